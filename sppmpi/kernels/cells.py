@@ -1,0 +1,124 @@
+"""The cell grid over one rank's rectangle and its halo, and the sort into it.
+
+Rows are one radius high; the top one takes the remainder. Cells are as narrow as the density
+repays. Ghosts have rows and columns of their own, so a row's own particles are one run.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import int32, intp
+from numpy.typing import NDArray
+
+from .compiler import inlined, kernel, subroutine
+from .lanes import WIDTH, address, convert, filled, load, mask_bits, repeat_last, running_sum, select, store
+from .state import QUANTUM, RADIUS, RADIUS_BITS
+
+HALO = RADIUS + QUANTUM  # distances are rounded, so look a little further
+_MOST_CELLS_PER_PARTICLE, _FREE_CELLS = 2, 1 << 20  # these bound the memory
+
+
+class Grid(NamedTuple):
+    left: int
+    bottom: int
+    right: int
+    top: int
+    width_bits: int  # a cell is 2^width_bits position units wide
+    reach: int  # columns that a radius can span
+    own_columns: int
+    own_rows: int
+    columns: int
+    cells: int  # also the cell number of a particle that is out of sight
+
+
+def make_grid(rectangle: tuple[int, int, int, int], particles: int, crowding: float = 0.0) -> Grid:
+    """`crowding` is the density that a typical particle finds around it, per square radius."""
+    left, bottom, right, top = rectangle
+    own_rows = max((top - bottom) >> RADIUS_BITS, 1)
+    length = (right - left) * own_rows
+    density = max(particles, 1) * RADIUS / length
+    # Narrow cells cost time in the sort, wide ones in candidates that miss.
+    best = 0.5 * RADIUS / math.sqrt(density * max(density, crowding))
+    narrowest = length / (_MOST_CELLS_PER_PARTICLE * particles + _FREE_CELLS)
+    width_bits = max(int(min(max(best, narrowest), right - left)).bit_length(), RADIUS_BITS - 4)
+    reach = max(RADIUS >> width_bits, 1)
+    own_columns = ((right - left - 1) >> width_bits) + 1
+    columns = own_columns + 2 * reach + 2
+    return Grid(*rectangle, width_bits, reach, own_columns, own_rows, columns, columns * (own_rows + 2))
+
+
+def measure_crowding(grid: Grid, first: NDArray[int32]) -> float:
+    """From the cells of a few hundred particles in the last sort."""
+    first = first[: grid.cells + 1]
+    if not first[-1]:
+        return 0.0
+    cells = np.searchsorted(first, np.arange(0, first[-1], first[-1] // 256 + 1, dtype=int32), "right")
+    return float((first[cells] - first[cells - 1] - 1).mean() * RADIUS / (1 << grid.width_bits))
+
+
+@inlined
+def assign_cells(grid: Any, x: Any, y: Any, index: Any, stop: Any, cell: Any, border: Any, bordering: Any) -> Any:
+    """Store the cells of one vector of particles, and list those that a halo may need."""
+    across, up = x - grid.left, y - grid.bottom
+    width, height = grid.right - grid.left, grid.top - grid.bottom
+    column = convert(across >> grid.width_bits, int32) + grid.reach
+    row = convert(up >> RADIUS_BITS, int32) + 1
+    near_edge = mask_bits((across < HALO) | (across >= width - HALO) | (up < HALO) | (up >= height - HALO))
+    if near_edge == 0:
+        store(cell, index, row * grid.columns + column)
+        return bordering
+
+    column = select(across >= width, column + 1, column)
+    row = select(up >= height, grid.own_rows + 1, select(row > grid.own_rows, grid.own_rows, row))
+    unseen = (across < -RADIUS) | (across >= width + HALO) | (up < -RADIUS) | (up >= height + HALO)
+    store(cell, index, select(unseen, grid.cells, row * grid.columns + column))
+    near_edge &= (1 << min(stop - index, WIDTH)) - 1
+    while near_edge:
+        border[bordering] = index + trailing_zeros(near_edge)
+        bordering += 1
+        near_edge &= near_edge - 1
+    return bordering
+
+
+@subroutine
+def assign_range(grid: Any, particles: Any, start: Any, stop: Any, cell: Any, border: Any) -> Any:
+    bordering = intp(0)
+    for i in range(start, stop, WIDTH):
+        x, y = load(address(particles.x), i, WIDTH), load(address(particles.y), i, WIDTH)
+        bordering = assign_cells(grid, x, y, i, stop, address(cell), address(border), bordering)
+    return bordering
+
+
+@kernel
+def assign_all(grid: Any, particles: Any, count: Any, cell: Any, border: Any) -> Any:
+    return assign_range(grid, particles, intp(0), count, cell, border)
+
+
+@subroutine
+def sort_by_cell(grid: Any, count: Any, cell_array: Any, first_array: Any, order_array: Any) -> None:
+    """Afterwards order[first[c]:first[c + 1]] lists the particles of cell c."""
+    cell, first, order = address(cell_array), address(first_array), address(order_array)
+    carry = filled(int32(0), WIDTH)
+    for c in range(0, grid.cells + 3, WIDTH):
+        store(first, c, carry)
+    for i in range(count):
+        first[cell[i] + 2] += 1
+    for c in range(0, grid.cells + 3, WIDTH):
+        sums = running_sum(load(first, c, WIDTH))
+        store(first, c, sums + carry)
+        carry += repeat_last(sums)
+    for i in range(count):
+        slot = cell[i] + 1
+        place = first[slot]
+        first[slot] = place + 1
+        order[place] = i
+
+
+@inlined
+def candidate_cells(grid: Any, leftmost: Any, rightmost: Any) -> Any:
+    """The columns [start, stop) that hold all neighbours of own particles in these two cells."""
+    last = ((rightmost - grid.left) >> grid.width_bits) + 2 * grid.reach
+    past_the_edge = last >= grid.reach + grid.own_columns - 1  # ghosts there are one column further
+    return (leftmost - grid.left) >> grid.width_bits, last + 1 + past_the_edge

@@ -1,0 +1,134 @@
+"""Compiler flags and the cache of compiled kernels, in one place.
+
+There is no fastmath here: every kernel must give the same bits on every CPU.
+"""
+
+import contextlib
+import fcntl
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+from numba.core import config
+
+_FLAGS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a piece of a kernel into each of its callers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
+
+
+@functools.cache
+def cpu_features() -> frozenset[str]:
+    """The instruction sets that the kernels are compiled for."""
+    features = config.CPU_FEATURES
+    if features is None:
+        features = llvmlite.binding.get_host_cpu_features().flatten()
+    return frozenset(name[1:] for name in features.split(",") if name.startswith("+"))
+
+
+def vector_unit() -> str:
+    known = {"avx512f": "AVX-512", "avx2": "AVX2", "neon": "NEON"}
+    return next((name for flag, name in known.items() if flag in cpu_features()), "generic")
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """A writable folder that belongs to this very source and CPU, if there is one.
+
+    Numba misses edits to a function called from another file, and loses track of its files
+    when processes store different builds of one function at once. Here all builds are equal.
+    """
+    build = (numba.__version__, config.CPU_NAME, sorted(cpu_features()))
+    digest = hashlib.sha256(repr((*build, llvmlite.binding.get_host_cpu_name())).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    for root in _cache_roots():
+        folder = root / digest.hexdigest()[:16]
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    if config.CACHE_DIR:
+        yield Path(config.CACHE_DIR, "sppmpi")
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "sppmpi")
+    with contextlib.suppress(OSError):
+        private = Path(tempfile.gettempdir(), f"sppmpi-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        if private.lstat().st_uid == os.getuid():  # cached code is run, so it must be ours
+            yield private
+
+
+@contextlib.contextmanager
+def _first_one_compiles(marker: Path) -> Iterator[None]:
+    """Let the others wait for the cache. This saves time; safety does not rest on it."""
+    with contextlib.ExitStack() as stack:
+        if not marker.exists():
+            with contextlib.suppress(OSError):
+                lock = stack.enter_context(marker.with_suffix(".lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        if marker.exists():
+            stack.close()
+        yield
+        with contextlib.suppress(OSError):
+            marker.touch()
+
+
+class kernel:
+    """Compile a function that Python calls, always with the same argument types."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._compiled or self.prepare(*arguments))(*arguments)
+
+    def prepare(self, *arguments: Any) -> Callable[..., Any]:
+        """Load or compile the code for arguments like these, without running it."""
+        if self._compiled is None:
+            signature = tuple(numba.typeof(argument) for argument in arguments)
+            dispatcher = self._from_cache(signature) or self._dispatcher()
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            self._compiled = dispatcher.get_overload(signature)
+        return self._compiled
+
+    def _dispatcher(self) -> Any:
+        return numba.njit(**_FLAGS)(self._function)
+
+    def _from_cache(self, signature: tuple[Any, ...]) -> Any:
+        folder = cache_folder()
+        if folder is None:
+            return None
+        dispatcher = self._dispatcher()
+        name = self._function.__name__
+        users_choice, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+            with _first_one_compiles(folder / f"{name}.ready"):
+                dispatcher.compile(signature)
+        except Exception:  # a damaged or full cache; a true error comes again without it
+            for stale in folder.glob(f"*/*.{name}-*"):
+                with contextlib.suppress(OSError):
+                    stale.unlink()
+            return dispatcher if dispatcher.signatures else None
+        finally:
+            config.CACHE_DIR = users_choice
+        return dispatcher

@@ -1,0 +1,44 @@
+"""Integer tallies of the headings. Ranks add theirs up, in any order, to the same bits."""
+
+from typing import Any
+
+from numpy import int32, int64, uint32
+
+from .compiler import inlined, kernel, subroutine
+from .lanes import WIDTH, address, convert, filled, fma, lane_numbers, load, select, total
+from .maths import cos_sin, fixed_point
+from .state import TURN
+
+HARMONIC_SUMS = 4  # a tally is Σ cos θ, Σ sin θ, Σ cos 2θ, Σ sin 2θ, then the counts per bin
+_BATCH = 256 * WIDTH  # int32 holds the sum of 256 unit vectors
+
+
+@inlined
+def _wide_total(lanes: Any) -> Any:
+    return total(convert(lanes, int64))
+
+
+@subroutine
+def add_tally(heading: Any, count: Any, tally: Any, bins: Any) -> None:
+    for start in range(0, count, _BATCH):
+        stop = min(start + _BATCH, count)
+        cos_1 = sin_1 = cos_2 = sin_2 = filled(int32(0), WIDTH)
+        for i in range(start, stop, WIDTH):
+            real = lane_numbers() < stop - i
+            cos, sin = cos_sin(load(heading, i, WIDTH))
+            cos_1 = select(real, cos_1 + fixed_point(cos), cos_1)
+            sin_1 = select(real, sin_1 + fixed_point(sin), sin_1)
+            cos_2 = select(real, cos_2 + fixed_point(fma(cos + cos, cos, -1)), cos_2)
+            sin_2 = select(real, sin_2 + fixed_point((cos + cos) * sin), sin_2)
+        tally[0] += _wide_total(cos_1)
+        tally[1] += _wide_total(sin_1)
+        tally[2] += _wide_total(cos_2)
+        tally[3] += _wide_total(sin_2)
+        if bins:
+            for i in range(start, stop):
+                tally[HARMONIC_SUMS + (int64(uint32(heading[i] + TURN // 2)) * bins >> 32)] += 1
+
+
+@kernel
+def tally_headings(heading: Any, count: Any, tally: Any) -> None:
+    add_tally(address(heading), count, address(tally), len(tally) - HARMONIC_SUMS)

@@ -1,0 +1,1 @@
+"""What users can set, how they may spell it, and what makes sense together."""

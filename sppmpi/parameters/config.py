@@ -1,0 +1,69 @@
+"""TOML files."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .options import canonical
+from .text import decode, detect_encoding, quoted, read_head, tidy
+
+LARGEST_FILE = 1 << 20
+
+_HINTS = (
+    (r"[“”‘’„\udc91-\udc94]", 'use straight quotes: "'),
+    (r"=\s*[-+]?\d+,\d+", "write numbers with a decimal point and no commas"),
+    (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a decimal point needs a digit on both sides"),
+    (r'=\s*".*\\', "put a path with backslashes in single quotes"),
+    (r"=\s*[\d.]+[ ,]+[\d.]+", "write several numbers as a list: [1, 2]"),
+    (r"=\s*([A-Za-z./~]|\d+[-:]\d)", "put text in quotes"),
+    (r"^[^=\[]*$", "each line is name = value, and a comment or title starts with #"),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    data = read_head(path, LARGEST_FILE + 1)
+    if len(data) > LARGEST_FILE:
+        raise InputError(f"{path} is larger than 1 MiB, the limit for a configuration")
+    encoding, mark = detect_encoding(path, data)
+    text = decode(data[mark:], encoding)
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(tidy(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(_explain(path, text, str(error))) from None
+
+
+def _explain(path: Path, text: str, complaint: str) -> str:
+    lines = text.rstrip("\n").split("\n")
+    place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", complaint)
+    if not place:
+        return f"{path} is not valid TOML: {complaint}"
+    number = min(int(place[1] or len(lines)), len(lines))
+    line, reason = lines[number - 1], complaint[: place.start()]
+    if "overwrite" in reason or "twice" in reason:
+        reason = "this name is given twice"
+    else:
+        reason = next((hint for pattern, hint in _HINTS if re.search(pattern, line.split("#")[0])), reason)
+    return f"{path}, line {number}: cannot read {quoted(line)}: {reason}"
+
+
+def beside(path: Path, init: Any) -> Any:
+    """A path in a configuration is taken from that file's folder."""
+    if not isinstance(init, str) or init.strip().lower() in ("", "random", "aligned"):
+        return init
+    return str(path.parent / Path(init).expanduser())
+
+
+def read_config(path: Path) -> Mapping[str, Any]:
+    table = read_toml(path)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            is_sweep = canonical(key) in ("fixed", "vary")
+            advice = "it looks like a file for sppmpi sweep" if is_sweep else "parameters go at the top level"
+            raise InputError(f"{path} has a table [{key}]; {advice}")
+    return {key: beside(path, value) if canonical(key) == "init" else value for key, value in table.items()}

@@ -1,0 +1,110 @@
+"""The physical model: which parameters go together, and their defaults."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from .options import MOST_PARTICLES, pick, refuse_unused, require
+
+LONGEST_LENGTH = 10**6  # in radii, for a side or a step: float64 then still holds a position exactly
+HARMONICS = {"polar": 1, "nematic": 2}
+_DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    n: int
+    box: tuple[float, float]
+    alignment: str = "polar"
+    dynamics: str = "discrete"
+    eta: float = 0.0
+    noise: str = "angular"
+    gamma: float = 0.0
+    diffusion: float = 0.0
+    speed: float = 0.5
+    radius: float = 1.0
+    dt: float = 1.0
+    move: str = "old"
+
+    @property
+    def harmonic(self) -> int:
+        return HARMONICS[self.alignment]
+
+    @property
+    def density(self) -> float:
+        return float(f"{self.n / (self.box[0] * self.box[1]):.14g}")  # 2, not 1.9999999999999996
+
+    def options(self) -> dict[str, Any]:
+        """The parameters that this model uses; `make_model` takes them back."""
+        unused = _CONTINUOUS_ONLY if self.dynamics == "discrete" else _DISCRETE_ONLY
+        return {name: value for name, value in dataclasses.asdict(self).items() if name not in unused}
+
+
+MODEL_NAMES = ("density", *(field.name for field in dataclasses.fields(Model)))
+
+
+def make_model(options: Mapping[str, Any]) -> Model:
+    """From options whose single values have been read."""
+    continuous = options.get("dynamics") == "continuous"
+    check_dynamics(options, continuous)
+    require(
+        options, _CONTINUOUS_ONLY if continuous else ["eta"], f"{'continuous' if continuous else 'discrete'} dynamics"
+    )
+    n, box = resolve_size(options)
+    fields: dict[str, Any] = {"dt": 0.01 if continuous else 1.0} | pick(options, MODEL_NAMES[1:]) | {"n": n, "box": box}
+    model = Model(**fields)
+    _check_scales(model)
+    return model
+
+
+def check_dynamics(options: Mapping[str, Any], continuous: bool) -> None:
+    if continuous:
+        refuse_unused(options, _DISCRETE_ONLY, "continuous dynamics, which takes gamma and diffusion")
+        return
+    refuse_unused(options, _CONTINUOUS_ONLY, "discrete dynamics (for it, set dynamics = continuous)")
+    eta = options.get("eta", 0)
+    if eta > 2 * math.pi:
+        raise InputError(f"eta = {eta:.10g} is above 2π = {2 * math.pi:.10g}, the largest noise strength")
+
+
+def resolve_size(options: Mapping[str, Any]) -> tuple[int, tuple[float, float]]:
+    n, density, box = options.get("n"), options.get("density"), options.get("box")
+    if box is None and n is not None and density is not None:
+        return n, (math.sqrt(n / density),) * 2
+    if box is None or (n is None and density is None):
+        raise InputError("give two of n, density and box")
+    area = box[0] * box[1]
+    if n is None:
+        expected = options["density"] * area
+        if not 0.5 < expected <= MOST_PARTICLES:
+            raise InputError(f"density and box give n = {expected:.3g}; it must be from 1 to {MOST_PARTICLES:.0e}")
+        return round(expected), box
+    if density is not None and abs(density * area - n) > 0.5 + 1e-9 * n:
+        raise InputError(f"n, density and box disagree: n = {n} in that box is a density of {n / area:.6g}. Give two")
+    return n, box
+
+
+def _check_scales(model: Model) -> None:
+    sides = f"{model.box[0]:.10g} × {model.box[1]:.10g}"
+    if min(model.box) < 2 * model.radius:
+        raise InputError(f"the box is {sides}, but each side must be at least two radii ({2 * model.radius:g})")
+    if max(model.box) > LONGEST_LENGTH * model.radius:
+        raise InputError(f"the box is {sides}, but a side can be at most {LONGEST_LENGTH:.0e} radii")
+    if model.speed * model.dt > LONGEST_LENGTH * model.radius:
+        raise InputError(f"speed × dt can be at most {LONGEST_LENGTH:.0e} radii")
+    for name in _CONTINUOUS_ONLY:
+        if getattr(model, name) * model.dt > 1e3:
+            raise InputError(f"{name} × dt is above 1000, far too coarse a step; lower dt")
+
+
+def inherited(old: Mapping[str, Any], given: Mapping[str, Any], source: object) -> dict[str, Any]:
+    """An earlier run's model with the given changes. Its box must stay."""
+    if any(not math.isclose(*sides) for sides in zip(given.get("box", old["box"]), old["box"], strict=True)):
+        raise InputError(
+            f"box differs from that of the run in {source}, which is {old['box'][0]:.10g} × {old['box'][1]:.10g}"
+        )
+    same_dynamics = given.get("dynamics", old["dynamics"]) == old["dynamics"]
+    dropped = () if same_dynamics else ("dt", *_DISCRETE_ONLY, *_CONTINUOUS_ONLY)
+    return {name: value for name, value in old.items() if name not in dropped} | dict(given) | {"box": old["box"]}

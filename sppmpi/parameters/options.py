@@ -1,0 +1,116 @@
+"""Every parameter, once: its name, its reader and its help. TOML, flags and Python share them."""
+
+import os
+import reprlib
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from ..errors import InputError, suggestion
+from . import values
+from .values import choice, pair, real, whole
+
+MOST_PARTICLES = 10**12
+MOST_STEPS = 2**62
+_SCALE = real(1e-100, 1e100, positive=True)
+_RATE = real(0, 1e100)
+_INTERVAL = whole(0, MOST_STEPS)
+
+
+class Option(NamedTuple):
+    read: values.Reader
+    help: str
+    is_pair: bool = False
+
+
+OPTIONS = {
+    "n": Option(whole(1, MOST_PARTICLES), "number of particles; give two of n, density and box"),
+    "density": Option(_SCALE, "particles per unit area"),
+    "box": Option(pair(_SCALE), "side L, or sides LX LY", is_pair=True),
+    "alignment": Option(
+        choice("polar", "nematic", aliases={"f": "polar", "lc": "nematic"}), "polar (default) or nematic"
+    ),
+    "dynamics": Option(choice("discrete", "continuous"), "discrete or continuous"),
+    "eta": Option(_RATE, "discrete: noise strength; angular noise is uniform in ±eta/2, up to eta = 2π"),
+    "noise": Option(choice("angular", "vectorial"), "discrete: angular (default) or vectorial"),
+    "gamma": Option(_RATE, "continuous: alignment rate per neighbour"),
+    "diffusion": Option(_RATE, "continuous: rotational diffusion constant D"),
+    "speed": Option(_RATE, "self-propulsion speed (0.5)"),
+    "radius": Option(_SCALE, "interaction radius (1)"),
+    "dt": Option(_SCALE, "time step (particles: 1 if discrete, 0.01 if continuous)"),
+    "move": Option(choice("old", "new"), "move along the old heading (default) or the new one"),
+    "steps": Option(_INTERVAL, "number of steps in all"),
+    "seed": Option(values.seed, "any 64-bit number; drawn, printed and stored if not given"),
+    "init": Option(values.initial_state, "random (default), aligned, a table of x, y, theta, or a run's folder"),
+    "observe_every": Option(_INTERVAL, "steps between observations (100; 0: only at the end)"),
+    "angle_bins": Option(whole(0, 4096), "bins of the angular distribution (64; 0: none)"),
+    "snapshot_every": Option(_INTERVAL, "steps between snapshots (0: only the final state)"),
+    "checkpoint_every": Option(_INTERVAL, "steps between checkpoints (default: every ten minutes)"),
+    "walltime": Option(values.walltime, "stop in time, with a checkpoint: minutes, HH:MM:SS or D-HH:MM:SS"),
+    "balance_every": Option(_INTERVAL, "steps between checks of the load balance (100; 0: never)"),
+    "balance_threshold": Option(real(1), "rebalance when max/mean work exceeds this (1.05)"),
+}
+
+# What other codes and the paper call them.
+_OTHER_NAMES = {"rho": "density", "l": "box", "v0": "speed", "v": "speed", "epsilon": "radius", "r": "radius"}
+_OTHER_NAMES |= {"d": "diffusion", "particles": "n", "velocity": "speed"}
+
+
+def canonical(key: str) -> str:
+    return key.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def unknown_name(key: str, known: Collection[str], as_flag: bool = False) -> str:
+    name = canonical(key).lstrip("_")
+    if name in OPTIONS and name not in known:
+        return f"{key} does not apply to this command"
+    meant = _OTHER_NAMES.get(name, "")
+    hint = suggestion(meant if meant in known else name, known, flag if as_flag else str)
+    return f"unknown {'flag' if as_flag else 'parameter'} {key}{hint}"
+
+
+def read_value(name: str, value: Any, read: values.Reader | None = None) -> Any:
+    try:
+        return (read or OPTIONS[name].read)(value)
+    except ValueError as error:
+        shown = os.fspath(value) if isinstance(value, os.PathLike) else value
+        shown = " ".join(shown) if isinstance(shown, list) and all(isinstance(v, str) for v in shown) else shown
+        text = shown if isinstance(shown, str) and 0 < len(shown) < 60 else reprlib.repr(shown)
+        raise InputError(f"{name} = {text}: it {error}") from None
+
+
+def with_canonical_names(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for key, value in given.items():
+        name = canonical(key)
+        if name not in known:
+            raise InputError(unknown_name(key, known))
+        if name in named:
+            raise InputError(f"{name} is given twice")
+        if value is not None:
+            named[name] = value
+    return named
+
+
+def read_options(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Check names and values one by one. None stands for a value that was not given."""
+    return {name: read_value(name, value) for name, value in with_canonical_names(given, known).items()}
+
+
+def pick(options: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}
+
+
+def refuse_unused(options: Mapping[str, Any], names: Collection[str], user: str) -> None:
+    for name in names:
+        if name in options:
+            raise InputError(f"{name} is not used by {user}; leave it out")
+
+
+def require(options: Mapping[str, Any], names: Collection[str], user: str) -> None:
+    missing = [name for name in names if name not in options]
+    if missing:
+        raise InputError(f"{user} needs {' and '.join(missing)}")

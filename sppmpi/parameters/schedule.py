@@ -1,0 +1,41 @@
+"""When things are measured and stored. None of it changes the particles' path."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .options import pick
+
+
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    steps: int | None = None
+    observe_every: int = 100
+    angle_bins: int = 64
+    snapshot_every: int = 0
+    checkpoint_every: int | None = None
+    walltime: float = math.inf
+    balance_every: int = 100
+    balance_threshold: float = 1.05
+
+    def options(self) -> dict[str, Any]:
+        """What a resumed run inherits. The wall time belongs to one job."""
+        stored = dataclasses.asdict(self)
+        return {name: value for name, value in stored.items() if value is not None and name != "walltime"}
+
+
+SCHEDULE_NAMES = tuple(field.name for field in dataclasses.fields(Schedule))
+CHANGEABLE_ON_RESUME = ("steps", "checkpoint_every", "walltime", "balance_every", "balance_threshold")
+
+
+def make_schedule(options: Mapping[str, Any]) -> Schedule:
+    return Schedule(**pick(options, SCHEDULE_NAMES))
+
+
+def is_due(step: int, every: int | None) -> bool:
+    return bool(every and step % every == 0)
+
+
+def multiples_below(stop: int, every: int) -> range:
+    return range(0, stop, every) if every else range(0)

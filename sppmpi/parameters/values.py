@@ -1,0 +1,116 @@
+"""Readers for single values. Each takes a Python value or a flag's text, or raises ValueError."""
+
+import decimal
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..errors import suggestion
+
+Reader = Callable[[Any], Any]
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _exact_number(value: Any) -> decimal.Decimal:
+    value = _plain(value)
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*\d(,\d+)+\s*", value):
+        raise ValueError("must be written with a decimal point and no commas")
+    try:
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Real | decimal.Decimal):
+            raise decimal.InvalidOperation
+        number = decimal.Decimal(str(value).replace("\N{MINUS SIGN}", "-"))
+    except decimal.InvalidOperation:
+        raise ValueError("must be a number") from None
+    if not number.is_finite() or not math.isfinite(float(number)):
+        raise ValueError("must be a finite number")
+    return number
+
+
+def real(least: float = -math.inf, most: float = math.inf, *, positive: bool = False) -> Reader:
+    def read(value: Any) -> float:
+        number = float(_exact_number(value)) + 0.0  # adding 0.0 turns -0.0 into 0.0
+        if positive and number <= 0:
+            raise ValueError("must be positive")
+        if number < least:
+            raise ValueError("must not be negative" if least == 0 else f"must be at least {least:g}")
+        if number > most:
+            raise ValueError(f"must be at most {most:g}")
+        return number
+
+    return read
+
+
+def whole(least: int, most: int) -> Reader:
+    def read(value: Any) -> int:
+        number = _exact_number(value)
+        if number != number.to_integral_value():
+            raise ValueError("must be a whole number")
+        if number < least:
+            raise ValueError("must not be negative" if least == 0 else f"must be at least {least}")
+        if number > most:
+            raise ValueError(f"must be at most {most}")
+        return int(number)
+
+    return read
+
+
+def choice(*names: str, aliases: Mapping[str, str] | None = None) -> Reader:
+    spellings = {name: name for name in names} | dict(aliases or {})
+
+    def read(value: Any) -> str:
+        word = str(value).strip().lower()
+        if word not in spellings:
+            raise ValueError(f"must be {' or '.join(names)}{suggestion(word, names)}")
+        return spellings[word]
+
+    return read
+
+
+def pair(read_one: Reader) -> Reader:
+    """One value for both axes, or one each."""
+
+    def read(value: Any) -> tuple[Any, Any]:
+        value = _plain(value)
+        parts = value.split() if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+        if len(parts) not in (1, 2):
+            raise ValueError("must be one number or two")
+        return read_one(parts[0]), read_one(parts[-1])
+
+    return read
+
+
+def seed(value: Any) -> int:
+    """Any 64 bits. A negative number names the same bits, as TOML's integers are signed."""
+    number: int = whole(-(2**63), 2**64 - 1)(value)
+    return number % 2**64
+
+
+def initial_state(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        text = os.fspath(value)
+        if not text.strip() or "\0" in text:
+            raise ValueError("must be random, aligned or a path")
+        return text.strip().lower() if text.strip().lower() in ("random", "aligned") else text
+    if hasattr(value, "shape"):
+        return value
+    raise ValueError("must be random, aligned, a path or an array")
+
+
+def walltime(value: Any) -> float:
+    """Seconds, from SLURM's M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. As there, 0 means no limit."""
+    text = str(value).strip().lower()
+    if text in ("infinite", "unlimited"):
+        return math.inf
+    match = re.fullmatch(r"(?:(\d{1,9})-)?(\d{1,9}(?::\d{1,9}){0,2}(?:\.\d+)?)", text)
+    if not match:
+        raise ValueError("must be spelt as for SLURM: minutes, MM:SS, HH:MM:SS or D-HH:MM:SS")
+    parts = [float(part) for part in match[2].split(":")]
+    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
+    seconds = 86400 * int(match[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
+    return seconds or math.inf
