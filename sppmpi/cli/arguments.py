@@ -1,0 +1,116 @@
+"""Flags and configuration files, and --json output."""
+
+import argparse
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ..errors import InputError
+from ..parallel.team import Team
+from ..parameters.config import read_config
+from ..parameters.options import OPTIONS, canonical, flag, unknown_name, with_canonical_names
+
+
+class HelpShown(Exception):
+    pass
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, program: str, summary: str, is_root: bool) -> None:
+        super().__init__(prog=program, description=summary.capitalize() + ".", allow_abbrev=False)
+        self._is_root = is_root
+        self._negative_number_matcher = re.compile(r"^-(\d|\.\d|inf|nan)", re.IGNORECASE)  # -1e3 is no flag
+
+    def add_parameters(self, names: Iterable[str], config: bool = True) -> None:
+        self.set_defaults(parameter_names=(names := list(names)), config=None)
+        if config:
+            self.add_argument("config", nargs="?", metavar="CONFIG.toml", help="parameters; flags override them")
+        group = self.add_argument_group("parameters")
+        for name in names:
+            many = {"nargs": "+"} if OPTIONS[name].is_pair else {}
+            group.add_argument(flag(name), help=OPTIONS[name].help, metavar=name.split("_")[-1].upper(), **many)  # type: ignore[arg-type]
+
+    def add_output(self, what: str, required: bool = True, metavar: str = "DIR") -> None:
+        self.add_argument("-o", "--output", type=_path, required=required, metavar=metavar, help=what)
+        self.add_argument("--overwrite", action="store_true", help="replace earlier results there")
+
+    def add_folder(self) -> None:
+        self.add_argument("folder", type=_path, metavar="DIR", help="a result folder")
+
+    def add_reporting(self, quiet: bool = True) -> None:
+        self.add_argument(
+            "--json", action="store_true", help="print one JSON object, and nothing else, on standard output"
+        )
+        if quiet:
+            self.add_argument("-q", "--quiet", action="store_true", help="no progress and no timing table")
+
+    def read(self, words: Sequence[str]) -> argparse.Namespace:
+        known = [canonical(name[2:]) for name in self._option_string_actions if name.startswith("--")]
+        for word in words:
+            name = word.partition("=")[0]
+            is_flag = re.fullmatch(r"-(?!o)-?[A-Za-z][\w-]*", name) and not self._negative_number_matcher.match(name)
+            if is_flag and name not in self._option_string_actions:
+                raise InputError(unknown_name(name, known, as_flag=True))
+        return self.parse_args(words)
+
+    def print_help(self, file: Any = None) -> None:
+        if self._is_root:
+            super().print_help(file)
+        raise HelpShown
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
+def given_parameters(team: Team, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The file's parameters with the flags over them. Their values are still unchecked."""
+    names = arguments.parameter_names
+    flags = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    if arguments.config is None:
+        return flags
+    from_file = team.on_root(lambda: read_config(Path(arguments.config)))
+    try:
+        return with_canonical_names(from_file, names) | flags
+    except InputError as error:
+        raise InputError(f"{arguments.config}: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def report(team: Team, arguments: argparse.Namespace, result: Mapping[str, Any]) -> None:
+    """Print a result on standard output, as JSON or as lines."""
+    if not team.is_root:
+        return
+    result = _plain(result)
+    if arguments.json:
+        print(json.dumps(result), flush=True)
+        return
+    flat = {}
+    for name, value in result.items():
+        flat.update(value if isinstance(value, dict) else {name: value})
+    width = max(map(len, flat))
+    print(
+        "\n".join(f"{name:<{width}}  {_shown(value)}" for name, value in flat.items() if value is not None), flush=True
+    )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(map(_shown, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value).encode(errors="backslashreplace").decode()

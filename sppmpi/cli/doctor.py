@@ -1,0 +1,91 @@
+"""sppmpi doctor"""
+
+import argparse
+import importlib.metadata
+import platform
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..kernels.compiler import cache_folder, vector_unit
+from ..parallel.team import Team, launched_ranks, launcher_problem, mpi, srun_plugin
+from ..version import __version__
+from .arguments import Parser, report
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_reporting(quiet=False)
+
+
+def _is_installed(package: str) -> bool:
+    try:
+        importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return False
+    return True
+
+
+def _check_mpi(facts: dict[str, Any], problems: list[str], advice: list[str]) -> None:
+    if mpi() is None:
+        facts["mpi"] = "none"
+        advice.append(
+            "mpi4py finds no MPI library, so only one process can run; load one, or install the [mpich] extra"
+        )
+        return
+    vendor, version = mpi().get_vendor()
+    facts["mpi"] = f"{vendor} {'.'.join(map(str, version))}"
+    facts["srun_mpi"] = srun_plugin()
+    facts["mpirun"] = launcher = shutil.which("mpirun")
+    if _is_installed("mpich") and shutil.which("sbatch"):
+        advice.append("the mpich wheel hides the cluster's own MPI, which is likely faster between nodes")
+    if launcher and mpi().COMM_WORLD.size == 1:
+        banner = subprocess.run([launcher, "--version"], capture_output=True, text=True, check=False).stdout
+        if ("Open MPI" in banner or "OpenRTE" in banner) != (vendor == "Open MPI") and banner:
+            own = Path(sys.executable).with_name("mpirun")
+            problems.append(
+                f"{launcher} does not belong to {vendor}, which mpi4py uses" + f"; use {own}" * own.exists()
+            )
+
+
+def _check_hdf5(facts: dict[str, Any], problems: list[str], advice: list[str]) -> None:
+    try:
+        import h5py
+    except (ImportError, RuntimeError) as error:
+        problems.append(f"h5py cannot be imported: {error}")
+        return
+    is_parallel = h5py.get_config().mpi
+    facts["hdf5"] = f"{h5py.version.hdf5_version}, {'parallel' if is_parallel else 'serial'} (h5py {h5py.__version__})"
+    if is_parallel and _is_installed("mpich"):
+        problems.append("parallel h5py was built for another MPI than the mpich wheel; pip uninstall mpich")
+    if not is_parallel:
+        advice.append(
+            "h5py is serial, so snapshots pass through rank 0; the cluster page shows how to build the parallel one"
+        )
+
+
+def main(arguments: argparse.Namespace) -> int:
+    team = Team(mpi() and mpi().COMM_WORLD)
+    problems = [problem] if (problem := launcher_problem()) else []
+    advice: list[str] = []
+    facts: dict[str, Any] = {"sppmpi": __version__, "python": platform.python_version(), "ranks": team.size}
+    facts |= {name: importlib.metadata.version(name) for name in ("numpy", "numba", "mpi4py")}
+    _check_mpi(facts, problems, advice)
+    _check_hdf5(facts, problems, advice)
+    facts |= {"vector_unit": vector_unit(), "cores": psutil.cpu_count(), "kernel_cache": str(cache_folder() or "none")}
+    facts["available_memory_gb"] = round(psutil.virtual_memory().available / 1e9, 1)
+    if cache_folder() is None:
+        advice.append("no cache folder is writable, so every run compiles its kernels; set NUMBA_CACHE_DIR")
+    if team.ranks_on_this_node > (facts["cores"] or team.size):
+        advice.append("this node has more ranks than cores, which is slow")
+    if team.size > 1 or launched_ranks()[0] == 0:
+        if arguments.json:
+            report(team, arguments, facts | {"problems": problems, "advice": advice})
+        elif team.is_root:
+            report(team, arguments, facts)
+            verdict = [f"PROBLEM: {problem}" for problem in problems] or ["No problem found."]
+            print("\n".join([*(f"note: {note}" for note in advice), *verdict]))
+    return 1 if problems else 0

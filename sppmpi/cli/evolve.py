@@ -1,0 +1,40 @@
+"""What the commands that run a system in time have in common."""
+
+import argparse
+
+from ..errors import InputError, StoppedEarly
+from ..parallel.team import Team
+from ..parameters.options import read_options
+from ..simulation.evolution import Evolution
+from ..simulation.pace import Deadline
+from ..simulation.progress import say, timing_table
+from ..storage.collective import describe_writer
+from .arguments import given_parameters, report
+from .main import STARTED
+
+
+def start(team: Team, kind: type[Evolution], arguments: argparse.Namespace) -> None:
+    parameters = given_parameters(team, arguments)
+    if "steps" not in read_options(parameters, kind._names):
+        raise InputError("the run needs steps")
+    run_and_report(
+        team, kind(comm=team, output=arguments.output, overwrite=arguments.overwrite, **parameters), arguments
+    )
+
+
+def run_and_report(team: Team, system: Evolution, arguments: argparse.Namespace) -> None:
+    system._pace.deadline = Deadline(system._schedule.walltime, STARTED)
+    if not arguments.quiet:
+        settings = ", ".join(f"{name} = {value}" for name, value in system.parameters.items())
+        say(team, f"sppmpi on {team.size} rank{'s' * (team.size > 1)}, from step {system.step}: {settings}")
+        say(team, f"run.h5 is written {describe_writer(team)}")
+    stopped = None
+    try:
+        system.run(progress=not arguments.quiet)
+    except StoppedEarly as error:
+        stopped = error
+    if not arguments.quiet:
+        say(team, timing_table(team, system._seconds()))
+    report(team, arguments, system._summary() | {"ranks": team.size, "status": "stopped" if stopped else "finished"})
+    if stopped:
+        raise stopped

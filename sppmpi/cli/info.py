@@ -1,0 +1,33 @@
+"""sppmpi info"""
+
+import argparse
+from typing import Any
+
+from ..parallel.team import Team
+from ..storage import results
+from ..storage.run import Run
+from .arguments import Parser, report
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_folder()
+    parser.add_reporting(quiet=False)
+
+
+def _describe_run(run: Run) -> dict[str, Any]:
+    facts: dict[str, Any] = {"status": run.status, "stop_reason": run.stop_reason, "step": 0}
+    for name in ("polar_order", "nematic_order", "s_lc"):
+        if name in run.observables and len((series := run.series(name)).step):
+            facts |= {"step": series.step[-1], "observations": len(series.step), name: series.value[-1]}
+    checkpoints = sorted(int(path.stem[5:]) for path in run.path.glob("checkpoints/step-*[0-9].ckpt"))
+    return facts | {"snapshots": len(run.frame_steps), "checkpoints": checkpoints}
+
+
+def main(arguments: argparse.Namespace) -> None:
+    def describe() -> dict[str, Any]:
+        result = results.open(arguments.folder)
+        header = {"kind": result.kind, "version": result.version, "format_version": result.format_version}
+        return header | _describe_run(result) | {"parameters": result.parameters}
+
+    team = Team.of(None)
+    report(team, arguments, team.on_root(describe))

@@ -1,0 +1,93 @@
+"""The program's entry: choose the command, and turn every failure into a message and an exit status."""
+
+import importlib
+import os
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+
+from .. import signals
+from ..errors import InputError, SppmpiError, describe, suggestion
+from ..version import __version__
+
+STARTED = time.monotonic()
+
+# name: module, summary, whether a signal stops it in good order
+COMMANDS = {
+    "run": ("run", "simulate particles, with the box split over the ranks", True),
+    "resume": ("resume", "go on from the newest good checkpoint, on any number of ranks", True),
+    "info": ("info", "describe a result folder", False),
+    "plot": ("plot", "draw the pictures that fit a result folder", False),
+    "doctor": ("doctor", "report which MPI, HDF5 and vector unit are in use, and what is wrong", False),
+}
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
+
+
+def _usage() -> str:
+    lines = [f"  {name:<11}{summary}" for name, (_, summary, _) in COMMANDS.items()]
+    return "\n".join(
+        ["usage: sppmpi COMMAND [--help] ...", "", *lines, "", "Start it with mpirun or srun to use several ranks."]
+    )
+
+
+def _dispatch(words: Sequence[str], is_root: bool) -> int:
+    if words[:1] in (["--version"], ["-h"], ["--help"], ["help"]):
+        if is_root:
+            print(f"sppmpi {__version__}" if words[0] == "--version" else _usage())
+        return 0
+    if not words:
+        raise InputError(f"give a command\n{_usage()}")
+    if words[0] not in COMMANDS:
+        raise InputError(f"unknown command {words[0]}{suggestion(words[0], COMMANDS) or '; see sppmpi --help'}")
+    from .arguments import HelpShown, Parser
+
+    module_name, summary, _ = COMMANDS[words[0]]
+    command = importlib.import_module(f".{module_name}", __package__)
+    parser = Parser(f"sppmpi {words[0]}", summary, is_root)
+    command.add_arguments(parser)
+    try:
+        arguments = parser.read(words[1:])
+    except HelpShown:
+        return 0
+    return int(command.main(arguments) or 0)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    stops_in_order = bool(words) and words[0] in COMMANDS and COMMANDS[words[0]][2]
+    if stops_in_order:
+        signals.listen()
+    os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES})
+    # Open MPI's shared file pointers are unused here, and a killed job can leave their locks taken.
+    os.environ.setdefault("OMPI_MCA_sharedfp", "^sm,lockedfile")
+    from ..parallel import team
+
+    world = team.mpi() and team.mpi().COMM_WORLD
+    has_company = bool(world and world.size > 1)
+    is_root = (world.rank if has_company else team.launched_ranks()[0]) == 0
+    if stops_in_order:
+        signals.listen()  # again: starting MPI may have replaced the handlers
+    try:
+        return _dispatch(words, is_root)
+    except SppmpiError as error:  # raised on all ranks alike
+        if is_root:
+            print(f"sppmpi: {error}", file=sys.stderr, flush=True)
+        elif not has_company:
+            time.sleep(1)  # a launcher ends all when the first exits, perhaps before the message
+        if has_company:
+            world.Barrier()
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("sppmpi: interrupted", file=sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"sppmpi: {describe(error)}", file=sys.stderr)
+    except MemoryError as error:
+        print(f"sppmpi: out of memory: {error}", file=sys.stderr)
+    except Exception:
+        traceback.print_exc()
+    if has_company:
+        team.abort(1)
+    return 1

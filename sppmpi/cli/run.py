@@ -1,0 +1,18 @@
+"""sppmpi run"""
+
+import argparse
+
+from ..parallel.team import Team
+from ..simulation.particles import Simulation
+from .arguments import Parser
+from .evolve import start
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_parameters(Simulation._names)
+    parser.add_output("the folder to create")
+    parser.add_reporting()
+
+
+def main(arguments: argparse.Namespace) -> None:
+    start(Team.of(None), Simulation, arguments)

@@ -1,0 +1,1 @@
+"""The MPI layer: ranks, their rectangles, and the particles that pass between them."""

@@ -1,0 +1,232 @@
+"""The ranks that work on one job. With no MPI library, a team of one behaves the same."""
+
+import contextlib
+import functools
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, SppmpiError, describe
+
+T = TypeVar("T")
+_NAP = 2e-5
+_PATIENCE = 10.0  # seconds that a failed rank waits for the others before it ends them
+
+
+@functools.cache
+def mpi() -> Any:
+    """mpi4py's MPI module, or None if there is no MPI library to load."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    return MPI
+
+
+def launched_ranks() -> tuple[int, int]:
+    """(rank, size) as the launcher's environment has them."""
+    # SLURM's count comes last: it reads 1 under MPICH's launcher inside a batch job.
+    for rank, size in (
+        ("PMI_RANK", "PMI_SIZE"),
+        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+        ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+    ):
+        with contextlib.suppress(KeyError, ValueError):
+            return int(os.environ.get(rank, 0)), int(os.environ[size])
+    return 0, 1
+
+
+def srun_plugin() -> str:
+    return "pmix" if mpi().get_vendor()[0] == "Open MPI" else "pmi2"
+
+
+def launcher_problem() -> str | None:
+    launched = launched_ranks()[1]
+    if launched == 1 or (mpi() and mpi().COMM_WORLD.size > 1):
+        return None
+    if mpi() is None:
+        return f"{launched} processes were started, but there is no MPI library; load one, or install sppmpi[mpich]"
+    vendor = mpi().get_vendor()[0]
+    return (
+        f"wrong launcher: {launched} processes were started, but each thinks that it is alone. mpi4py uses {vendor}, "
+        f"so start them with that library's mpirun, or with srun --mpi={srun_plugin()}"
+    )
+
+
+def abort(status: int) -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    time.sleep(0.2)  # lets the launcher pass the message on
+    mpi().COMM_WORLD.Abort(status)
+
+
+@functools.cache
+def _abort_on_uncaught_exceptions() -> None:
+    report = sys.excepthook
+
+    def report_and_abort(kind: Any, error: BaseException, trace: Any) -> None:
+        if isinstance(error, SppmpiError):
+            print(f"sppmpi: {error}", file=sys.stderr)
+        else:
+            report(kind, error, trace)
+        abort(getattr(error, "exit_status", 1))
+
+    sys.excepthook = report_and_abort
+
+
+@functools.cache
+def _private_key() -> int:
+    def free(comm: Any, key: int, copies: Any) -> None:
+        for copy in copies:
+            copy.Free()
+
+    return int(mpi().Comm.Create_keyval(delete_fn=free))
+
+
+def _private_copies(comm: Any) -> Any:
+    """Communicators of our own, so that users' messages never meet ours. Made once: MPI has few."""
+    if comm.Get_attr(_private_key()) is None:
+        comm.Set_attr(_private_key(), (comm.Dup(), comm.Dup()))
+    return comm.Get_attr(_private_key())
+
+
+class Team:
+    """The methods that combine or share values are collective."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.rank: int = comm.rank if comm is not None else 0
+        self.size: int = comm.size if comm is not None else 1
+        self.comm: Any = None
+        self.ranks_on_this_node = 1
+        if self.size > 1:
+            self.comm, self._failures = _private_copies(comm)
+            _abort_on_uncaught_exceptions()
+            node = self.comm.Split_type(mpi().COMM_TYPE_SHARED)
+            self.ranks_on_this_node = node.size
+            node.Free()
+        # MPI waits by spinning, which starves the very rank it waits for if they share a core.
+        self._is_crowded = self.ranks_on_this_node > (os.cpu_count() or 1)
+
+    @staticmethod
+    def of(comm: Any) -> "Team":
+        """The team for a user's communicator; None means all ranks."""
+        if isinstance(comm, Team):
+            return comm
+        if comm is not None:
+            if not hasattr(comm, "Allreduce"):
+                raise InputError("comm must be an mpi4py communicator")
+            return Team(comm)
+        if problem := launcher_problem():
+            raise InputError(problem)
+        return Team(mpi().COMM_WORLD if mpi() else None)
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def share(self, total: int) -> range:
+        """This rank's part of range(total)."""
+        return range(total * self.rank // self.size, total * (self.rank + 1) // self.size)
+
+    def sum(self, array: NDArray[Any]) -> NDArray[Any]:
+        return self._reduce(array, "SUM")
+
+    def max(self, array: NDArray[Any]) -> NDArray[Any]:
+        return self._reduce(array, "MAX")
+
+    def _reduce(self, array: NDArray[Any], operation: str) -> NDArray[Any]:
+        result = np.array(array, order="C")
+        if self.comm and result.size:
+            self.wait([self.comm.Iallreduce(mpi().IN_PLACE, result, getattr(mpi(), operation))])
+        return result
+
+    def total(self, number: int) -> int:
+        return int(self.sum(np.array([number], np.int64))[0])
+
+    def largest(self, number: int) -> int:
+        return int(self.max(np.array([number], np.int64))[0])
+
+    def before(self, number: int) -> int:
+        """The sum over the ranks below this one."""
+        return int(self.comm.exscan(number) or 0) if self.comm else 0
+
+    def broadcast(self, value: T) -> T:
+        return self.comm.bcast(value) if self.comm else value
+
+    def everyones(self, value: T) -> list[T]:
+        return self.comm.allgather(value) if self.comm else [value]
+
+    def wait(self, requests: list[Any]) -> None:
+        if self._is_crowded:
+            while not mpi().Request.Testall(requests):
+                time.sleep(_NAP)
+        else:
+            mpi().Request.Waitall(requests)
+
+    def next_message(self, source: int, status: Any) -> Any:
+        if not self._is_crowded:
+            return self.comm.Mprobe(source, 0, status)
+        while (message := self.comm.Improbe(source, 0, status)) is None:
+            time.sleep(_NAP)
+        return message
+
+    def deliver(self, rows: NDArray[Any], counts: NDArray[np.int64]) -> NDArray[Any]:
+        """Send the first counts[0] rows to rank 0, and so on. Returns what came, in rank order."""
+        if not self.comm:
+            return rows
+        arriving = np.empty_like(counts)
+        self.comm.Alltoall(counts, arriving)
+        received = np.empty((arriving.sum(), *rows.shape[1:]), rows.dtype)
+        width = int(np.prod(rows.shape[1:]))
+        self.comm.Alltoallv([np.ascontiguousarray(rows), counts * width], [received, arriving * width])
+        return received
+
+    def on_root(self, task: Callable[[], T]) -> T:
+        """Run a task on rank 0 alone. All ranks get its result or its error."""
+        result: Any = None
+        with self.together():
+            if self.is_root:
+                result = task()
+        return self.broadcast(result)
+
+    @contextlib.contextmanager
+    def together(self, patient: bool = True) -> Iterator[None]:
+        """If the block fails on any rank, it fails on all, with the error of the lowest.
+
+        If the block communicates, the others may never reach its end. Then pass `patient=False`,
+        and a failed rank that waits in vain ends the whole job.
+        """
+        failure: BaseException | None = None
+        try:
+            yield
+        except OSError as error:
+            failure = error if not patient else SppmpiError(describe(error))
+        except BaseException as error:
+            failure = error
+        if self.comm:
+            failure = self._agree_on(failure, patient)
+        if failure is not None:
+            raise failure
+
+    def _agree_on(self, failure: BaseException | None, patient: bool) -> BaseException | None:
+        lowest = np.array([self.size if failure is None else self.rank])
+        request = self._failures.Iallreduce(mpi().IN_PLACE, lowest, mpi().MIN)
+        deadline = time.monotonic() + _PATIENCE
+        while failure is not None and not patient and not request.Test():
+            if time.monotonic() > deadline:
+                traceback.print_exception(failure)
+                abort(1)
+            time.sleep(0.01)
+        self.wait([request])
+        rank = int(lowest[0])
+        if rank == self.size:
+            return None
+        known = failure if isinstance(failure, SppmpiError) else SppmpiError(f"rank {rank} failed: {failure!r}")
+        shared: BaseException = self._failures.bcast(known, root=rank)
+        return shared if failure is None or isinstance(failure, SppmpiError) else failure

@@ -1,0 +1,1 @@
+"""Systems that evolve in time, and the loop that drives them."""

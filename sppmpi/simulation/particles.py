@@ -1,0 +1,146 @@
+"""The particle simulation."""
+
+import secrets
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..kernels.measure import HARMONIC_SUMS
+from ..kernels.rules import make_rule
+from ..kernels.state import ID, UNIT, Records, Units, no_records
+from ..parallel import balance
+from ..parallel.domain import Domain
+from ..parallel.team import Team
+from ..parameters.model import MODEL_NAMES, Model, make_model
+from ..parameters.schedule import SCHEDULE_NAMES, is_due, make_schedule
+from ..storage.checkpoint import State
+from ..storage.h5md import Rows
+from ..storage.run import Frame
+from . import initial
+from .evolution import GENERATED_STARTS, Evolution, observables
+from .memory import require_memory
+
+MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
+_BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY = 76, 120, 144
+
+
+def check_size(team: Team, model: Model) -> None:
+    count = model.n / team.size
+    width, height = (side / model.radius for side in model.box)
+    ghosts = count * ((1 + 2 / width) * (1 + 2 / height) - 1)
+    needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / height * _BYTES_PER_ROW_ENTRY
+    require_memory(team, needed + 1e8, f"{model.n:.3g} particles")
+    if count + ghosts > MOST_PER_RANK:
+        raise InputError(
+            f"{count + ghosts:.3g} particles and ghosts a rank exceed the limit, {MOST_PER_RANK:.0e}; use more ranks"
+        )
+
+
+class Simulation(Evolution):
+    """Aligning particles in a periodic box that is split over the ranks of `comm` (by default, all).
+
+    The keywords are the parameters of `sppmpi run`. With `output`, results and checkpoints go to
+    that folder. All ranks must make the same calls.
+    """
+
+    _kind = "particles"
+    _names = (*MODEL_NAMES, "seed", "init", *SCHEDULE_NAMES)
+
+    def _configure(self, options: dict[str, Any], from_start: bool) -> Iterable[Records]:
+        team, init = self._team, options.setdefault("init", "random")
+        is_given = from_start and not (isinstance(init, str) and init in GENERATED_STARTS)
+        start = initial.given_start(team, options) if is_given else None
+        options = start.options if start else options
+        self._model, self._schedule, self._init = make_model(options), make_schedule(options), options["init"]
+        self.seed: int = team.broadcast(options.get("seed", secrets.randbits(63)))
+        check_size(team, self._model)
+        self._units = Units(self._model.box, self._model.radius)
+        self._domain = Domain(team, make_rule(self._model, self.seed, self._units.box), self._model.n // team.size)
+        self._stopwatch.seconds["balance"] = 0.0
+        if not from_start:
+            return ()
+        return start.pieces(self._model, self._units) if start else self._generated()
+
+    def _generated(self) -> Iterable[Records]:
+        return initial.generated(self._team, self._model.n, self._units, self.seed, self._init == "aligned")
+
+    def _load(self, pieces: Iterable[Records]) -> None:
+        self._domain.fill(pieces)
+        if self._balance_every:
+            balance.rebalance(self._domain, self._schedule.balance_threshold)
+
+    @property
+    def _balance_every(self) -> int:
+        return self._schedule.balance_every if self._team.size > 1 else 0
+
+    def _state(self) -> State:
+        return State(self._domain.count, 4, self._domain.pieces)
+
+    def _pauses(self) -> list[int]:
+        return [*super()._pauses(), self._balance_every]
+
+    def _advance(self, step: int, steps: int) -> Rows:
+        every = self._schedule.observe_every
+        tallies = self._domain.advance(step, steps, every, self._schedule.angle_bins)
+        if is_due(step + steps, self._balance_every):
+            with self._stopwatch.timing("balance"):
+                balance.rebalance(self._domain, self._schedule.balance_threshold)
+        if not len(tallies):
+            return Rows(np.empty(0, np.int64), {})
+        with self._stopwatch.timing("observe"):
+            return self._from_tallies((step // every + 1 + np.arange(len(tallies))) * every, tallies)
+
+    def _observe(self) -> Rows:
+        return self._from_tallies([self.step], self._domain.tally(self._schedule.angle_bins)[None])
+
+    def _from_tallies(self, steps: Any, tallies: NDArray[np.int64]) -> Rows:
+        means = self._team.sum(tallies) / self._model.n
+        per_radian = self._schedule.angle_bins / (2 * np.pi)
+        return observables(steps, means[:, :HARMONIC_SUMS] / UNIT, means[:, HARMONIC_SUMS:] * per_radian)
+
+    def _seconds(self) -> Mapping[str, float]:
+        inside, outside = self._domain.seconds(), self._stopwatch.seconds
+        return {phase: inside.get(phase, 0.0) + outside.get(phase, 0.0) for phase in (*inside, *outside)}
+
+    def _summary(self) -> dict[str, Any]:
+        return super()._summary() | {"ns_per_particle_step": self._nanoseconds_per(self._model.n)}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """All parameters, with the defaults filled in."""
+        model = self._model.options() | {"box": list(self._model.box), "density": self._model.density}
+        return model | {"seed": self.seed, "init": self._init} | self._schedule.options()
+
+    @property
+    def imbalance(self) -> float:
+        """The counted work of the busiest rank over the mean."""
+        return balance.imbalance(self._domain)
+
+    def _records(self) -> Records:
+        records = np.concatenate([no_records(), *self._domain.pieces()])
+        return records[np.argsort(records[:, ID])]
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """A copy of this rank's positions, in id order, with shape (count, 2)."""
+        return self._units.positions(self._records())
+
+    @property
+    def headings(self) -> NDArray[np.float64]:
+        """A copy of this rank's headings, in id order, in [-π, π)."""
+        return self._units.headings(self._records())
+
+    @property
+    def ids(self) -> NDArray[np.int64]:
+        return self._records()[:, ID].copy()
+
+    def gather(self) -> Frame:
+        """All particles, on every rank: for systems that fit in one rank's memory."""
+        records = np.concatenate(self._team.everyones(self._records()))
+        records = records[np.argsort(records[:, ID])]
+        return Frame(
+            self.step, self.time, self._units.positions(records), self._units.headings(records), records[:, ID]
+        )

@@ -1,0 +1,85 @@
+"""What a run tells its user: a bar on a terminal, plain lines in a log, and where the time went."""
+
+import contextlib
+import datetime
+import os
+import re
+import shutil
+import sys
+import time
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import psutil
+
+from ..parallel.team import Team
+
+_LAUNCHER = re.compile(r"mpirun|mpiexec|hydra|orte|prte|srun")
+
+
+def _on_a_terminal() -> bool:
+    """A launcher puts a pipe between a rank and the terminal, so look at the launcher's own stream."""
+    if sys.stderr.isatty():
+        return True
+    with contextlib.suppress(OSError, psutil.Error):
+        launcher = None
+        for parent in psutil.Process().parents():
+            if not _LAUNCHER.search(parent.name()):
+                break
+            launcher = parent
+        if launcher:
+            return os.readlink(f"/proc/{launcher.pid}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
+    return False
+
+
+def say(team: Team, message: str) -> None:
+    if team.is_root:
+        print(message, file=sys.stderr, flush=True)
+
+
+class Progress:
+    def __init__(self, shown: bool, start: int, stop: int, unit: str = "step") -> None:
+        self._shown, self._start, self._stop, self._unit = shown, start, stop, unit
+        self._is_bar = shown and _on_a_terminal()
+        self._started = self._last = time.monotonic()
+
+    def show(self, done: int, note: str = "", final: bool = False) -> None:
+        now = time.monotonic()
+        elapsed = now - self._started
+        interval = 0.2 if self._is_bar else min(max(5.0, elapsed / 4), 600.0)
+        if not self._shown or not (final or now - self._last > interval):
+            return
+        self._last = now
+        fraction = done / self._stop if self._stop else 1.0
+        left = elapsed * (self._stop - done) / max(done - self._start, 1)
+        timing = f"in {_clock(elapsed)}" if final else f"{_clock(left)} left"
+        line = f"{self._unit} {done}/{self._stop} ({int(100 * fraction)}%)  {timing}  {note}".rstrip()
+        if self._is_bar:
+            line = f"[{'#' * int(20 * fraction):.<20}] {line}"[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{line}\x1b[K", end="\n" if final else "", file=sys.stderr, flush=True)
+        else:
+            print(line, file=sys.stderr, flush=True)
+
+
+def _clock(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(min(seconds, 1e12))))
+
+
+class Stopwatch:
+    def __init__(self, *phases: str) -> None:
+        self.seconds = dict.fromkeys(phases, 0.0)
+
+    @contextlib.contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds[phase] += time.perf_counter() - started
+
+
+def timing_table(team: Team, seconds: Mapping[str, float]) -> str:
+    mine = np.array(list(seconds.values()))
+    least, mean, most = -team.max(-mine), team.sum(mine) / team.size, team.max(mine)
+    lines = [f"{'seconds per rank':<20}{'min':>10}{'mean':>10}{'max':>10}{'share':>8}"]
+    for name, low, middle, high in zip(seconds, least, mean, most, strict=True):
+        lines.append(f"{name:<20}{low:10.3f}{middle:10.3f}{high:10.3f}{middle / max(mean.sum(), 1e-9):8.1%}")
+    return "\n".join(lines)

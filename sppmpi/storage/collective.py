@@ -1,0 +1,98 @@
+"""All ranks' rows into datasets that already exist: with MPI-IO, or else through rank 0."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..parallel.team import Team
+
+Piece = Sequence[NDArray[Any]]  # the same rows of each dataset
+
+
+def open_file(path: Path, mode: str = "r") -> h5py.File:
+    """The folder's lock guards writers, so HDF5's own would only shut out readers.
+
+    The oldest file layout is the one that a killed writer does not leave marked as open.
+    """
+    return h5py.File(path, mode, locking=False, libver=("earliest", "v108") if mode != "r" else None, rdcc_nbytes=0)
+
+
+def uses_mpio(team: Team) -> bool:
+    return team.size > 1 and h5py.get_config().mpi and os.environ.get("SPPMPI_WRITER") != "rank0"
+
+
+def describe_writer(team: Team) -> str:
+    if uses_mpio(team):
+        return "collectively, with parallel HDF5 (mpio)"
+    return "through rank 0, with serial HDF5"
+
+
+def write_rows(
+    team: Team, path: Path, names: Sequence[str], prefix: tuple[int, ...], count: int, pieces: Iterable[Piece]
+) -> None:
+    """Fill dataset[*prefix, :] with rank 0's `count` rows, then rank 1's, and so on."""
+    if uses_mpio(team):
+        _with_mpio(team, path, names, prefix, team.before(count), iter(pieces))
+    else:
+        _through_root(team, path, names, prefix, pieces)
+
+
+def _with_mpio(
+    team: Team, path: Path, names: Sequence[str], prefix: tuple[int, ...], row: int, pieces: Iterator[Piece]
+) -> None:
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    with team.together(patient=False):
+        file = h5py.File(path, "r+", driver="mpio", comm=team.comm)
+        datasets = [file[name] for name in names]
+        while team.total((piece := next(pieces, None)) is not None):
+            for index, dataset in enumerate(datasets):
+                # h5py's own collective mode skips the call where a rank has no rows, and so hangs.
+                there = dataset.id.get_space()
+                if piece is None or not len(piece[index]):
+                    values, here = np.zeros(1, dataset.dtype), h5py.h5s.create_simple((1,))
+                    here.select_none()
+                    there.select_none()
+                else:
+                    values = np.ascontiguousarray(piece[index], dataset.dtype)
+                    shape = (1,) * len(prefix) + values.shape
+                    here = h5py.h5s.create_simple(shape)
+                    there.select_hyperslab((*prefix, row) + (0,) * (values.ndim - 1), shape)
+                dataset.id.write(here, there, values, dxpl=transfer)
+            row += 0 if piece is None else len(piece[0])
+        file.flush()
+        file.close()  # collective, so not to be tried after a failure
+
+
+def _through_root(
+    team: Team, path: Path, names: Sequence[str], prefix: tuple[int, ...], pieces: Iterable[Piece]
+) -> None:
+    with team.together(patient=False):
+        if not team.is_root:
+            team.comm.recv(source=0, tag=1)
+            for piece in itertools.chain(pieces, [None]):
+                team.comm.ssend(piece, 0, tag=1)
+            return
+        arriving = _from_others(team)
+        with contextlib.ExitStack() as stack:
+            stack.callback(lambda: sum(1 for _ in arriving))  # after a failure, let the senders finish
+            file = stack.enter_context(open_file(path, "r+"))
+            row = 0
+            for piece in itertools.chain(pieces, arriving):
+                for name, values in zip(names, piece, strict=True):
+                    file[name][(*prefix, slice(row, row + len(values)))] = values
+                row += len(piece[0])
+
+
+def _from_others(team: Team) -> Iterator[Piece]:
+    for rank in range(1, team.size):
+        team.comm.send(None, rank, tag=1)  # one sender at a time, so that rank 0's memory is bounded
+        while (piece := team.comm.recv(source=rank, tag=1)) is not None:
+            yield piece

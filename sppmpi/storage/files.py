@@ -1,0 +1,78 @@
+"""Writing so that a crash leaves the old file or the new one, and the format version of all files."""
+
+import contextlib
+import errno
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, describe
+
+FORMAT_VERSION = 1
+
+
+def check_format(path: Path, version: Any) -> None:
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than this program's {FORMAT_VERSION}; upgrade sppmpi"
+        )
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # some file systems cannot sync a folder
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def swap_in(draft: Path, path: Path) -> None:
+    sync(draft)
+    os.replace(draft, path)
+    sync(path.parent)
+
+
+def draft_of(path: Path) -> Path:
+    return path.with_name(f".draft-{path.name}")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft's name; the draft becomes `path` if the block succeeds."""
+    draft = draft_of(path)
+    try:
+        yield draft
+        swap_in(draft, path)
+    except OSError as error:
+        error.filename = str(path)
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_new_file(path: Path, overwrite: bool) -> None:
+    """Before any work, make sure that a user's output file can be written."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} already exists; choose another name, or pass --overwrite")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft_of(path).touch()
+        draft_of(path).unlink()
+    except OSError as error:
+        error.filename = str(path)
+        raise InputError(f"cannot write {describe(error)}") from None
+
+
+def require_space(folder: Path, size: int) -> None:
+    """HDF5 does not survive a full disk well, so look first."""
+    free = shutil.disk_usage(folder).free
+    if size > free:
+        message = f"No space left on device: {size / 1e6:.3g} MB to write, {free / 1e6:.3g} MB free"
+        raise OSError(errno.ENOSPC, message, str(folder))

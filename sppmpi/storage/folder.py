@@ -1,0 +1,134 @@
+"""A result folder: its settings, and the lock that keeps a second job out. For one rank to use."""
+
+import contextlib
+import errno
+import fcntl
+import json
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import InputError, describe, warn
+from ..version import __version__
+from .files import FORMAT_VERSION, check_format, replacing, sync
+
+SETTINGS = "settings.json"
+# What --overwrite removes. Anything else in the folder is the user's.
+_OURS = ("run.h5", "journal.bin", "initial.state", "checkpoints", ".writing", ".draft-*")
+
+
+@contextlib.contextmanager
+def _as_bad_input(action: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot {action}: {describe(error)}") from None
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    with _as_bad_input(f"read {path}"):
+        if not path.is_dir():
+            raise InputError(f"{path} is not a folder" if path.exists() else f"{path} does not exist")
+        if not (path / SETTINGS).exists():
+            raise InputError(f"{path} is not a result folder of sppmpi: it has no {SETTINGS}")
+        data = (path / SETTINGS).read_bytes()
+    try:
+        settings: dict[str, Any] = json.loads(data)
+        version, _, _ = int(settings["format_version"]), settings["kind"], dict(settings["parameters"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path / SETTINGS} is damaged, or is not from sppmpi") from None
+    check_format(path, version)
+    return settings
+
+
+def take_lock(path: Path, shared: bool = False, patience: float = 2.0) -> IO[bytes] | None:
+    """None if another job holds it. The kernel frees the lock of a job that dies."""
+    file = path.open("a+b")
+    deadline = time.monotonic() + patience  # ranks of a killed job take a moment to go
+    while True:
+        try:
+            fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in (errno.EAGAIN, errno.EACCES):
+                warn(f"the file system of {path.parent} has no locks; take care that no second job uses the folder")
+            elif time.monotonic() < deadline:
+                time.sleep(0.05)
+                continue
+            else:
+                file.close()
+                return None
+        return file
+
+
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    with _as_bad_input(f"use {path}"):
+        if not os.path.lexists(path):
+            return
+        if not path.is_dir():
+            raise InputError(f"{path} already exists, and is not a folder")
+    if not overwrite:
+        resumable = f", go on with sppmpi resume {path}" if (path / "checkpoints").exists() else ""
+        raise InputError(f"the output folder {path} already exists; choose another{resumable}, or pass --overwrite")
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.settings: dict[str, Any] = {}
+        self._lock: IO[bytes] | None = None
+
+    def create(self, kind: str, parameters: dict[str, Any], overwrite: bool) -> None:
+        """The folder appears with its settings in it, so a crash never leaves one that cannot be resumed."""
+        refuse_existing(self.path, overwrite)
+        self.settings = {"format_version": FORMAT_VERSION, "kind": kind, "parameters": parameters, "status": "starting"}
+        with _as_bad_input(f"create {self.path}"):
+            if self.path.exists():
+                self._empty()
+                return
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            draft = Folder(self.path.with_name(f".draft-{uuid.uuid4().hex}"))
+            draft.path.mkdir()
+            try:
+                draft.lock()
+                draft.update(**self.settings)
+                draft.path.rename(self.path)
+            finally:
+                shutil.rmtree(draft.path, ignore_errors=True)
+            sync(self.path.parent)
+            self._lock, draft._lock, self.settings = draft._lock, None, draft.settings
+
+    def _empty(self) -> None:
+        is_ours = (self.path / SETTINGS).exists() and bool(read_settings(self.path))
+        self.lock()
+        for pattern in _OURS if is_ours else ():
+            for old in self.path.glob(pattern):
+                shutil.rmtree(old) if old.is_dir() and not old.is_symlink() else old.unlink()
+        self.update()
+
+    def reopen(self, shared: bool = False) -> None:
+        read_settings(self.path)
+        self.lock(shared)
+        self.settings = read_settings(self.path)
+
+    def lock(self, shared: bool = False) -> None:
+        with _as_bad_input(f"write in {self.path}"):
+            self._lock = self._lock or take_lock(self.path / ".lock", shared)
+        if self._lock is None:
+            raise InputError(f"{self.path} is in use by another job")
+
+    def unlock(self) -> None:
+        if self._lock:
+            self._lock.close()
+            self._lock = None
+
+    def update(self, **changes: Any) -> None:
+        self.settings |= changes | {"version": __version__}
+        with replacing(self.path / SETTINGS) as draft:
+            draft.write_text(json.dumps(self.settings, indent=2) + "\n")
+
+    def __del__(self) -> None:
+        self.unlock()

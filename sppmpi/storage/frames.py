@@ -1,0 +1,44 @@
+"""Reading a snapshot a piece at a time, through HDF5 or, if that is torn, around it."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.state import PIECE, Records, Units
+from . import h5md
+from .collective import Piece, open_file
+
+
+def units_of(parameters: Mapping[str, Any]) -> Units:
+    return Units(parameters["box"], parameters["radius"])
+
+
+def read_pieces(path: Path, index: int, rows: range) -> Iterator[Piece]:
+    with open_file(path) as file:
+        for start in rows[::PIECE]:
+            yield [file[name]["value"][index, start : min(start + PIECE, rows.stop)] for name in h5md.PARTICLES]
+
+
+def salvage_pieces(path: Path, addresses: NDArray[np.int64], n: int, rows: range) -> Iterator[Piece]:
+    """What is missing from the file comes back as zeros, and so fails the frame's checksum."""
+    length, start = h5md.chunk_length(n), rows.start
+    with path.open("rb") as file:
+        while start < rows.stop:
+            chunk, offset = divmod(start, length)
+            count = min(PIECE, rows.stop - start, length - offset)
+            piece = [np.zeros((count, *tail), dtype) for dtype, tail in h5md.PARTICLES.values()]
+            for values, address in zip(piece, addresses[:, chunk], strict=True):
+                file.seek(address + offset * values[0].nbytes)
+                file.readinto(values.data)
+            yield piece
+            start += count
+
+
+def as_records(units: Units, pieces: Iterator[Piece]) -> Iterator[Records]:
+    for piece in pieces:
+        with np.errstate(all="ignore"):  # damaged bytes may spell NaN
+            records = units.encode(*piece)
+        yield records

@@ -1,0 +1,150 @@
+"""The layout of run.h5. Everything here is done by one rank, with the file open serially."""
+
+import contextlib
+import getpass
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..version import __version__
+from .files import FORMAT_VERSION
+
+PARTICLES = {
+    "particles/all/position": ("<f8", (2,)),
+    "particles/all/heading": ("<f8", ()),
+    "particles/all/id": ("<i8", ()),
+}
+POSITION = next(iter(PARTICLES))
+_LONGEST_CHUNK = 1 << 24  # particles; HDF5 allows 4 GB
+
+
+class Rows(NamedTuple):
+    """Values of some elements, such as observables/polar_order, at the same steps."""
+
+    steps: NDArray[np.int64]
+    values: Mapping[str, NDArray[Any]]
+
+    def where(self, keep: Any) -> "Rows":
+        return Rows(self.steps[keep], {name: value[keep] for name, value in self.values.items()})
+
+
+def rows_at(step: int, values: Mapping[str, Any]) -> Rows:
+    return Rows(np.array([step], np.int64), {name: np.asarray(value)[None] for name, value in values.items()})
+
+
+def joined(parts: list[Rows]) -> list[Rows]:
+    """One `Rows` for each set of elements."""
+    groups: dict[tuple[str, ...], list[Rows]] = {}
+    for part in parts:
+        groups.setdefault(tuple(part.values), []).append(part)
+    return [
+        Rows(np.concatenate([p.steps for p in group]), {n: np.concatenate([p.values[n] for p in group]) for n in names})
+        for names, group in groups.items()
+    ]
+
+
+def write_header(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
+    file.attrs.update(format_version=FORMAT_VERSION, kind=kind, version=__version__)
+    attributes = file.require_group("parameters").attrs
+    for name, value in parameters.items():
+        if isinstance(value, str):
+            value = value.encode("utf-8", "backslashreplace").decode()
+        attributes[name] = np.uint64(value) if name == "seed" else value
+
+
+def read_parameters(file: h5py.File) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in file["parameters"].attrs.items()}
+
+
+def create(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
+    write_header(file, kind, parameters)
+    author = "unknown"
+    with contextlib.suppress(KeyError, OSError):
+        author = getpass.getuser()
+    file.create_group("h5md").attrs["version"] = np.array([1, 1], np.int32)
+    file.create_group("h5md/author").attrs["name"] = np.bytes_(author.encode("ascii", "replace"))
+    file.create_group("h5md/creator").attrs.update(name=np.bytes_("sppmpi"), version=np.bytes_(__version__))
+    file.create_group("observables")
+    if kind != "particles":
+        return
+    box = file.create_group("particles/all/box")
+    box.attrs.update(dimension=np.int32(2), boundary=np.array([b"periodic"] * 2))
+    box["edges"] = np.array(parameters["box"], float)
+    n = parameters["n"]
+    for name, (dtype, tail) in PARTICLES.items():
+        # Space is given out when a frame is added, so writing its rows changes no HDF5 structure.
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        _create_element(file, name, dtype, (n, *tail), (1, chunk_length(n), *tail), dcpl=properties, fill_time="never")
+
+
+def chunk_length(n: int) -> int:
+    return math.ceil(n / math.ceil(n / _LONGEST_CHUNK))
+
+
+def _create_element(
+    file: h5py.File, name: str, dtype: Any, shape: tuple[int, ...], chunks: tuple[int, ...], **more: Any
+) -> None:
+    element = file.create_group(name)
+    element.create_dataset("value", (0, *shape), dtype, maxshape=(None, *shape), chunks=chunks, **more)
+    element.create_dataset("step", (0,), "<i8", maxshape=(None,), chunks=(256,))
+    element.create_dataset("time", (0,), "<f8", maxshape=(None,), chunks=(256,))
+
+
+def _extend(dataset: h5py.Dataset, values: NDArray[Any]) -> None:
+    start = len(dataset)
+    dataset.resize(start + len(values), axis=0)
+    dataset[start:] = values
+
+
+def _add_steps(element: h5py.Group, steps: NDArray[np.int64], dt: float) -> None:
+    _extend(element["time"], steps * dt)
+    _extend(element["step"], steps)  # last: a row counts once it has a step
+
+
+def append(file: h5py.File, rows: Rows, dt: float) -> None:
+    for name, values in rows.values.items():
+        if name not in file:
+            per_chunk = max(min(256, (1 << 15) // values[0].nbytes), 1)
+            _create_element(file, name, values.dtype, values.shape[1:], (per_chunk, *values.shape[1:]))
+        _extend(file[name]["value"], values)
+        _add_steps(file[name], rows.steps, dt)
+
+
+def begin_frame(file: h5py.File) -> int:
+    index = len(file[POSITION]["step"])
+    for name in PARTICLES:
+        file[name]["value"].resize(index + 1, axis=0)
+    return index
+
+
+def finish_frame(file: h5py.File, step: int, dt: float) -> None:
+    for name in reversed(PARTICLES):
+        _add_steps(file[name], np.array([step]), dt)
+
+
+def frame_addresses(file: h5py.File, index: int) -> NDArray[np.int64]:
+    """Where the frame's chunks lie in the file, by dataset. Raw data never move."""
+    addresses = []
+    for name, (_, tail) in PARTICLES.items():
+        dataset = file[name]["value"]
+        corners = [(index, start) + (0,) * len(tail) for start in range(0, dataset.shape[1], dataset.chunks[1])]
+        addresses.append([dataset.id.get_chunk_info_by_coord(corner).byte_offset for corner in corners])
+    return np.array(addresses, np.int64)
+
+
+def elements(file: h5py.File) -> Iterator[str]:
+    for group in ("observables", "fields", "particles/all"):
+        yield from (f"{group}/{name}" for name in file.get(group, ()) if name != "box")
+
+
+def rewind(file: h5py.File, step: int) -> None:
+    """Drop the rows from this step on."""
+    for name in elements(file):
+        kept = int(np.searchsorted(file[name]["step"][:], step))
+        for part in ("step", "time", "value"):
+            file[name][part].resize(kept, axis=0)

@@ -1,0 +1,124 @@
+"""All that a run keeps in its folder, as the time loop sees it. Every method is collective."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..parallel.team import Team
+from ..parameters.schedule import CHANGEABLE_ON_RESUME
+from .checkpoint import Checkpoint, State, newest_good, remove_all_but, write_checkpoint
+from .folder import Folder, read_settings
+from .h5md import Rows
+from .recovery import Recovery, Replay
+from .runfile import RunFile
+
+INITIAL_STATE = "initial.state"
+
+
+class Recorder:
+    def __init__(self, team: Team, path: Path) -> None:
+        self.team, self.path = team, path
+        self.last_checkpoint: Checkpoint | None = None
+        self._folder = Folder(path)
+        self._job = uuid.uuid4().hex
+        self._pending: list[Rows] = []
+        self.pending_bytes = 0
+
+    def create(self, kind: str, parameters: dict[str, Any], overwrite: bool) -> None:
+        self.team.on_root(lambda: self._folder.create(kind, parameters, overwrite))
+
+    def reopen(self, kind: str) -> dict[str, Any]:
+        """Lock the folder, find its newest good checkpoint, and return its settings."""
+
+        def reopen() -> dict[str, Any]:
+            self._folder.reopen()
+            return self._folder.settings
+
+        settings = self.team.on_root(reopen)
+        if settings["kind"] != kind:
+            raise InputError(f"{self.path} holds a {settings['kind']} run, not a {kind} one")
+        self.last_checkpoint = newest_good(self.team, self.path)
+        if self.last_checkpoint is None:
+            if settings.get("status") != "starting":
+                raise InputError(
+                    f"{self.path} has no good checkpoint; sppmpi run --init starts a new run from its last snapshot"
+                )
+            return settings
+        for name, value in self.last_checkpoint.parameters.items():
+            if name not in CHANGEABLE_ON_RESUME and settings["parameters"].get(name) != value:
+                raise InputError(f"{name} in {self.path}/settings.json is not that of the checkpoint, {value}")
+        return settings
+
+    def attach(self, kind: str, parameters: dict[str, Any], intervals: Mapping[str, int], replay: Replay) -> None:
+        """Start run.h5, or make it whole up to the checkpoint."""
+        self._file = RunFile(self.team, self.path, kind, parameters)
+        if self.last_checkpoint is None:
+            self._file.create()
+        else:
+            Recovery(self._file, self.last_checkpoint.step, intervals, replay).run()
+        self._update(job=self._job)
+
+    def begin(self, step: int, parameters: dict[str, Any]) -> None:
+        """The rows of this step are dropped too: those that closed the last stretch may not be due."""
+
+        def lock() -> None:
+            self._folder.lock()
+            if read_settings(self.path).get("job") != self._job:
+                raise InputError(f"another job has changed {self.path}; resume it afresh")
+
+        self.team.on_root(lock)
+        self._file.parameters = parameters
+        self._update(parameters=parameters, status="running" if self.last_checkpoint else "starting", stop_reason=None)
+        self._file.rewind(step)
+
+    def add(self, rows: Rows) -> None:
+        if self.team.is_root and len(rows.steps):
+            self._pending.append(rows)
+            self.pending_bytes += sum(values.nbytes for values in rows.values.values())
+
+    def flush(self) -> None:
+        pending, self._pending, self.pending_bytes = self._pending, [], 0
+        self._file.append(pending)
+
+    def add_frame(self, step: int, state: State) -> None:
+        self.flush()
+        self._file.add_frame(step, state)
+
+    def checkpoint(self, step: int, state: State) -> None:
+        previous = self.last_checkpoint
+        if previous and previous.step == step:
+            return
+        self.flush()
+        self._file.sync()
+        written = write_checkpoint(self.team, self.path, step, state, dict(self._file.parameters))
+        self.team.on_root(lambda: remove_all_but(self.path, [written.path, (previous or written).path]))
+        self.last_checkpoint = written
+        self._update(status="running")
+
+    def keep_as_initial_state(self) -> None:
+        """For a start that the seed alone cannot give again."""
+
+        def keep() -> None:
+            assert self.last_checkpoint is not None
+            if not (self.path / INITIAL_STATE).exists():
+                try:
+                    os.link(self.last_checkpoint.path, self.path / INITIAL_STATE)
+                except OSError:
+                    shutil.copyfile(self.last_checkpoint.path, self.path / INITIAL_STATE)
+
+        self.team.on_root(keep)
+
+    def end(self, stop_reason: str | None) -> None:
+        self.flush()
+        self._file.sync()
+        self._update(status="stopped" if stop_reason else "finished", stop_reason=stop_reason)
+
+    def unlock(self) -> None:
+        self._folder.unlock()
+
+    def _update(self, **changes: Any) -> None:
+        self.team.on_root(lambda: self._folder.update(**changes))

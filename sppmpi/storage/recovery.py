@@ -1,0 +1,164 @@
+"""Making run.h5 whole again, up to a checkpoint, whatever a crash did to it."""
+
+import functools
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..errors import InputError, SppmpiError, warn
+from ..parameters.schedule import multiples_below
+from . import h5md
+from .checkpoint import State
+from .checksum import checksum
+from .collective import open_file
+from .files import draft_of, swap_in, sync
+from .frames import as_records, read_pieces, salvage_pieces, units_of
+from .h5md import Rows
+from .journal import ADDRESSES, CHECKSUM, Journal
+from .runfile import RunFile, frame_entry
+
+UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError)  # from h5py
+
+# Computes the state at a step again, from an earlier (step, state) or, given None, from the start.
+Replay = Callable[[tuple[int, State] | None, int], State]
+
+
+class Recovery:
+    def __init__(self, run_file: RunFile, step: int, intervals: Mapping[str, int], replay: Replay) -> None:
+        """`intervals` has the steps between rows of one element of each kind."""
+        self.file, self.team, self.step, self.replay = run_file, run_file.team, step, replay
+        self.expected = {name: multiples_below(step, every) for name, every in intervals.items()}
+        self.draft = RunFile(self.team, run_file.folder, run_file.kind, run_file.parameters, draft=True)
+
+    def run(self) -> None:
+        self.team.on_root(self._clear_up)
+        if not self.team.on_root(lambda: self._is_complete(self.file.journal)):
+            self._rewrite_journal()
+        frames = self.team.on_root(self._frames)
+        intact = [self._is_intact(frame) for frame in frames]
+        if not (all(intact) and self.team.on_root(self._agrees_with_journal)):
+            self._warn(f"{self.file.path} was left incomplete or damaged; rebuilding it")
+            try:
+                self._rebuild(frames, intact)
+            finally:
+                self.team.on_root(self._clear_up)
+
+    def _warn(self, message: str) -> None:
+        if self.team.is_root:
+            warn(message)
+
+    def _clear_up(self) -> None:
+        """The draft of the journal is made last and swapped in last, so alone it is a finished one."""
+        if self.draft.journal.path.exists() and not self.draft.path.exists():
+            swap_in(self.draft.journal.path, self.file.journal.path)
+            self.file.marker.unlink(missing_ok=True)
+        for path in (self.draft.journal.path, self.draft.path, self.draft.marker):
+            path.unlink(missing_ok=True)
+        if self.file.journal.path.exists():
+            self.file.journal.drop_torn_end()
+
+    def _is_complete(self, journal: Journal) -> bool:
+        found = dict.fromkeys(self.expected, 0)
+        for rows in journal.rows(self.step):
+            for name in found.keys() & rows.values.keys():
+                found[name] += len(rows.steps)
+        return journal.path.exists() and all(found[name] == len(steps) for name, steps in self.expected.items())
+
+    def _frames(self) -> list[Rows]:
+        return [rows for rows in self.file.journal.rows(self.step) if ADDRESSES in rows.values]
+
+    def _salvaged(self, frame: Rows) -> State:
+        n = self.file.parameters["n"]
+        share, units = self.team.share(n), units_of(self.file.parameters)
+        addresses = frame.values[ADDRESSES][0]
+        return State(len(share), 4, lambda: as_records(units, salvage_pieces(self.file.path, addresses, n, share)))
+
+    def _is_intact(self, frame: Rows) -> bool:
+        try:
+            return bool(checksum(self.team, self._salvaged(frame).pieces()).encode() == frame.values[CHECKSUM][0])
+        except SppmpiError:
+            return False
+
+    def _agrees_with_journal(self) -> bool:
+        if self.file.marker.exists():
+            return False
+        try:
+            with open_file(self.file.path) as file:
+                h5md.read_parameters(file)
+                checked: dict[str, int] = {}
+                for rows in self.file.journal.rows(self.step):
+                    for name in h5md.PARTICLES if ADDRESSES in rows.values else rows.values:
+                        start = checked.get(name, 0)
+                        checked[name] = stop = start + len(rows.steps)
+                        if name in h5md.PARTICLES:
+                            values, wanted = h5md.frame_addresses(file, start), rows.values[ADDRESSES]
+                        else:
+                            values, wanted = file[name]["value"][start:stop], rows.values[name]
+                        stored = (values, file[name]["step"][start:stop], file[name]["time"][start:stop])
+                        journalled = (wanted, rows.steps, rows.steps * self.file.parameters["dt"])
+                        if [a.tobytes() for a in stored] != [a.tobytes() for a in journalled]:
+                            return False
+                return all(
+                    np.count_nonzero(file[name]["step"][:] < self.step) == checked.get(name, 0)
+                    for name in h5md.elements(file)
+                )
+        except UNREADABLE:
+            return False
+
+    def _rebuild(self, frames: list[Rows], intact: list[bool]) -> None:
+        def copy_rows() -> None:
+            for rows in self.file.journal.rows(self.step):
+                if ADDRESSES not in rows.values:
+                    self.draft.append_alone([rows])
+
+        def swap() -> None:
+            sync(self.draft.journal.path)
+            swap_in(self.draft.path, self.file.path)
+
+        self.draft.create()
+        self.team.on_root(copy_rows)
+        previous = None
+        for frame, is_intact in zip(frames, intact, strict=True):
+            step = int(frame.steps[0])
+            if not is_intact:
+                self._warn(f"the snapshot at step {step} is lost from the disk; computing it again")
+            state = self._salvaged(frame) if is_intact else self.replay(previous, step)
+            self.draft.add_frame(step, state)
+            previous = step, state
+        self.team.on_root(swap)
+
+    def _rewrite_journal(self) -> None:
+        self._warn(f"{self.file.journal.path} is damaged; writing it again from {self.file.path}")
+        journal = Journal(draft_of(draft_of(self.file.journal.path)))
+
+        def copy_rows() -> None:
+            journal.create()
+            with open_file(self.file.path) as file:
+                for name in set(h5md.elements(file)) - set(h5md.PARTICLES):
+                    steps, values = file[name]["step"][:], file[name]["value"]
+                    for start in range(0, len(steps), values.chunks[0]):
+                        part = slice(start, min(start + values.chunks[0], len(steps)))
+                        journal.append(Rows(steps[part], {name: values[part]}))
+
+        def add_frame(index: int, step: int, digest: str) -> None:
+            with open_file(self.file.path) as file:
+                journal.append(frame_entry(file, index, step, digest))
+
+        def swap() -> None:
+            if not self._is_complete(journal):
+                raise OSError("rows are missing")
+            swap_in(journal.path, self.file.journal.path)
+
+        try:
+            self.team.on_root(copy_rows)
+            for index, step in enumerate(self.expected.get(ADDRESSES, ())):
+                pieces = read_pieces(self.file.path, index, self.team.share(self.file.parameters["n"]))
+                digest = checksum(self.team, as_records(units_of(self.file.parameters), pieces))
+                self.team.on_root(functools.partial(add_frame, index, step, digest))
+            self.team.on_root(swap)
+        except (SppmpiError, *UNREADABLE):
+            folder = self.file.folder
+            raise InputError(
+                f"both {self.file.path} and its journal are damaged; "
+                f"sppmpi run --init {folder} starts a new run from the last checkpoint"
+            ) from None

@@ -1,0 +1,156 @@
+"""Reading the folder of a run, also while it runs or after it was killed."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, suggestion
+from ..parallel.team import Team
+from . import h5md
+from .checksum import checksum
+from .collective import Piece, open_file
+from .files import check_format
+from .folder import SETTINGS, read_settings
+from .frames import as_records, read_pieces, salvage_pieces, units_of
+from .journal import ADDRESSES, CHECKSUM, Journal
+from .recovery import UNREADABLE
+from .runfile import JOURNAL, RUN_FILE, WRITING
+
+T = TypeVar("T")
+
+
+class Series(NamedTuple):
+    step: NDArray[np.int64]
+    time: NDArray[np.float64]
+    value: NDArray[Any]
+
+
+class Frame(NamedTuple):
+    """All particles at one step, in id order."""
+
+    step: int
+    time: float
+    position: NDArray[np.float64]
+    heading: NDArray[np.float64]
+    id: NDArray[np.int64]
+
+
+def settings_in(path: Path) -> dict[str, Any]:
+    """From an HDF5 file that has left its folder."""
+    try:
+        with open_file(path) as file:
+            version = file.attrs["format_version"]
+            settings = {name: file.attrs[name] for name in ("kind", "version")} | {
+                "parameters": h5md.read_parameters(file)
+            }
+    except UNREADABLE:
+        raise InputError(f"{path} is damaged, or is not a result file of sppmpi") from None
+    check_format(path, version)
+    return settings | {"format_version": int(version)}
+
+
+class Run:
+    """The results of a particle or kinetic run. Nothing is held in memory, and no file stays open."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._file = (path.parent, path) if path.is_file() else (path, path / RUN_FILE)
+        self._is_in_folder = self._file.name == RUN_FILE and (self.path / SETTINGS).exists()
+        settings = (
+            settings_in(self._file) if self._file.exists() and not self._is_in_folder else read_settings(self.path)
+        )
+        self.kind: str = settings["kind"]
+        self.parameters: dict[str, Any] = settings["parameters"]
+        self.version: str = settings.get("version", "")
+        self.format_version: int = settings["format_version"]
+        self.status: str = settings.get("status", "unknown")
+        self.stop_reason: str | None = settings.get("stop_reason")
+        self._journal = Journal(self.path / JOURNAL)
+
+    def _read(self, from_file: Callable[[h5py.File], T], from_journal: Callable[[], T]) -> T:
+        if not (self._is_in_folder and (self.path / WRITING).exists()):
+            try:
+                with open_file(self._file) as file:
+                    return from_file(file)
+            except UNREADABLE as error:
+                if not (self._is_in_folder and (self._journal.path.exists() or self.status == "starting")):
+                    raise InputError(f"cannot read {self._file}: {error}") from None
+        return from_journal()
+
+    def _names(self, group: str) -> list[str]:
+        names = self._read(
+            lambda file: set(h5md.elements(file)),
+            lambda: {name for rows in self._journal.rows() for name in rows.values},
+        )
+        return sorted(name.removeprefix(f"{group}/") for name in names if name.startswith(f"{group}/"))
+
+    def _from_journal(self, element: str) -> Iterator[tuple[int, NDArray[Any]]]:
+        for rows in self._journal.rows():
+            if element in rows.values:
+                yield from zip(rows.steps.tolist(), rows.values[element], strict=True)
+
+    def _steps(self, element: str, in_journal: str | None = None) -> NDArray[np.int64]:
+        return self._read(
+            lambda file: file[element]["step"][:] if element in file else np.empty(0, np.int64),
+            lambda: np.array([step for step, _ in self._from_journal(in_journal or element)], np.int64),
+        )
+
+    @property
+    def observables(self) -> list[str]:
+        return self._names("observables")
+
+    def series(self, name: str) -> Series:
+        """An observable over time: polar_order, nematic_order, s_lc or angular_distribution."""
+        if name not in self.observables:
+            raise InputError(f"{self.path} has no observable {name}{suggestion(name, self.observables)}")
+        element = f"observables/{name}"
+        steps = self._steps(element)
+        values = self._read(
+            lambda file: file[element]["value"][: len(steps)],
+            lambda: np.array([value for _, value in self._from_journal(element)])[: len(steps)],
+        )
+        return Series(steps, steps * self.parameters["dt"], values)
+
+    @property
+    def frame_steps(self) -> NDArray[np.int64]:
+        return self._steps(h5md.POSITION, ADDRESSES)
+
+    def _frame_pieces(self, index: int, rows: range) -> Iterator[Piece]:
+        def salvage() -> Iterator[Piece]:
+            entry = [rows for rows in self._journal.rows() if ADDRESSES in rows.values][index].values
+            n, addresses = self.parameters["n"], entry[ADDRESSES][0]
+            whole = as_records(units_of(self.parameters), salvage_pieces(self._file, addresses, n, range(n)))
+            if not self._file.exists() or checksum(Team(), whole).encode() != entry[CHECKSUM][0]:
+                raise InputError(f"a snapshot in {self._file} is damaged; sppmpi resume {self.path} restores it")
+            return salvage_pieces(self._file, addresses, n, rows)
+
+        def read(file: h5py.File) -> Iterator[Piece]:
+            h5md.frame_addresses(file, index)  # fails here, not halfway, if the structures are torn
+            return read_pieces(self._file, index, rows)
+
+        return self._read(read, salvage)
+
+    def _index(self, steps: NDArray[np.int64], index: int, what: str) -> int:
+        if not -len(steps) <= index < len(steps):
+            raise InputError(f"{self.path} has {len(steps)} {what}, so none is number {index}")
+        return index % len(steps)
+
+    def frame(self, index: int = -1) -> Frame:
+        steps, n = self.frame_steps, self.parameters.get("n", 0)
+        index = self._index(steps, index, "snapshots")
+        position, heading = np.empty((n, 2)), np.empty(n)
+        for positions, headings, ids in self._frame_pieces(index, range(n)):
+            position[ids], heading[ids] = positions, headings
+        return Frame(int(steps[index]), float(steps[index] * self.parameters["dt"]), position, heading, np.arange(n))
+
+    def frames(self) -> Iterator[Frame]:
+        return map(self.frame, range(len(self.frame_steps)))
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """There is nothing to close; `with` is accepted because files usually need it."""

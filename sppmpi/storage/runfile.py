@@ -1,0 +1,105 @@
+"""run.h5 and its journal, written together. Every method is collective."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import SppmpiError
+from ..kernels.state import ID
+from ..parallel.team import Team
+from . import h5md
+from .checkpoint import State
+from .checksum import checksum
+from .collective import open_file, write_rows
+from .files import draft_of, require_space, sync
+from .frames import units_of
+from .h5md import Rows
+from .journal import ADDRESSES, CHECKSUM, Journal
+
+RUN_FILE, JOURNAL = "run.h5", "journal.bin"
+WRITING = ".writing"  # exists while run.h5 is being changed; left behind, it means "torn"
+_STRUCTURES = 1 << 18  # bytes that HDF5 may need beside the data
+
+
+class RunFile:
+    def __init__(self, team: Team, folder: Path, kind: str, parameters: Mapping[str, Any], draft: bool = False) -> None:
+        self.team, self.folder, self.kind, self.parameters = team, folder, kind, parameters
+        self.path, self.marker, journal = (
+            draft_of(folder / name) if draft else folder / name for name in (RUN_FILE, WRITING, JOURNAL)
+        )
+        self.journal = Journal(journal)
+
+    @contextlib.contextmanager
+    def _changing(self, size: int = 0, mode: str = "r+", done: bool = True) -> Iterator[h5py.File]:
+        require_space(self.folder, size + _STRUCTURES)
+        self.marker.touch()
+        try:
+            with open_file(self.path, mode) as file:
+                yield file
+        except (OSError, RuntimeError) as error:
+            raise SppmpiError(f"cannot write {self.path}: {error}") from None
+        if done:
+            self.marker.unlink()
+
+    def create(self) -> None:
+        def create() -> None:
+            with self._changing(mode="w") as file:
+                h5md.create(file, self.kind, self.parameters)
+            self.journal.create()
+
+        self.team.on_root(create)
+
+    def append(self, parts: list[Rows]) -> None:
+        """Rank 0's rows are stored."""
+        self.team.on_root(lambda: self.append_alone(parts))
+
+    def append_alone(self, parts: list[Rows]) -> None:
+        if parts:
+            size = sum(values.nbytes + 2 * rows.steps.nbytes for rows in parts for values in rows.values.values())
+            with self._changing(2 * size) as file:
+                for rows in h5md.joined(parts):
+                    self.journal.append(rows)
+                    h5md.append(file, rows, self.parameters["dt"])
+
+    def add_frame(self, step: int, state: State) -> None:
+        def begin() -> int:
+            with self._changing(32 * self.parameters["n"], done=False) as file:
+                return h5md.begin_frame(file)
+
+        def finish() -> None:
+            with self._changing() as file:
+                h5md.finish_frame(file, step, self.parameters["dt"])
+                self.journal.append(frame_entry(file, index, step, digest))
+
+        units = units_of(self.parameters)
+        digest = checksum(self.team, state.pieces())
+        index = self.team.on_root(begin)
+        pieces = ((units.positions(records), units.headings(records), records[:, ID]) for records in state.pieces())
+        write_rows(self.team, self.path, [f"{name}/value" for name in h5md.PARTICLES], (index,), state.count, pieces)
+        self.team.on_root(finish)
+
+    def rewind(self, step: int) -> None:
+        """Drop the rows from this step on, and store the parameters as they now are."""
+
+        def rewind() -> None:
+            with self._changing() as file:
+                self.journal.rewind(step)
+                h5md.rewind(file, step)
+                h5md.write_header(file, self.kind, self.parameters)
+
+        self.team.on_root(rewind)
+
+    def sync(self) -> None:
+        def sync_both() -> None:
+            sync(self.path)
+            sync(self.journal.path)
+
+        self.team.on_root(sync_both)
+
+
+def frame_entry(file: h5py.File, index: int, step: int, digest: str) -> Rows:
+    return h5md.rows_at(step, {ADDRESSES: h5md.frame_addresses(file, index), CHECKSUM: np.bytes_(digest)})
