@@ -1,0 +1,29 @@
+#!/bin/bash
+# One large run that requeues itself until it is done. Activate sppmpi's environment, then:
+#   sbatch -A ACCOUNT -p PARTITION jobs/run-srun.slurm [CONFIG.toml [DIR]]
+# Five minutes before the limit, SLURM signals the ranks, and they stop with a checkpoint.
+#SBATCH --job-name=sppmpi
+#SBATCH --ntasks=128
+#SBATCH --time=12:00:00
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+config=${1:-jobs/run-large.toml}
+folder=${2:-results/large}
+
+if [ -e "$folder/settings.json" ]; then
+    echo "$folder exists: resuming it with its own parameters"
+    task=(resume "$folder")
+else
+    task=(run "$config" -o "$folder")
+fi
+
+plugin=$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }')
+srun --mpi="$plugin" sppmpi "${task[@]}"
+status=$?
+
+if [ $status -eq 75 ]; then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit $status

@@ -1,0 +1,168 @@
+"""Measure sppmpi against baseline.c. Run it with nothing else running.
+
+    python scripts/benchmark.py [PART ...] [--repeats 5]
+
+The two sides of every ratio alternate, and the ratio is the median over the repeats.
+"""
+
+import argparse
+import json
+import os
+import platform
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}") or "mpirun"
+SPPMPI = [sys.executable, "-m", "sppmpi"]
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
+
+# n, density, eta, alignment, steps to warm up, steps timed
+CASES = [
+    (2**10, 2, 2, "polar", 2000, 8000),
+    (2**10, 2, 5, "polar", 2000, 8000),
+    (2**14, 2, 2, "polar", 1000, 1000),
+    (2**14, 2, 5, "polar", 200, 1000),
+    (2**20, 2, 2, "polar", 100, 20),
+    (2**20, 2, 5, "polar", 10, 20),
+    (2**14, 2, 1, "nematic", 1000, 1000),
+    (2**14, 16, 2, "polar", 400, 400),
+    (2**14, 0.125, 2, "polar", 500, 1000),
+]
+
+
+def output_of(command: list[Any], env: dict[str, str] | None = None) -> str:
+    words = [str(word) for word in command]
+    return subprocess.run(words, env=os.environ | (env or {}), check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def worker(ranks: int, warm_up: int, steps: int, parameters: dict[str, Any]) -> list[str]:
+    launcher = [MPIRUN, "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, sys.executable, str(HERE / "timed_run.py"), str(warm_up), str(steps), json.dumps(parameters)]
+
+
+def timed(warm_up: int, steps: int, ranks: int = 1, env: dict[str, str] | None = None, **parameters: Any) -> Any:
+    return json.loads(output_of(worker(ranks, warm_up, steps, parameters), env))
+
+
+def compare(title: str, repeats: int, sides: dict[str, Callable[[], float]], unit: str = "ns") -> None:
+    """Print both medians, and the first side over the second."""
+    pairs = [[measure() for measure in sides.values()] for _ in range(repeats)]
+    ratios = [first / second for first, second in pairs]
+    columns = zip(sides, zip(*pairs, strict=True), strict=True)
+    medians = "  ".join(f"{name} {statistics.median(values):6.1f} {unit}" for name, values in columns)
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    print(f"{title:<40}{medians}  ratio {statistics.median(ratios):.2f} ({spread})", flush=True)
+
+
+def against_baseline(scratch: Path, repeats: int, cases: list[Any], march: str, env: dict[str, str]) -> None:
+    baseline = scratch / "baseline"
+    output_of(["cc", "-O3", f"-march={march}", "-ffast-math", HERE / "baseline.c", "-lm", "-o", baseline])
+
+    def one_case(n: int, density: float, eta: float, alignment: str, warm_up: int, steps: int) -> None:
+        model = {"n": n, "density": density, "eta": eta, "alignment": alignment}
+        sides = {
+            "baseline": lambda: float(output_of([baseline, n, density, eta, warm_up, steps, alignment]).split()[0]),
+            "sppmpi": lambda: timed(warm_up, steps, 1, env, **model)["ns"],
+        }
+        compare(f"N = 2^{n.bit_length() - 1}, ρ = {density}, η = {eta}, {alignment}", repeats, sides)
+
+    for case in cases:
+        one_case(*case)
+
+
+def speed(scratch: Path, repeats: int) -> None:
+    """One core, nanoseconds per particle-step."""
+    against_baseline(scratch, repeats, CASES, "native", {})
+
+
+def avx2(scratch: Path, repeats: int) -> None:
+    """Both programs restricted to AVX2."""
+    against_baseline(scratch, repeats, CASES[2:4], "haswell", AVX2)
+
+
+def side_by_side(warm_up: int, steps: int, **parameters: Any) -> float:
+    """The cost per particle-step of two separate runs at once, taken together."""
+    jobs = [subprocess.Popen(worker(1, warm_up, steps, parameters), stdout=subprocess.PIPE) for _ in range(2)]
+    return float(1 / sum(1 / json.loads(job.communicate()[0])["ns"] for job in jobs))
+
+
+def ranks(scratch: Path, repeats: int) -> None:
+    """Two ranks against two separate runs of half the size, and against no balancing."""
+    uniform: dict[str, Any] = {"density": 2, "eta": 2}
+    sides = {
+        "separate": lambda: side_by_side(100, 200, n=2**20, **uniform),
+        "2 ranks": lambda: timed(100, 200, 2, n=2**21, **uniform)["ns"],
+    }
+    compare("N = 2^21, uniform", repeats, sides)
+    banded: dict[str, Any] = {"init": "band", "eta": 2}
+    sides = {
+        "separate": lambda: side_by_side(100, 200, n=2**20, box=[512, 1024], **banded),
+        "2 ranks": lambda: timed(100, 200, 2, n=2**21, box=[1024, 1024], **banded)["ns"],
+    }
+    compare("N = 2^21, one band", repeats, sides)
+    sides = {
+        "unbalanced": lambda: timed(100, 200, 2, n=2**21, box=[1024, 1024], balance_every=0, **banded)["ns"],
+        "balanced": sides["2 ranks"],
+    }
+    compare("N = 2^21, one band", repeats, sides)
+
+
+def seconds_of(command: list[Any]) -> float:
+    started = time.perf_counter()
+    output_of(command)
+    return time.perf_counter() - started
+
+
+def startup(scratch: Path, repeats: int) -> None:
+    """A whole run of one step, with a warm cache."""
+    flags = "--n 1000 --density 2 --eta 2 --steps 1 -q --overwrite"
+    command = [*SPPMPI, "run", *flags.split(), "-o", scratch / "start"]
+    for name, launcher in (("1 rank", []), ("2 ranks", [MPIRUN, "-n", "2"])):
+        seconds = [seconds_of([*launcher, *command]) for _ in range(repeats + 1)]
+        print(f"{name}: {statistics.median(seconds[1:]):.2f} s")
+
+
+def large(scratch: Path, repeats: int) -> None:
+    """N = 10^8, which needs 8 GB of memory and 10 GB of disk. The memory is the peak, output included."""
+    model: dict[str, Any] = {"density": 2, "eta": 5}
+    for count in (1, 2):
+        small = statistics.median(timed(10, 100, count, n=2**20, **model)["ns"] for _ in range(repeats))
+        big = timed(3, 10, count, n=10**8, output=str(scratch / "large"), overwrite=True, **model)
+        print(
+            f"{count} rank(s): {big['ns']:.1f} ns, {big['ns'] / small:.2f} times the {small:.1f} ns at N = 2^20; "
+            f"{big['memory'] / 1e8:.1f} bytes a particle"
+        )
+
+
+PARTS = {part.__name__: part for part in (speed, avx2, ranks, startup, large)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but large")
+    parser.add_argument("--repeats", type=int, default=5)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()}")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    cpu = ", ".join(dict.fromkeys(re.findall(r"(?:model name)\s*: (.*)", info))) or platform.processor()
+    facts = json.loads(output_of([*SPPMPI, "doctor", "--json"]))
+    print(f"CPU: {cpu}, {facts['cores']} cores, {facts['vector_unit']}; {facts['mpi']}; numba {facts['numba']}")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.parts or [name for name in PARTS if name != "large"]:
+            print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
+            PARTS[name](Path(scratch), arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# Set up what is missing and run all tests. What this machine cannot run is named at the end;
+# with CI set, that is a failure.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+. scripts/environments.sh
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+not_run=()
+
+on_several_ranks() {
+    for ranks in 2 3 4; do
+        echo "== $1: pytest-mpi on $ranks ranks"
+        # Through mpi4py, a failure on one rank ends the others.
+        PATH="$PWD/$1/bin:$PATH" timeout 600 mpirun -n $ranks "$1/bin/python" -m mpi4py \
+            -m pytest -q -x --with-mpi -m mpi -p no:cacheprovider tests/parallel
+    done
+}
+
+mpich_environment test,lint
+echo "== ruff and mypy"
+.venv/bin/ruff check .
+.venv/bin/ruff format --check .
+.venv/bin/mypy
+echo "== .venv: pytest"
+.venv/bin/pytest -q -n 2 -m "not mpi and not slurm"
+on_several_ranks .venv
+
+slurm_environment=.venv
+if has_parallel_hdf5; then
+    openmpi_environment
+    echo "== .venv-openmpi: pytest"
+    SPPMPI_TEST_PARALLEL_HDF5=yes .venv-openmpi/bin/pytest -q -n 2 tests/storage/test_h5md.py tests/cli/test_survival.py
+    on_several_ranks .venv-openmpi
+    slurm_environment=.venv-openmpi
+else
+    not_run+=("parallel HDF5: it needs Debian's openmpi-bin, libopenmpi-dev, libhdf5-openmpi-dev and pkg-config")
+fi
+
+if command -v slurmctld munged >/dev/null && unshare --net true 2>/dev/null; then
+    echo "== $slurm_environment: the SLURM templates"
+    scripts/with-slurm.sh $slurm_environment/bin/pytest -q -n 2 tests/jobs
+else
+    not_run+=("SLURM: it needs root, and Debian's slurm-wlm, slurm-wlm-basic-plugins, munge and iproute2")
+fi
+
+if [ ${#not_run[@]} -gt 0 ]; then
+    printf 'NOT TESTED: %s\n' "${not_run[@]}"
+    [ -z "${CI:-}" ] || exit 1
+fi
+echo "All tests that ran have passed."

@@ -1,0 +1,51 @@
+"""The templates, unchanged, under the SLURM of scripts/with-slurm.sh."""
+
+import json
+import os
+import re
+import subprocess
+import time
+
+import pytest
+from support import ENVIRONMENT, ROOT, assert_same_results, cli, wait_for
+
+pytestmark = [pytest.mark.slurm, pytest.mark.skipif("SPPMPI_TEST_SLURM" not in os.environ, reason="needs SLURM")]
+
+
+def slurm(*words, **options):
+    return subprocess.run(
+        words, env=ENVIRONMENT, capture_output=True, text=True, check=True, timeout=60, **options
+    ).stdout
+
+
+def submit(folder, template, *arguments, flags=()):
+    flags = ["--parsable", "-A", "physics", "-p", "debug", *flags]
+    return slurm("sbatch", *flags, ROOT / "jobs" / template, *arguments, cwd=folder).strip()
+
+
+def facts(job):
+    time.sleep(0.2)
+    return dict(re.findall(r"(\w+)=(\S*)", slurm("scontrol", "show", "job", job)))
+
+
+@pytest.mark.parametrize("template", ["run-srun.slurm", "run-mpirun.slurm"])
+def test_a_run_is_signalled_requeued_and_finished(tmp_path, template):
+    (tmp_path / "c.toml").write_text("n = 4000\ndensity = 2\neta = 2\nseed = 1\nsteps = 1e12")
+    folder = tmp_path / "my run"
+    job = submit(tmp_path, template, "c.toml", folder, flags=["--ntasks=2"])
+    log, settings = tmp_path / f"slurm-{job}.out", folder / "settings.json"
+    wait_for(lambda: settings.exists() and '"running"' in settings.read_text())
+    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=5")  # SLURM itself now finds the signal due
+    wait_for(lambda: facts(job)["JobState"] == "PENDING")
+    stopped = re.search(r"stopped by SIGUSR1 at step (\d+)", log.read_text())
+    assert stopped, log.read_text()
+
+    total = int(stopped[1]) + 250  # brings the end near
+    settings.write_text(settings.read_text().replace(str(10**12), str(total)))
+    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=60", "StartTime=now")
+    wait_for(lambda: facts(job)["JobState"] in ("COMPLETED", "FAILED"))
+    assert (facts(job)["JobState"], facts(job)["Restarts"]) == ("COMPLETED", "1"), log.read_text()
+    assert log.read_text().count("sppmpi on 2 ranks") == 2
+    assert json.loads(settings.read_text())["status"] == "finished"
+    cli("run", tmp_path / "c.toml", "--steps", total, "-o", tmp_path / "unbroken")
+    assert_same_results(folder, tmp_path / "unbroken")

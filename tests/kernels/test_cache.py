@@ -1,0 +1,27 @@
+from support import cli_json
+
+from sppmpi import Simulation
+from sppmpi.kernels import compiler
+
+
+def test_many_ranks_share_a_cold_cache_and_mend_a_damaged_one(tmp_path):
+    expected = Simulation(n=300, box=12, eta=1, seed=1).run(10).state_hash
+    words = "run --n 300 --box 12 --eta 1 --seed 1 --steps 10 --overwrite -o", tmp_path / "run"
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert cli_json(*words, ranks=6, env=env)["state_hash"] == expected
+    compiled = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nbc")}
+    assert cli_json(*words, ranks=2, env=env)["state_hash"] == expected
+    assert compiled and compiled == {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nbc")}
+    min(compiled, key=lambda path: path.stat().st_size).write_bytes(b"damaged")
+    assert cli_json(*words, ranks=2, env=env)["state_hash"] == expected
+
+
+def test_an_unwritable_cache_is_passed_over(tmp_path, monkeypatch):
+    blocked = tmp_path / "file"  # not even root can make a folder inside a file
+    blocked.touch()
+    monkeypatch.setattr(compiler, "_cache_roots", lambda: iter([blocked, tmp_path]))
+    assert compiler.cache_folder.__wrapped__().parent == tmp_path
+    monkeypatch.setattr(compiler, "_cache_roots", lambda: iter([blocked]))
+    monkeypatch.setattr(compiler, "cache_folder", compiler.cache_folder.__wrapped__)
+    assert compiler.cache_folder() is None
+    assert compiler.kernel(lambda x: x + 1)(41) == 42

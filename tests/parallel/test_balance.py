@@ -1,0 +1,58 @@
+import json
+
+import numpy as np
+import pytest
+from support import cli
+
+from sppmpi.kernels.state import RADIUS
+from sppmpi.parallel.partition import Partition
+
+# The work is counted again by a k-d tree, on the rectangles that the balancer chose.
+SHAPES = """
+import json, numpy as np, sppmpi
+from mpi4py import MPI
+from scipy.spatial import cKDTree
+random, n, side = np.random.default_rng(1), 12000, 120
+along, across, angle = random.uniform(0, side, n), random.uniform(0, 10, n), random.uniform(0, 2 * np.pi, n)
+distance = 5 * np.sqrt(random.random(n))
+shapes = {
+    "band": (20 + across, along),
+    "diagonal": ((along + across) % side, along),
+    "clump": (25 + distance * np.cos(angle), 35 + distance * np.sin(angle)),
+}
+report = {}
+for name, (x, y) in shapes.items():
+    common = dict(init=np.column_stack([x, y, 0 * x]), box=side, eta=1, seed=1, speed=0.1)
+    fixed = sppmpi.Simulation(balance_every=0, **common).run(100)
+    balanced = sppmpi.Simulation(**common).run(100)
+    position = balanced.gather().position
+    pairs = cKDTree(position, boxsize=side).query_ball_point(position[balanced.ids], 1, return_length=True)
+    work = MPI.COMM_WORLD.allgather(int((40 + pairs).sum()))
+    same_bits = fixed.state_hash == balanced.state_hash
+    report[name] = [fixed.imbalance, balanced.imbalance, max(work) / np.mean(work), same_bits]
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(report))
+"""
+
+
+@pytest.mark.parametrize("ranks", [4, 6])
+def test_bands_and_a_clump_are_balanced_with_the_same_bits(ranks):
+    report = json.loads(cli(python=("-c", SHAPES), ranks=ranks).stdout)
+    print(report)
+    assert len(report) == 3
+    for before, after, recounted, same_bits in report.values():
+        assert before > 1.5 and after <= 1.25 and recounted <= 1.25 and same_bits
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 7, 13, 64, 997])
+def test_rectangles_tile_the_box_and_neighbours_are_mutual(ranks):
+    box = (301 * RADIUS + 17, 123 * RADIUS + 5)
+    partition = Partition(box, ranks)
+    areas = [(right - left) * (top - bottom) for left, bottom, right, top in partition.rectangles.tolist()]
+    assert sum(areas) == box[0] * box[1] and max(areas) < 1.001 * min(areas)
+    points = np.random.default_rng(0).integers(0, box, (5000, 2))
+    homes = partition.rectangles[partition.owners(points)]
+    assert ((homes[:, :2] <= points) & (points < homes[:, 2:])).all()
+    pairs = {(rank, other) for rank in range(ranks) for other in partition.targets(rank, (RADIUS, RADIUS))[0]}
+    assert pairs == {(other, rank) for rank, other in pairs}
+    assert len(pairs) <= 10 * ranks

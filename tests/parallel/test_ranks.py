@@ -1,0 +1,111 @@
+"""Run under mpirun, with --with-mpi."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from oracle import NOISE_FREE, assert_step_agrees, beside_lines, random_rows
+from support import MODELS, assert_same_results, model_name
+
+from sppmpi import InputError, Simulation, SppmpiError
+from sppmpi.kernels.state import RADIUS
+
+pytestmark = pytest.mark.mpi(min_size=2)
+
+
+def assert_as_on_one_rank(steps, **parameters):
+    split = Simulation(seed=3, **parameters).run(steps)
+    alone = Simulation(seed=3, comm=MPI.COMM_SELF, **parameters).run(steps)
+    assert split.state_hash == alone.state_hash
+    for name in ("polar_order", "nematic_order", "s_lc", "angular_distribution"):
+        np.testing.assert_array_equal(split.series(name).value, alone.series(name).value)
+    return split
+
+
+@pytest.mark.parametrize("model", NOISE_FREE, ids=model_name)
+def test_particles_one_ulp_from_each_cut(model):
+    box, fixed = (9.3, 7.1), {"balance_every": 0}
+    edges = Simulation(n=1, box=box, **model, **fixed)._domain.partition.rectangles / RADIUS
+    rows = beside_lines(np.unique(edges[:, ::2]), np.unique(edges[:, 1::2]), box)
+    assert_step_agrees(Simulation(init=rows, box=box, **model, **fixed), rows)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"n": 30, "box": 2},
+        {"n": 40, "box": (2.5, 3.1), "speed": 1.7},
+        {"n": 1, "box": 10},
+        {"n": 3, "box": 50, "speed": 9},
+        {"n": 500, "box": (30, 8), "speed": 11.3},
+        {"n": 500, "box": (30, 8), "speed": 1000},
+        {"n": 2000, "box": (20000, 2)},
+        {"init": random_rows(900, (1, 1)), "box": 40, "balance_every": 0},
+        {"init": random_rows(900, (0, 0)), "box": 40, "balance_every": 5},
+    ],
+    ids=lambda case: str({name: value for name, value in case.items() if name != "init"}),
+)
+def test_awkward_cases_give_the_bits_of_one_rank(case):
+    assert_as_on_one_rank(150, eta=1, observe_every=7, **case)
+
+
+@pytest.mark.parametrize("model", MODELS[:3], ids=model_name)
+def test_frequent_balancing_changes_no_bit(model):
+    assert_as_on_one_rank(200, n=1500, box=(40, 20), balance_every=3, balance_threshold=1, **model)
+
+
+def test_ranks_hold_only_their_own(world):
+    simulation = Simulation(n=8000, density=2, eta=5, seed=1).run(10)
+    assert len(simulation.ids) < 1.2 * 8000 / world.size
+    assert sorted(np.concatenate(world.allgather(simulation.ids))) == list(range(8000))
+
+
+def test_a_sub_communicator_runs_alone(world):
+    half = world.Split(world.rank % 2)
+    parameters = {"n": 400, "box": 12, "eta": 1 + world.rank % 2, "seed": 1}
+    expected = Simulation(comm=MPI.COMM_SELF, **parameters).run(20).state_hash
+    assert Simulation(comm=half, **parameters).run(20).state_hash == expected
+
+
+def test_all_ranks_get_one_drawn_seed(world):
+    assert len(set(world.allgather(Simulation(n=10, box=4, eta=1).seed))) == 1
+
+
+def test_an_error_in_one_ranks_callback_is_raised_on_all(world):
+    with pytest.raises((ZeroDivisionError, SppmpiError), match="division"):
+        Simulation(n=100, box=9, eta=1).run(5, lambda s: 1 / (world.rank - 1), every=1)
+
+
+def test_a_bad_row_is_named_on_all_ranks(world, shared_path):
+    if world.rank == 0:
+        (shared_path / "t.csv").write_text("x,y,theta\r\n" + "1,2,3\r\n" * 500 + "1,oops,3\r\n1,2,3\r\n", "utf-16")
+    with pytest.raises(InputError, match="line 502: y = 'oops'"):
+        Simulation(init=shared_path / "t.csv", box=5, eta=1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("n", [1, 2, 37])
+def test_ids_are_row_numbers_however_the_table_is_split(world, shared_path, encoding, newline, n):
+    rows = random_rows(n, (9, 9))
+    if world.rank == 0:
+        lines = ["Ċഊ title", "x y theta", *(" ".join(map(str, row)) + newline for row in rows)]
+        (shared_path / "t.txt").write_bytes(newline.join(lines).encode(encoding))
+    assert (
+        Simulation(init=shared_path / "t.txt", box=9, eta=1).state_hash
+        == Simulation(init=rows, box=9, eta=1).state_hash
+    )
+
+
+@pytest.mark.parametrize("writer", ["default", "rank0"])
+@pytest.mark.parametrize("n", [1, 200, 300000])
+def test_both_writers_store_what_one_rank_does(world, shared_path, monkeypatch, writer, n):
+    """The particles start in one corner, so the other ranks are empty."""
+    monkeypatch.setenv("SPPMPI_WRITER", writer)
+    side = 40 + 3 * np.sqrt(n)
+    parameters = {"init": random_rows(n, (side / 4, side / 4)) + (3, 3, 0), "box": side, "eta": 1, "seed": 2}
+    parameters |= {"snapshot_every": 2, "observe_every": 1, "balance_every": 0}
+    simulation = Simulation(output=shared_path / "split", **parameters).run(3)
+    assert 0 in world.allgather(len(simulation.ids))
+    if world.rank == 0:
+        Simulation(output=shared_path / "alone", comm=MPI.COMM_SELF, **parameters).run(3)
+        assert_same_results(shared_path / "split", shared_path / "alone")
