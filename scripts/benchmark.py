@@ -131,6 +131,20 @@ def startup(scratch: Path, repeats: int) -> None:
         print(f"{name}: {statistics.median(seconds[1:]):.2f} s")
 
 
+def sweeps(scratch: Path, repeats: int) -> None:
+    """On two ranks: 10,000 mean-field points, and particle points of very different sizes."""
+    command: list[Any] = [MPIRUN, "-n", 2, *SPPMPI, "sweep", "--json", "-q", "--overwrite", "-o", scratch / "sweep"]
+    seconds = statistics.median(
+        seconds_of([*command, HERE.parent / "jobs/sweep-phase-diagram.toml"]) for _ in range(repeats)
+    )
+    print(f"phase diagram: {seconds:.1f} s, {sum(path.is_file() for path in scratch.glob('sweep/**/*'))} files")
+    (scratch / "uneven.toml").write_text(
+        'kind = "particles"\ndensity = 2\nsteps = 2000\nvary = { n = [256, 1024, 4096, 32768], eta = [1, 2.5, 5] }'
+    )
+    runs = [json.loads(output_of([*command, scratch / "uneven.toml"])) for _ in range(repeats)]
+    print(f"uneven points: {statistics.median(run['busy_fraction'] for run in runs):.1%} busy")
+
+
 def large(scratch: Path, repeats: int) -> None:
     """N = 10^8, which needs 8 GB of memory and 10 GB of disk. The memory is the peak, output included."""
     model: dict[str, Any] = {"density": 2, "eta": 5}
@@ -143,7 +157,7 @@ def large(scratch: Path, repeats: int) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (speed, avx2, ranks, startup, large)}
+PARTS = {part.__name__: part for part in (speed, avx2, ranks, startup, sweeps, large)}
 
 
 def main() -> None:

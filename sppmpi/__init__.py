@@ -7,13 +7,35 @@ from .errors import InputError, SppmpiError, StoppedEarly
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .analysis.statistics import statistics
+    from .exports.api import export
     from .simulation.particles import Simulation
     from .storage.results import open
+    from .sweeps.runner import sweep
+    from .theory.api import meanfield
 
-__all__ = ["InputError", "Simulation", "SppmpiError", "StoppedEarly", "__version__", "open"]
+__all__ = [
+    "InputError",
+    "Simulation",
+    "SppmpiError",
+    "StoppedEarly",
+    "__version__",
+    "export",
+    "meanfield",
+    "open",
+    "statistics",
+    "sweep",
+]
 
 # Imported on first use: the command line must limit threads before numpy is loaded.
-_HOMES = {"Simulation": "simulation.particles", "open": "storage.results"}
+_HOMES = {
+    "Simulation": "simulation.particles",
+    "open": "storage.results",
+    "export": "exports.api",
+    "meanfield": "theory.api",
+    "statistics": "analysis.statistics",
+    "sweep": "sweeps.runner",
+}
 
 
 def __getattr__(name: str) -> Any:

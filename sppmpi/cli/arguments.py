@@ -8,9 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..parallel.team import Team
 from ..parameters.config import read_config
+from ..parameters.model import PARTICLE_NAMES
 from ..parameters.options import OPTIONS, canonical, flag, unknown_name, with_canonical_names
 
 
@@ -71,15 +72,21 @@ def _path(text: str) -> Path:
     return Path(text)
 
 
-def given_parameters(team: Team, arguments: argparse.Namespace) -> dict[str, Any]:
-    """The file's parameters with the flags over them. Their values are still unchecked."""
+def given_parameters(team: Team, arguments: argparse.Namespace, is_shared: bool = False) -> dict[str, Any]:
+    """The file's parameters with the flags over them. Their values are still unchecked.
+
+    With `is_shared`, a file for particles will do: what only concerns them is passed over, with a note.
+    """
     names = arguments.parameter_names
     flags = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
     if arguments.config is None:
         return flags
     from_file = team.on_root(lambda: read_config(Path(arguments.config)))
+    foreign = [key for key in from_file if is_shared and canonical(key) in set(PARTICLE_NAMES) - set(names)]
+    if foreign and team.is_root:
+        warn(f"this command does not use {', '.join(foreign)} from {arguments.config}")
     try:
-        return with_canonical_names(from_file, names) | flags
+        return with_canonical_names({key: from_file[key] for key in from_file if key not in foreign}, names) | flags
     except InputError as error:
         raise InputError(f"{arguments.config}: {error}") from None
 
@@ -112,5 +119,5 @@ def report(team: Team, arguments: argparse.Namespace, result: Mapping[str, Any])
 
 def _shown(value: Any) -> str:
     if isinstance(value, list):
-        return " ".join(map(_shown, value))
+        return " ".join(map(_shown, value if len(value) <= 12 else [*value[:3], "...", value[-1]]))
     return f"{value:.10g}" if isinstance(value, float) else str(value).encode(errors="backslashreplace").decode()

@@ -6,6 +6,7 @@ from typing import Any
 from ..parallel.team import Team
 from ..storage import results
 from ..storage.run import Run
+from ..storage.sweep import Sweep
 from .arguments import Parser, report
 
 
@@ -23,11 +24,18 @@ def _describe_run(run: Run) -> dict[str, Any]:
     return facts | {"snapshots": len(run.frame_steps), "checkpoints": checkpoints}
 
 
+def _describe_sweep(sweep: Sweep) -> dict[str, Any]:
+    statuses = sweep.table["status"]
+    counts = {status: int((statuses == status).sum()) for status in ("done", "failed", "missing")}
+    return {"of": sweep.of, "points": len(statuses), **counts, "replicas": sweep.replicas, "varied": sweep.varied}
+
+
 def main(arguments: argparse.Namespace) -> None:
     def describe() -> dict[str, Any]:
         result = results.open(arguments.folder)
         header = {"kind": result.kind, "version": result.version, "format_version": result.format_version}
-        return header | _describe_run(result) | {"parameters": result.parameters}
+        details = _describe_run(result) if isinstance(result, Run) else _describe_sweep(result)
+        return header | details | {"parameters": result.parameters}
 
     team = Team.of(None)
     report(team, arguments, team.on_root(describe))

@@ -17,6 +17,9 @@ STARTED = time.monotonic()
 COMMANDS = {
     "run": ("run", "simulate particles, with the box split over the ranks", True),
     "resume": ("resume", "go on from the newest good checkpoint, on any number of ranks", True),
+    "meanfield": ("meanfield", "solve the homogeneous theory at one point", False),
+    "sweep": ("sweep", "spread parameter points over the ranks; run it again to finish the missing ones", True),
+    "export": ("export", "hand results to other tools", False),
     "info": ("info", "describe a result folder", False),
     "plot": ("plot", "draw the pictures that fit a result folder", False),
     "doctor": ("doctor", "report which MPI, HDF5 and vector unit are in use, and what is wrong", False),

@@ -111,7 +111,7 @@ class kernel:
         return self._compiled
 
     def _dispatcher(self) -> Any:
-        return numba.njit(**_FLAGS)(self._function)
+        return numba.njit(nogil=True, **_FLAGS)(self._function)  # a sweep answers other ranks meanwhile
 
     def _from_cache(self, signature: tuple[Any, ...]) -> Any:
         folder = cache_folder()

@@ -162,6 +162,20 @@ class Team:
     def everyones(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.comm else [value]
 
+    def scatter(self, values: list[T]) -> T:
+        """Rank 0 has one value for each rank."""
+        return self.comm.scatter(values if self.is_root else None) if self.comm else values[0]
+
+    @contextlib.contextmanager
+    def groups_of(self, size: int) -> Iterator["Team"]:
+        """This rank's group of consecutive ranks. The last may be smaller."""
+        if size == 1 or not self.comm:
+            yield Team()
+            return
+        comm = self.comm.Split(self.rank // size)
+        yield Team(comm)
+        comm.Free()
+
     def wait(self, requests: list[Any]) -> None:
         if self._is_crowded:
             while not mpi().Request.Testall(requests):

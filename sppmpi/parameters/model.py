@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from .options import MOST_PARTICLES, pick, refuse_unused, require
+from .schedule import SCHEDULE_NAMES
 
 LONGEST_LENGTH = 10**6  # in radii, for a side or a step: float64 then still holds a position exactly
 HARMONICS = {"polar": 1, "nematic": 2}
@@ -43,6 +44,8 @@ class Model:
 
 
 MODEL_NAMES = ("density", *(field.name for field in dataclasses.fields(Model)))
+PARTICLE_NAMES = (*MODEL_NAMES, "seed", "init", *SCHEDULE_NAMES)
+GENERATED_STARTS = ("random", "aligned")
 
 
 def make_model(options: Mapping[str, Any]) -> Model:
@@ -84,6 +87,16 @@ def resolve_size(options: Mapping[str, Any]) -> tuple[int, tuple[float, float]]:
     if density is not None and abs(density * area - n) > 0.5 + 1e-9 * n:
         raise InputError(f"n, density and box disagree: n = {n} in that box is a density of {n / area:.6g}. Give two")
     return n, box
+
+
+def resolve_density(options: Mapping[str, Any]) -> float:
+    """For theory, which needs no whole number of particles."""
+    if "n" in options and "box" in options:
+        n, box = resolve_size(options)
+        return float(options.get("density", n / (box[0] * box[1])))
+    if "density" not in options:
+        raise InputError("give density, or n and box")
+    return float(options["density"])
 
 
 def _check_scales(model: Model) -> None:

@@ -42,17 +42,27 @@ OPTIONS = {
     "seed": Option(values.seed, "any 64-bit number; drawn, printed and stored if not given"),
     "init": Option(values.initial_state, "random (default), aligned, a table of x, y, theta, or a run's folder"),
     "observe_every": Option(_INTERVAL, "steps between observations (100; 0: only at the end)"),
-    "angle_bins": Option(whole(0, 4096), "bins of the angular distribution (64; 0: none)"),
+    "angle_bins": Option(whole(0, 4096), "bins of the angular distribution (particles: 64, and 0 for none)"),
     "snapshot_every": Option(_INTERVAL, "steps between snapshots (0: only the final state)"),
     "checkpoint_every": Option(_INTERVAL, "steps between checkpoints (default: every ten minutes)"),
     "walltime": Option(values.walltime, "stop in time, with a checkpoint: minutes, HH:MM:SS or D-HH:MM:SS"),
+    "replicas": Option(whole(1, 10**6), "independent runs of each point (1)"),
+    "burn_in": Option(_INTERVAL, "steps that are left out of the averages; they count towards steps (0)"),
+    "ranks_per_point": Option(whole(1, 10**6), "ranks that share one point's box (1)"),
+    "c_star": Option(_SCALE, "the paper's scaled density C*, in place of density, gamma and radius"),
+    "scaled_diffusion": Option(_RATE, "the paper's scaled diffusion constant D′"),
+    "scheme": Option(
+        choice("spectral", "upwind", "exact"), "spectral (default), the paper's upwind, or the exact steady state"
+    ),
+    "time": Option(_RATE, "how long to integrate (default: until the state is steady)"),
+    "perturbation": Option(real(1e-12, 0.2), "relative size of the random perturbation at the start (0.01)"),
     "balance_every": Option(_INTERVAL, "steps between checks of the load balance (100; 0: never)"),
     "balance_threshold": Option(real(1), "rebalance when max/mean work exceeds this (1.05)"),
 }
 
 # What other codes and the paper call them.
 _OTHER_NAMES = {"rho": "density", "l": "box", "v0": "speed", "v": "speed", "epsilon": "radius", "r": "radius"}
-_OTHER_NAMES |= {"d": "diffusion", "particles": "n", "velocity": "speed"}
+_OTHER_NAMES |= {"d": "diffusion", "particles": "n", "velocity": "speed", "bins": "angle_bins"}
 
 
 def canonical(key: str) -> str:

@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import threadpoolctl
 
 from .. import signals
 from ..errors import InputError, StoppedEarly
 from ..kernels.state import Records
 from ..parallel.team import Team
+from ..parameters.model import GENERATED_STARTS
 from ..parameters.options import read_options, read_value
 from ..parameters.schedule import CHANGEABLE_ON_RESUME, Schedule, is_due
 from ..parameters.values import whole
@@ -28,8 +28,6 @@ from ..storage.recorder import INITIAL_STATE, Recorder
 from ..storage.run import Run, Series
 from .pace import Deadline, Pace
 from .progress import Progress, Stopwatch
-
-GENERATED_STARTS = ("random", "aligned")
 
 
 class Evolution(abc.ABC):
@@ -300,13 +298,3 @@ class Evolution(abc.ABC):
             self._advance(step, min(1000, target - step))
         self._replayed_to = target
         return self._state()
-
-
-def observables(steps: Any, harmonics: Any, distribution: Any) -> Rows:
-    """From the means of cos θ, sin θ, cos 2θ and sin 2θ, and the density of headings."""
-    squares = harmonics * harmonics  # and no hypot, whose last bit differs between libraries
-    polar, nematic = (np.minimum(np.sqrt(squares[:, k] + squares[:, k + 1]), 1.0) for k in (0, 2))
-    values = {"polar_order": polar, "nematic_order": nematic, "s_lc": 0.25 + 0.75 * nematic}
-    if distribution.shape[1]:
-        values["angular_distribution"] = distribution
-    return Rows(np.asarray(steps, np.int64), {f"observables/{name}": value for name, value in values.items()})

@@ -14,13 +14,13 @@ from ..kernels.state import ID, UNIT, Records, Units, no_records
 from ..parallel import balance
 from ..parallel.domain import Domain
 from ..parallel.team import Team
-from ..parameters.model import MODEL_NAMES, Model, make_model
-from ..parameters.schedule import SCHEDULE_NAMES, is_due, make_schedule
+from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, Model, make_model
+from ..parameters.schedule import is_due, make_schedule
 from ..storage.checkpoint import State
-from ..storage.h5md import Rows
+from ..storage.h5md import Rows, observables
 from ..storage.run import Frame
 from . import initial
-from .evolution import GENERATED_STARTS, Evolution, observables
+from .evolution import Evolution
 from .memory import require_memory
 
 MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
@@ -47,7 +47,7 @@ class Simulation(Evolution):
     """
 
     _kind = "particles"
-    _names = (*MODEL_NAMES, "seed", "init", *SCHEDULE_NAMES)
+    _names = PARTICLE_NAMES
 
     def _configure(self, options: dict[str, Any], from_start: bool) -> Iterable[Records]:
         team, init = self._team, options.setdefault("init", "random")

@@ -18,7 +18,7 @@ from .files import FORMAT_VERSION, check_format, replacing, sync
 
 SETTINGS = "settings.json"
 # What --overwrite removes. Anything else in the folder is the user's.
-_OURS = ("run.h5", "journal.bin", "initial.state", "checkpoints", ".writing", ".draft-*")
+_OURS = ("run.h5", "journal.bin", "initial.state", "checkpoints", ".writing", ".draft-*", "sweep.h5", "points")
 
 
 @contextlib.contextmanager

@@ -36,6 +36,16 @@ def rows_at(step: int, values: Mapping[str, Any]) -> Rows:
     return Rows(np.array([step], np.int64), {name: np.asarray(value)[None] for name, value in values.items()})
 
 
+def observables(steps: Any, harmonics: Any, distribution: Any) -> Rows:
+    """From the means of cos θ, sin θ, cos 2θ and sin 2θ, and the density of headings."""
+    squares = harmonics * harmonics  # and no hypot, whose last bit differs between libraries
+    polar, nematic = (np.minimum(np.sqrt(squares[:, k] + squares[:, k + 1]), 1.0) for k in (0, 2))
+    values = {"polar_order": polar, "nematic_order": nematic, "s_lc": 0.25 + 0.75 * nematic}
+    if distribution.shape[1]:
+        values["angular_distribution"] = distribution
+    return Rows(np.asarray(steps, np.int64), {f"observables/{name}": value for name, value in values.items()})
+
+
 def joined(parts: list[Rows]) -> list[Rows]:
     """One `Rows` for each set of elements."""
     groups: dict[tuple[str, ...], list[Rows]] = {}

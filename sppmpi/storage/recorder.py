@@ -40,7 +40,8 @@ class Recorder:
 
         settings = self.team.on_root(reopen)
         if settings["kind"] != kind:
-            raise InputError(f"{self.path} holds a {settings['kind']} run, not a {kind} one")
+            advice = "; run the command that made it again" * (settings["kind"] in ("sweep", "paper"))
+            raise InputError(f"{self.path} holds a {settings['kind']} run, not a {kind} one{advice}")
         self.last_checkpoint = newest_good(self.team, self.path)
         if self.last_checkpoint is None:
             if settings.get("status") != "starting":

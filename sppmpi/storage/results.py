@@ -1,9 +1,19 @@
+"""sppmpi.open"""
+
 import os
 from pathlib import Path
 
-from .run import Run
+from .folder import SETTINGS, read_settings
+from .run import Run, settings_in
+from .runfile import RUN_FILE
+from .sweep import Sweep
+from .sweep_file import SWEEP_FILE
 
 
-def open(path: str | os.PathLike[str]) -> Run:
+def open(path: str | os.PathLike[str]) -> Run | Sweep:
     """The results in a folder, or in an HDF5 file taken from one."""
-    return Run(Path(path))
+    path = Path(path)
+    if not (path / SETTINGS).exists():
+        path = next((path / name for name in (RUN_FILE, SWEEP_FILE) if (path / name).exists()), path)
+    settings = settings_in(path) if path.is_file() else read_settings(path)
+    return Sweep(path) if settings["kind"] == "sweep" else Run(path)

@@ -9,6 +9,8 @@ import time
 import pytest
 from support import ENVIRONMENT, ROOT, assert_same_results, cli, wait_for
 
+import sppmpi
+
 pytestmark = [pytest.mark.slurm, pytest.mark.skipif("SPPMPI_TEST_SLURM" not in os.environ, reason="needs SLURM")]
 
 
@@ -49,3 +51,14 @@ def test_a_run_is_signalled_requeued_and_finished(tmp_path, template):
     assert json.loads(settings.read_text())["status"] == "finished"
     cli("run", tmp_path / "c.toml", "--steps", total, "-o", tmp_path / "unbroken")
     assert_same_results(folder, tmp_path / "unbroken")
+
+
+@pytest.mark.parametrize(("template", "flag"), [("sweep.slurm", "--ntasks=2"), ("sweep-array.slurm", "--array=1-3")])
+def test_a_sweep_runs_to_the_same_table(tmp_path, template, flag):
+    study = 'kind = "particles"\n[fixed]\nn = 200\ndensity = 2\nsteps = 200\n[vary]\neta = [1, 2, 3, 4, 5, 6]'
+    (tmp_path / "s.toml").write_text(study)
+    job = submit(tmp_path, template, "s.toml", "sweep", flags=[flag])
+    wait_for(lambda: time.sleep(0.2) or not slurm("squeue", "--noheader", "--jobs", job))
+    assert set(re.findall(r"JobState=(\w+)", slurm("scontrol", "show", "job", job))) == {"COMPLETED"}
+    expected = sppmpi.sweep(tmp_path / "s.toml", tmp_path / "expected").table["state_hash"]
+    assert list(sppmpi.open(tmp_path / "sweep").table["state_hash"]) == list(expected)

@@ -1,0 +1,1 @@
+"""From series and fields to numbers with error bars."""

@@ -1,0 +1,27 @@
+"""sppmpi meanfield"""
+
+import argparse
+from typing import Any
+
+from ..parallel.team import Team
+from ..parameters.meanfield import MEANFIELD_NAMES
+from ..parameters.options import pick
+from ..theory.api import meanfield
+from .arguments import Parser, given_parameters, report
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_parameters(MEANFIELD_NAMES)
+    parser.add_output("a folder to create, for C(θ, t) and the order over time", required=False)
+    parser.add_reporting(quiet=False)
+
+
+def main(arguments: argparse.Namespace) -> None:
+    def solve() -> dict[str, Any]:
+        result = meanfield(output=arguments.output, overwrite=arguments.overwrite, **parameters)
+        time = {"time": result.history.time[-1]} if result.history else {}
+        return result.results | time | pick(result.parameters, ("scheme", "seed"))
+
+    team = Team.of(None)
+    parameters = given_parameters(team, arguments, is_shared=True)
+    report(team, arguments, team.on_root(solve))

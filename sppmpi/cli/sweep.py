@@ -1,0 +1,37 @@
+"""sppmpi sweep"""
+
+import argparse
+import re
+
+from ..parallel.team import Team
+from ..sweeps.runner import prepare_job
+from .arguments import Parser, given_parameters, report
+from .main import STARTED
+
+
+def _shard(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d+)/(\d+)", text)):
+        raise argparse.ArgumentTypeError("write it as I/N, such as 0/8")
+    return int(match[1]), int(match[2])
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("study", metavar="SWEEP.toml", help="kind, [fixed] and [vary]")
+    parser.add_output("the folder to create, or to finish")
+    parser.add_argument("--shard", type=_shard, metavar="I/N", help="for a job array: do part I of N, counted from 0")
+    parser.add_parameters(
+        ("replicas", "steps", "burn_in", "seed", "ranks_per_point", "checkpoint_every", "walltime"), config=False
+    )
+    parser.add_reporting()
+
+
+def main(arguments: argparse.Namespace) -> None:
+    team = Team.of(None)
+    job = prepare_job(
+        team, arguments.study, arguments.output, arguments.shard, STARTED, given_parameters(team, arguments)
+    )
+    try:
+        job.run(arguments.overwrite, progress=not arguments.quiet)
+    finally:
+        if "points" in job.summary:
+            report(team, arguments, job.summary)

@@ -1,0 +1,37 @@
+"""sppmpi.export"""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..parameters.options import read_value
+from ..parameters.values import choice
+from ..storage import results
+from ..storage.files import check_new_file
+from . import arrays, tables
+
+FORMATS = {"gsd": ".gsd", "netcdf": ".nc", "csv": ".csv"}
+_WRITERS: dict[tuple[str, str], Callable[[Any, Path], None]] = {
+    ("sweep", "csv"): tables.sweep_to_csv,
+    ("sweep", "netcdf"): arrays.sweep_to_netcdf,
+}
+
+
+def export(
+    folder: str | os.PathLike[str], output: str | os.PathLike[str], *, to: str | None = None, overwrite: bool = False
+) -> None:
+    """Write a folder's results as gsd, netcdf or csv. It uses one rank."""
+    path, result = Path(output), results.open(folder)
+    to = to or next((name for name, suffix in FORMATS.items() if path.suffix.lower() == suffix), None)
+    if to is None:
+        raise InputError(f"the suffix of {path} names no format; give --to {' or '.join(FORMATS)}")
+    to = read_value("to", to, choice(*FORMATS, aliases={"nc": "netcdf", "netcdf4": "netcdf"}))
+    if (result.kind, to) not in _WRITERS:
+        possible = " or ".join(name for kind, name in _WRITERS if kind == result.kind)
+        raise InputError(f"a {result.kind} folder can be exported to {possible}, not to {to}")
+    if path.resolve().parent == result.path.resolve() and path.suffix in (".h5", ".json", ".bin", ".state"):
+        raise InputError(f"{path} would replace a file of the results; choose another name")
+    check_new_file(path, overwrite)
+    _WRITERS[result.kind, to](result, path)

@@ -1,0 +1,64 @@
+"""The parameters of the homogeneous theory."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from .model import check_dynamics, resolve_density
+from .options import pick, refuse_unused, require
+
+_SCALED = ("c_star", "scaled_diffusion")
+_PHYSICAL = ("n", "box", "density", "gamma", "diffusion", "radius", "speed")
+_INTEGRATION = ("angle_bins", "dt", "steps", "time", "perturbation", "seed")
+MEANFIELD_NAMES = ("alignment", "dynamics", *_PHYSICAL, *_SCALED, "eta", "noise", "scheme", *_INTEGRATION)
+NEIGHBOUR_RANGE = (1e-3, 1e4)
+
+
+def resolve_meanfield(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in the defaults of options whose single values have been read."""
+    resolved = {"alignment": "polar", "dynamics": "continuous"} | pick(options, ("alignment", "dynamics"))
+    if resolved["dynamics"] == "discrete":
+        return resolved | _discrete(options)
+    if "eta" in options:
+        raise InputError("eta is not used by continuous dynamics; for the discrete rule, set dynamics = discrete")
+    check_dynamics(options, continuous=True)
+    if options.keys() & set(_SCALED):
+        refuse_unused(options, _PHYSICAL, "the scaled equation, which takes c_star and scaled_diffusion")
+        require(options, _SCALED, "the scaled equation")
+        return resolved | pick(options, _SCALED) | _integration(options)
+    require(options, ("gamma", "diffusion"), "the mean field")
+    physical = {"density": resolve_density(options), "radius": 1.0} | pick(options, ("gamma", "diffusion", "radius"))
+    return resolved | physical | _integration(options)
+
+
+def neighbours(parameters: Mapping[str, Any]) -> float:
+    return float(parameters["density"] * math.pi * parameters["radius"] ** 2)
+
+
+def _discrete(options: Mapping[str, Any]) -> dict[str, Any]:
+    check_dynamics(options, continuous=False)
+    refuse_unused(options, (*_SCALED, "scheme", "angle_bins", "time", "perturbation"), "the discrete mean field")
+    if options.get("noise") == "vectorial":
+        raise InputError("the discrete mean field is for angular noise, not vectorial")
+    resolved = {"density": resolve_density(options), "radius": 1.0} | pick(options, ("radius", "eta"))
+    if not NEIGHBOUR_RANGE[0] <= neighbours(resolved) <= NEIGHBOUR_RANGE[1]:
+        limits = "from {:g} to {:g}".format(*NEIGHBOUR_RANGE)
+        raise InputError(f"density × π radius² = {neighbours(resolved):.3g}; the discrete mean field takes {limits}")
+    return resolved
+
+
+def _integration(options: Mapping[str, Any]) -> dict[str, Any]:
+    scheme = options.get("scheme", "spectral")
+    if scheme == "exact":
+        refuse_unused(
+            options, _INTEGRATION[:-1], "scheme = exact, which gives the steady state; choose spectral or upwind"
+        )
+        return {"scheme": scheme}
+    if "time" in options and "steps" in options:
+        raise InputError("give time or steps, not both")
+    defaults = {"scheme": scheme, "angle_bins": 80 if scheme == "upwind" else 256, "perturbation": 0.01}
+    resolved = defaults | pick(options, _INTEGRATION)
+    if options.get("angle_bins", 8) < 8:
+        raise InputError("angle_bins must be at least 8 for the mean field")
+    return resolved

@@ -1,0 +1,96 @@
+"""A sweep file: what is fixed, what varies, and how the work is arranged."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from . import values
+from .config import beside, read_toml
+from .meanfield import MEANFIELD_NAMES
+from .model import PARTICLE_NAMES
+from .options import canonical, read_options, read_value, require, with_canonical_names
+
+MOST_POINTS = 10**6
+# These change no result, so a later job may change them.
+ARRANGEMENTS = ("replicas", "ranks_per_point", "walltime", "checkpoint_every", "balance_every", "balance_threshold")
+NAMES = {
+    "meanfield": (*MEANFIELD_NAMES, "walltime"),
+    "particles": (*PARTICLE_NAMES, "replicas", "burn_in", "ranks_per_point"),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    kind: str
+    fixed: dict[str, Any]
+    vary: dict[str, list[Any]]
+    arrangements: dict[str, Any]
+
+
+def read_study_file(path: Path) -> dict[str, Any]:
+    def located(name: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: located(key, item) for key, item in value.items()}
+        if canonical(name) != "init":
+            return value
+        path_beside = path.absolute()
+        return [beside(path_beside, item) for item in value] if isinstance(value, list) else beside(path_beside, value)
+
+    located_table: dict[str, Any] = located("", read_toml(path))
+    return located_table
+
+
+def make_study(description: Mapping[str, Any], changes: Mapping[str, Any]) -> Study:
+    """Parameters at the top level count as fixed. `changes` override the fixed ones."""
+    top = with_canonical_names(description, ("kind", "fixed", "vary", *NAMES["meanfield"], *NAMES["particles"]))
+    if "kind" not in top:
+        raise InputError('a sweep needs kind = "meanfield" or kind = "particles"')
+    kind = read_value("kind", top.pop("kind"), values.choice(*NAMES))
+    tables = {name: top.pop(name, {}) for name in ("fixed", "vary")}
+    for name, table in tables.items():
+        if not isinstance(table, Mapping):
+            raise InputError(f"{name} must be a table: [{name}]")
+    fixed, loose = read_options(tables["fixed"], NAMES[kind]), read_options(top, NAMES[kind])
+    vary = {name: _values(name, given) for name, given in with_canonical_names(tables["vary"], NAMES[kind]).items()}
+    for name in (*loose, *vary):
+        if name in fixed or (name in loose and name in vary):
+            raise InputError(f"{name} is given twice; it is either fixed or varied")
+        if name in vary and name in (*ARRANGEMENTS, "seed"):
+            raise InputError(f"{name} cannot be varied" + "; for several seeds, set replicas" * (name == "seed"))
+    fixed |= loose | read_options(changes, NAMES[kind])
+    if not all(isinstance(init, str) for init in vary.get("init", [fixed.get("init", "")])):
+        raise InputError("in a sweep, init must be random, aligned or a path")
+    arrangements = {name: fixed.pop(name) for name in ARRANGEMENTS if name in fixed}
+    count = math.prod(map(len, vary.values())) * arrangements.get("replicas", 1)
+    if count > MOST_POINTS:
+        raise InputError(f"the sweep has {count:,} points; the limit is {MOST_POINTS:,}")
+    return Study(kind, {"seed": 0} | fixed, vary, arrangements)
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, Mapping):
+        given = _range(name, given)
+    if not isinstance(given, list | tuple | range) or not 0 < len(given) <= MOST_POINTS:
+        raise InputError(f"{name} in [vary] must be a list of values, or {{ start, stop, num }}")
+    read = [read_value(name, value) for value in given]
+    if len({str(value) for value in read}) < len(read):
+        raise InputError(f"{name} in [vary] has a value twice; to repeat a point, set replicas")
+    return read
+
+
+def _range(name: str, given: Mapping[str, Any]) -> list[float]:
+    keys = with_canonical_names(given, ("start", "stop", "num", "spacing"))
+    require(keys, ("start", "stop", "num"), f"the range of {name}")
+    is_log = read_value(f"{name}.spacing", keys.get("spacing", "linear"), values.choice("linear", "log")) == "log"
+    start, stop = (read_value(f"{name}.{end}", keys[end], values.real(positive=is_log)) for end in ("start", "stop"))
+    points = (np.geomspace if is_log else np.linspace)(
+        start, stop, read_value(f"{name}.num", keys["num"], values.whole(1, MOST_POINTS))
+    )
+    # Rounded, so that 0.3 in a finer range is the 0.3 that was computed before.
+    return [point if point in (start, stop) else float(f"{point:.12g}") for point in points.tolist()]

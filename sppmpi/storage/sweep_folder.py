@@ -1,0 +1,56 @@
+"""A sweep's folder, which the tasks of a job array share. For one rank to use."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import InputError
+from .folder import SETTINGS, Folder, take_lock
+
+
+class SweepFolder:
+    def __init__(self, path: Path) -> None:
+        self._folder = Folder(path)
+        self._shard_lock: IO[bytes] | None = None
+        self._turn: IO[bytes] | None = None
+
+    def claim(
+        self, description: dict[str, Any], overwrite: bool, shard: tuple[int, int] | None, check: Callable[[Any], None]
+    ) -> None:
+        """Create the folder, or take it up again if `check` accepts the description stored there."""
+        folder, path = self._folder, self._folder.path
+        if overwrite or not (path / SETTINGS).exists():
+            try:
+                folder.create("sweep", description, overwrite)
+            except InputError:
+                if not (shard and (path / SETTINGS).exists()):  # else another task was quicker
+                    raise
+            folder.unlock()
+        folder.reopen(shared=bool(shard))
+        if folder.settings["kind"] != "sweep":
+            raise InputError(f"{path} holds a {folder.settings['kind']} run, not a sweep; choose another folder")
+        check(folder.settings["parameters"])
+        (path / "points").mkdir(exist_ok=True)
+        if shard:
+            self._shard_lock = take_lock(path / "points/.shard-{}-of-{}".format(*shard))
+            if self._shard_lock is None:
+                raise InputError(f"this shard of {path} is in use by another job")
+        self.wait_for_turn()
+        self.record("running", parameters=description)
+
+    def wait_for_turn(self) -> None:
+        """One task at a time reads the logs and writes the table, so the last one's table is complete."""
+        self._turn = take_lock(self._folder.path / "points/.turn", patience=math.inf)
+
+    def record(self, status: str, **changes: Any) -> None:
+        """Ends the turn."""
+        self._folder.update(status=status, **changes)
+        if self._turn:
+            self._turn.close()
+
+    def release(self) -> None:
+        for lock in (self._turn, self._shard_lock):
+            if lock:
+                lock.close()
+        self._folder.unlock()

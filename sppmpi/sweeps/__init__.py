@@ -1,0 +1,1 @@
+"""Parameter points spread over ranks."""

@@ -1,0 +1,62 @@
+"""Computing one point, on a group of ranks."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..analysis.statistics import statistics
+from ..parallel.team import Team
+from ..parameters.model import PARTICLE_NAMES
+from ..parameters.options import pick
+from ..simulation.pace import Deadline
+from ..simulation.particles import Simulation
+from ..storage.folder import SETTINGS
+from ..theory import homogeneous
+from .plan import Point
+
+_WORTH_A_FOLDER = 1e9  # particle-steps a rank: about 20 s
+_KEEPS_ITS_FOLDER = ("snapshot_every", "field_every")
+
+Outcome = tuple[dict[str, Any], dict[str, NDArray[Any]]]  # results, raw series
+
+
+def meanfield_point(point: Point) -> Outcome:
+    return homogeneous.solve(point.parameters)[0], {}
+
+
+def particle_point(
+    group: Team, point: Point, folder: Path, arrangements: Mapping[str, Any], deadline: Deadline
+) -> Outcome:
+    changeable = pick(arrangements, ("checkpoint_every", "balance_every", "balance_threshold"))
+    if group.on_root((folder / SETTINGS).exists):
+        simulation = Simulation.resume(folder, comm=group, **changeable)
+    else:
+        is_long = point.cost / group.size > _WORTH_A_FOLDER or "checkpoint_every" in changeable
+        output = folder if is_long or _keeps_folder(point) else None
+        simulation = Simulation(comm=group, output=output, **pick(point.parameters, PARTICLE_NAMES), **changeable)
+    simulation._pace.deadline = deadline
+    simulation.run()
+
+    names = ["polar_order", "nematic_order", *["angular_distribution"] * bool(point.parameters["angle_bins"])]
+    series = {name: simulation.series(name).value for name in names} | {"step": simulation.series("s_lc").step}
+    parameters = point.parameters
+    order = series[f"{parameters['alignment']}_order"]
+    summary = statistics(order, parameters["n"], every=parameters["observe_every"], burn_in=parameters["burn_in"])
+    means = {name: float(series[name][-len(summary.kept[0]) :].mean()) for name in names[:2]}
+    return summary.numbers() | means | {
+        "s_lc": 0.25 + 0.75 * means["nematic_order"],
+        "state_hash": simulation.state_hash,
+    }, series
+
+
+def _keeps_folder(point: Point) -> bool:
+    return any(point.parameters.get(name) for name in _KEEPS_ITS_FOLDER)
+
+
+def clear_up(point: Point, folder: Path) -> None:
+    """Once the point's results are safe in the log."""
+    if not _keeps_folder(point):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,165 @@
+"""sppmpi.sweep"""
+
+import math
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import signals
+from ..errors import InputError, SppmpiError, StoppedEarly
+from ..parallel.team import Team
+from ..parameters.study import Study, make_study, read_study_file
+from ..simulation.pace import Deadline
+from ..simulation.progress import Progress, say
+from ..storage.collective import describe_writer
+from ..storage.point_log import PointLog, read_logs
+from ..storage.sweep import Sweep
+from ..storage.sweep_file import write_sweep
+from ..storage.sweep_folder import SweepFolder
+from .dispenser import Dispenser
+from .plan import Point, check_same_study, plan
+from .points import clear_up, meanfield_point, particle_point
+
+
+class SweepJob:
+    """One job's work on a sweep: all that is missing, or one shard of it."""
+
+    def __init__(self, team: Team, study: Study, path: Path, shard: tuple[int, int] | None, deadline: Deadline) -> None:
+        self.team, self.study, self.path, self.shard, self.deadline = team, study, path, shard, deadline
+        self.points = plan(study)
+        self.summary: dict[str, Any] = {}
+
+    def run(self, overwrite: bool, progress: bool) -> None:
+        """Fills in `summary`, also when it raises because points failed or are left."""
+        if overwrite and self.shard:
+            raise InputError("the tasks of a job array share a folder, so none may overwrite it")
+        study, team, folder = self.study, self.team, SweepFolder(self.path)
+        description = {"kind": study.kind, "fixed": study.fixed, "vary": study.vary} | {
+            "replicas": study.arrangements.get("replicas", 1)
+        }
+        try:
+            team.on_root(
+                lambda: folder.claim(
+                    description, overwrite, self.shard, lambda old: check_same_study(study, old, self.path)
+                )
+            )
+            missing = team.on_root(self._missing)
+            if progress:
+                say(
+                    team,
+                    f"{len(missing)} of {len(self.points)} points to do; sweep.h5 is written {describe_writer(team)}",
+                )
+            with signals.listening():
+                self._work_on([self.points[index] for index in missing], progress)
+                self._finish(folder, description)
+        finally:
+            folder.release()
+
+    def _own(self) -> list[int]:
+        """The largest come first, so that the small ones fill the gaps at the end."""
+        order = sorted(range(len(self.points)), key=lambda index: -self.points[index].cost)
+        return order[self.shard[0] :: self.shard[1]] if self.shard else order
+
+    def _missing(self) -> list[int]:
+        done = {key for key, entry in read_logs(self.path).items() if entry.status == "done"}
+        return [index for index in self._own() if self.points[index].key not in done]
+
+    def _work_on(self, points: list[Point], progress: bool) -> None:
+        team, size = self.team, self.study.arrangements.get("ranks_per_point", 1)
+        bar = Progress(progress and team.is_root, 0, len(points), "point")
+        dispenser = Dispenser(team, len(points), math.ceil(team.size / size), bar.show)
+        started, busy, computed = time.perf_counter(), 0.0, 0
+        with team.groups_of(size) as group, dispenser.serving(), team.together(), PointLog(self.path) as log:
+            for ticket in dispenser.tickets(group, team.rank // size):
+                began = time.perf_counter()
+                must_stop = signals.received() or (computed and self.deadline.is_near())
+                if group.total(bool(must_stop)) or not self._compute(group, points[ticket], log):
+                    break
+                busy, computed = busy + time.perf_counter() - began, computed + group.is_root
+        shares = team.sum(np.array([busy, time.perf_counter() - started]))
+        self.summary = {"computed": team.total(computed), "busy_fraction": shares[0] / shares[1]}
+        bar.show(self.summary["computed"], final=True)
+
+    def _compute(self, group: Team, point: Point, log: PointLog) -> bool:
+        """False if the job must stop."""
+        folder = self.path / "points" / point.key
+        try:
+            with group.together(patient=False):
+                if self.study.kind == "meanfield":
+                    results, series = meanfield_point(point)
+                else:
+                    results, series = particle_point(group, point, folder, self.study.arrangements, self.deadline)
+        except StoppedEarly:
+            return False
+        except Exception as error:
+            reason = str(error) if isinstance(error, SppmpiError) else repr(error)
+            group.on_root(lambda: log.add(point.key, "failed", {"reason": reason}, {}))
+            return True
+        group.on_root(lambda: log.add(point.key, "done", results, series))
+        if group.is_root and self.study.kind == "particles":
+            clear_up(point, folder)
+        return True
+
+    def _finish(self, folder: SweepFolder, description: dict[str, Any]) -> None:
+        team = self.team
+        team.on_root(folder.wait_for_turn)
+        rows = (
+            [(point.key, point.parameters | {"replica": point.replica}) for point in self.points]
+            if team.is_root
+            else []
+        )
+        statuses, reasons = write_sweep(team, self.path, description, rows)
+        counts = {status: statuses.count(status) for status in ("done", "failed", "missing")}
+        self.summary = {"points": len(statuses)} | counts | self.summary
+        team.on_root(
+            lambda: folder.record("stopped" if counts["missing"] else "failed" if counts["failed"] else "finished")
+        )
+        own = [(statuses[index], reasons[index]) for index in self._own()]
+        if left := sum(status == "missing" for status, _ in own):
+            raise StoppedEarly(f"stopped with {left} of {len(own)} points left; run the same command again")
+        if failures := [reason for status, reason in own if status == "failed"]:
+            raise SppmpiError(
+                f"{len(failures)} of {len(own)} points failed; the table has the reasons. The first: {failures[0]}"
+            )
+
+
+def prepare_job(
+    team: Team,
+    study: Any,
+    output: Path,
+    shard: tuple[int, int] | None,
+    started: float | None,
+    changes: Mapping[str, Any],
+) -> SweepJob:
+    if not isinstance(study, Mapping):
+        path = Path(study)
+        study = team.on_root(lambda: read_study_file(path))
+    checked = make_study(study, changes)
+    if shard and not 0 <= shard[0] < shard[1]:
+        raise InputError(f"shard = {shard[0]}/{shard[1]}: the first number runs from 0 to one less than the second")
+    return SweepJob(
+        team, checked, output.absolute(), shard, Deadline(checked.arrangements.get("walltime", math.inf), started)
+    )
+
+
+def sweep(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str],
+    *,
+    comm: Any = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    shard: tuple[int, int] | None = None,
+    **changes: Any,
+) -> Sweep:
+    """Compute the missing points of a sweep file, or of a dict like one, on the ranks of `comm`.
+
+    Keywords override fixed parameters. After the table is written, it raises SppmpiError if points
+    failed, and StoppedEarly if some are left.
+    """
+    prepare_job(Team.of(comm), study, Path(output), shard, None, changes).run(overwrite, progress)
+    return Sweep(Path(output))

@@ -1,0 +1,1 @@
+"""Mean-field and kinetic theory. It knows nothing of particles."""

@@ -1,0 +1,69 @@
+"""sppmpi.meanfield"""
+
+import dataclasses
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..parallel.team import Team
+from ..parameters.meanfield import MEANFIELD_NAMES, resolve_meanfield
+from ..parameters.options import read_options
+from ..storage.folder import Folder, refuse_existing
+from ..storage.h5md import observables
+from ..storage.runfile import RunFile
+from . import homogeneous
+from .homogeneous import History
+
+
+@dataclasses.dataclass(frozen=True)
+class MeanField:
+    """Each entry of `results` is also an attribute: `order`, `critical_diffusion`, and so on."""
+
+    parameters: dict[str, Any]
+    results: dict[str, float]
+    history: History | None
+
+    def __getattr__(self, name: str) -> float:
+        if name not in self.__dict__.get("results", ()):
+            raise AttributeError(f"this mean field has no {name}")
+        return self.results[name]
+
+    def harmonic_growth_rate(self, n: int) -> float:
+        """Of the harmonic e^(inθ) around the flat distribution, for continuous dynamics."""
+        if self.parameters["dynamics"] == "discrete":
+            raise InputError("the discrete rule has a multiplier per step, not a growth rate")
+        return homogeneous.equation_of(self.parameters).growth_rate(n)
+
+
+def meanfield(*, output: str | os.PathLike[str] | None = None, overwrite: bool = False, **parameters: Any) -> MeanField:
+    """The homogeneous theory, with the parameters of `sppmpi meanfield`. It uses one rank.
+
+    With `output`, C(θ, t) and the order over time go to that folder.
+    """
+    resolved = resolve_meanfield(read_options(parameters, MEANFIELD_NAMES))
+    homogeneous.check(resolved)
+    if "perturbation" in resolved:
+        resolved.setdefault("seed", secrets.randbits(63))
+    elif output is not None:
+        raise InputError("only the spectral and upwind schemes have a C(θ, t) to save; leave out the output")
+    if output is not None:
+        refuse_existing(Path(output), overwrite)
+    result = MeanField(resolved, *homogeneous.solve(resolved))
+    if output is not None and result.history:
+        _save(Path(output), overwrite, resolved | {"dt": result.history.dt}, result.history)
+    return result
+
+
+def _save(path: Path, overwrite: bool, parameters: dict[str, Any], history: History) -> None:
+    folder = Folder(path)
+    folder.create("meanfield", parameters, overwrite)
+    file = RunFile(Team(), path, "meanfield", parameters)
+    file.create()
+    file.append([observables(history.step, np.ascontiguousarray(history.harmonics).view(float), history.distribution)])
+    file.sync()
+    folder.update(status="finished")
+    folder.unlock()

@@ -1,0 +1,144 @@
+"""Molecular chaos for the discrete rule: a Poisson number of neighbours with independent headings."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import interpolate, optimize, special, stats
+
+from ..kernels.compiler import kernel
+
+_BINS, _QUANTILES, _ROTATIONS = 2048, 8192, 4
+_SETTLING_ROUNDS, _MEASURING_ROUNDS = 6, 8
+_DRAWS = 1 << 18  # headings per round
+
+
+def _gauss_panels(edges: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+
+def _polar_gain(neighbours: float) -> float:
+    """∫ (1 − J0 exp(M (J0 − 1))) / k² dk, less its value 1 for a lone particle, whose tail is slow."""
+    k, weights = _gauss_panels(np.concatenate([[0], np.geomspace(1e-3, 3, 12), np.arange(6.0, 3001, 3)]))
+    bessel = special.j0(k)
+    return float(1 - weights @ (bessel * np.expm1(neighbours * (bessel - 1)) / k**2))
+
+
+def _nematic_gain(neighbours: float) -> float:
+    """E[Σ z_j² · conj(W) / W] for the flipped sum W = Σ z_j.
+
+    Re W ≥ 1, so 1/W = ∫ exp(−tW) dt, under which the Poisson average factorises.
+    """
+    t, weights = _gauss_panels(np.concatenate([[0], np.geomspace(1e-5, 40, 24)]))
+    angle, share = _gauss_panels(np.linspace(0, np.pi / 2, 9))
+    z = np.exp(1j * angle)
+    moment = {n: (np.exp(-np.outer(t, z)) * z**n).real @ share / (np.pi / 2) for n in (-1, 0, 1, 2)}
+    pairs = (1 + neighbours * moment[2]) * (1 + neighbours * moment[-1]) + neighbours * moment[1]
+    return float(weights @ (np.exp(neighbours * (moment[0] - 1) - t) * pairs))
+
+
+@functools.lru_cache(maxsize=4096)
+def gain(harmonic: int, neighbours: float) -> float:
+    """K_p: the factor by which alignment multiplies a small harmonic p."""
+    return _polar_gain(neighbours) if harmonic == 1 else _nematic_gain(neighbours)
+
+
+def _noise_factor(width: Any) -> Any:
+    return np.sinc(width / (2 * np.pi))
+
+
+def _width_for(factor: float) -> float:
+    return float(optimize.brentq(lambda width: _noise_factor(width) - factor, 0, 2 * np.pi)) if factor < 1 else 0.0
+
+
+def critical_eta(harmonic: int, neighbours: float) -> float:
+    return _width_for(1 / gain(harmonic, neighbours)) / harmonic
+
+
+def multiplier(harmonic: int, neighbours: float, eta: float) -> float:
+    return float(gain(harmonic, neighbours) * _noise_factor(harmonic * eta))
+
+
+@kernel
+def _align_groups(cos: Any, sin: Any, draws: Any, sizes: Any, harmonic: Any, histogram: Any) -> None:
+    """Count p × the aligned heading of each group's first particle.
+
+    Each group is also used turned, so that a flat distribution gives exactly no order.
+    """
+    start = 0
+    for size in sizes:
+        for rotation in range(_ROTATIONS):
+            offset = rotation * _QUANTILES // _ROTATIONS
+            own = (draws[start] + offset) % _QUANTILES
+            x = y = 0.0
+            for j in range(start, start + size):
+                other = (draws[j] + offset) % _QUANTILES
+                sign = math.copysign(1.0, cos[own] * cos[other] + sin[own] * sin[other]) if harmonic == 2 else 1.0
+                x, y = x + sign * cos[other], y + sign * sin[other]
+            histogram[round(harmonic * math.atan2(y, x) * _BINS / (2 * math.pi)) % _BINS] += 1
+        start += size
+
+
+def _quantiles(modes: NDArray[np.float64]) -> NDArray[Any]:
+    """Equally likely values of pθ in (−π, π), for the even distribution with these harmonics."""
+    density = np.maximum(np.fft.irfft(modes * (-1.0) ** np.arange(len(modes))), 0)
+    cumulative = np.concatenate([[0], np.cumsum(density + np.roll(density, -1))])
+    levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES * cumulative[-1]
+    return np.interp(levels, cumulative, np.linspace(-np.pi, np.pi, _BINS + 1))
+
+
+def _sustaining_widths(harmonic: int, neighbours: float, order: float, samples: list[Any]) -> list[float]:
+    """Estimates of the p η at which `order` is steady.
+
+    Holding the order fixed and solving for the noise removes the one slow mode, so that the rest
+    of the distribution settles in a few rounds even at the threshold.
+    """
+    n, alone = np.arange(_BINS // 2 + 1), math.exp(-neighbours)
+    modes, widths = order ** (n**2.0), []
+    for draws, sizes in samples:
+        angles, histogram = _quantiles(modes) / harmonic, np.zeros(_BINS)
+        _align_groups(np.cos(angles), np.sin(angles), draws, sizes, harmonic, histogram)
+        aligned = (1 - alone) * np.fft.rfft(histogram).real / histogram.sum()
+        widths.append(_width_for(order / max(alone * order + aligned[1], order)))
+        noise = _noise_factor(n * widths[-1])
+        modes = noise * aligned / (1 - alone * noise)
+        modes[1] = order
+    return widths[_SETTLING_ROUNDS:]
+
+
+@functools.lru_cache(maxsize=256)
+def _order_curve(harmonic: int, neighbours: float) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Rising η, the steady order there, and the standard error of η."""
+    random, groups = np.random.default_rng(0), max(int(_DRAWS / (neighbours + 8)), 256)
+    samples = []
+    for _ in range(_SETTLING_ROUNDS + _MEASURING_ROUNDS):
+        # Lone particles are treated exactly; the other group sizes come in their due proportions.
+        tails = (np.arange(groups) + random.random(groups)) / groups * -math.expm1(-neighbours)
+        counts = np.arange(int(neighbours + 10 * math.sqrt(neighbours) + 20))
+        sizes = 1 + np.maximum(np.searchsorted(-stats.poisson.sf(counts, neighbours), -tails), 1)
+        samples.append((random.integers(0, _QUANTILES, sizes.sum()), sizes))
+    lowest = min(0.2, 0.5 / math.sqrt(neighbours))
+    orders = [0.998, 0.99, 0.975, 0.95, 0.9, 0.85, 0.8, 0.72, 0.64, 0.56, 0.48, 0.4, 0.3, 0.2]
+    orders += [order for order in 0.2 / 1.6 ** np.arange(1, 9) if order > lowest]
+    etas = np.array([_sustaining_widths(harmonic, neighbours, order, samples) for order in orders]) / harmonic
+    eta = np.array([0, *etas.mean(axis=1), critical_eta(harmonic, neighbours)])
+    error = np.array([0, *stats.sem(etas, axis=1), 0])
+    rising = eta < np.append(np.minimum.accumulate(eta[::-1])[-2::-1], np.inf)
+    return eta[rising], np.array([1, *orders, 0])[rising], error[rising]
+
+
+def steady_order(harmonic: int, neighbours: float, eta: float) -> tuple[float, float]:
+    """The order and its error: the Monte Carlo's, and the gap between two ways to interpolate."""
+    if eta >= critical_eta(harmonic, neighbours):
+        return 0.0, 0.0
+    etas, orders, errors = _order_curve(harmonic, neighbours)
+    # S² is smooth in η², at both ends.
+    curve = interpolate.PchipInterpolator(etas**2, orders**2)
+    shift = np.interp(eta, etas, errors)
+    lower, order, upper = np.sqrt(np.clip(curve(np.array([eta + shift, eta, eta - shift]) ** 2), 0, 1))
+    other = math.sqrt(np.clip(interpolate.CubicSpline(etas**2, orders**2)(eta**2), 0, 1))
+    return float(order), math.hypot((upper - lower) / 2, other - order)
