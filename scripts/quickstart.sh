@@ -9,4 +9,4 @@ folder=results/quickstart
 while [ -e "$folder" ]; do folder=results/quickstart-$((++copies)); done
 .venv/bin/mpirun -n 2 .venv/bin/sppmpi run jobs/run-bands.toml -o "$folder"
 .venv/bin/sppmpi plot "$folder"
-echo "Look at $folder/snapshot.png. To go on: source .venv/bin/activate"
+echo "Look at $folder/plots/snapshot.png. To go on: source .venv/bin/activate"

@@ -7,8 +7,11 @@ from .errors import InputError, SppmpiError, StoppedEarly
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .analysis.api import analyze
+    from .analysis.scaling import scaling
     from .analysis.statistics import statistics
     from .exports.api import export
+    from .plots.api import plot
     from .simulation.particles import Simulation
     from .storage.results import open
     from .sweeps.runner import sweep
@@ -20,9 +23,12 @@ __all__ = [
     "SppmpiError",
     "StoppedEarly",
     "__version__",
+    "analyze",
     "export",
     "meanfield",
     "open",
+    "plot",
+    "scaling",
     "statistics",
     "sweep",
 ]
@@ -31,6 +37,9 @@ __all__ = [
 _HOMES = {
     "Simulation": "simulation.particles",
     "open": "storage.results",
+    "analyze": "analysis.api",
+    "scaling": "analysis.scaling",
+    "plot": "plots.api",
     "export": "exports.api",
     "meanfield": "theory.api",
     "statistics": "analysis.statistics",

@@ -21,6 +21,8 @@ COMMANDS = {
     "sweep": ("sweep", "spread parameter points over the ranks; run it again to finish the missing ones", True),
     "export": ("export", "hand results to other tools", False),
     "info": ("info", "describe a result folder", False),
+    "analyze": ("analyze", "averages with errors, finite-size scaling and spatial statistics", False),
+    "paper": ("paper", "compute the six figures of the paper, and check its claims", True),
     "plot": ("plot", "draw the pictures that fit a result folder", False),
     "doctor": ("doctor", "report which MPI, HDF5 and vector unit are in use, and what is wrong", False),
 }

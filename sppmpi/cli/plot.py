@@ -3,17 +3,20 @@
 import argparse
 
 from ..parallel.team import Team
-from ..plots.snapshot import snapshot
-from ..plots.style import save
-from ..storage import results
-from .arguments import Parser
+from ..plots.api import plot
+from .arguments import Parser, report
 
 
 def add_arguments(parser: Parser) -> None:
     parser.add_folder()
+    parser.add_output("the folder for the pictures (DIR/plots)", required=False)
+    parser.add_argument("--format", default="png", metavar="png|pdf|svg", help="of the still pictures (png)")
+    parser.add_reporting(quiet=False)
 
 
 def main(arguments: argparse.Namespace) -> None:
-    Team.of(None).on_root(
-        lambda: print(save(snapshot(results.open(arguments.folder)), arguments.folder / "snapshot.png"))
+    team = Team.of(None)
+    paths = team.on_root(
+        lambda: plot(arguments.folder, arguments.output, format=arguments.format, overwrite=arguments.overwrite)
     )
+    report(team, arguments, {path.stem: str(path) for path in paths})

@@ -10,12 +10,16 @@ from ..parameters.options import read_value
 from ..parameters.values import choice
 from ..storage import results
 from ..storage.files import check_new_file
-from . import arrays, tables
+from . import arrays, tables, trajectory
 
 FORMATS = {"gsd": ".gsd", "netcdf": ".nc", "csv": ".csv"}
+_RUNS = ("particles", "kinetic", "meanfield")
 _WRITERS: dict[tuple[str, str], Callable[[Any, Path], None]] = {
     ("sweep", "csv"): tables.sweep_to_csv,
     ("sweep", "netcdf"): arrays.sweep_to_netcdf,
+    ("particles", "gsd"): trajectory.run_to_gsd,
+    **{(kind, "csv"): tables.series_to_csv for kind in _RUNS},
+    **{(kind, "netcdf"): arrays.run_to_netcdf for kind in _RUNS},
 }
 
 

@@ -7,20 +7,15 @@ import numpy as np
 
 from ..parameters.options import OPTIONS
 from ..storage.netcdf import add_variable, new_dataset
+from ..storage.run import Run
 from ..storage.sweep import Sweep
-
-
-def labels(values: list[Any]) -> Any:
-    """A pair is labelled by one number if all pairs are square."""
-    if not isinstance(values[0], list | tuple):
-        return values
-    return [x for x, _ in values] if all(x == y for x, y in values) else [f"{x:.12g} x {y:.12g}" for x, y in values]
+from ..theory.steady import bin_centres
 
 
 def sweep_to_netcdf(sweep: Sweep, path: Path) -> None:
-    axes = {name: labels(values) for name, values in sweep.varied.items()}
+    axes = {name: sweep.labels(name) for name in sweep.varied}
     if sweep.replicas > 1:
-        axes["replica"] = np.arange(sweep.replicas)
+        axes["replica"] = list(range(sweep.replicas))
     columns = {name: column for name, column in sweep.table.items() if name not in (*axes, "replica")}
     is_parameter = (OPTIONS.keys() | {"box_y"}) - {"seed"}
     constants = {
@@ -34,3 +29,31 @@ def sweep_to_netcdf(sweep: Sweep, path: Path) -> None:
         for name, column in columns.items():
             if name not in constants:
                 add_variable(dataset, name, list(axes), column.reshape([len(values) for values in axes.values()]))
+
+
+def run_to_netcdf(run: Run, path: Path) -> None:
+    """The series along `observed`, and the fields along `time`."""
+    with new_dataset(path, {"kind": run.kind} | run.parameters) as dataset:
+        times = run.series("s_lc").time
+        add_variable(dataset, "observed", ["observed"], times)
+        for name in run.observables:
+            values = run.series(name).value[: len(times)]
+            if values.ndim == 2:
+                add_variable(dataset, "theta", ["theta"], bin_centres(values.shape[1]))
+            add_variable(dataset, name, ["observed", "theta"][: values.ndim], values)
+        if len(steps := run.field_steps):
+            add_variable(dataset, "time", ["time"], steps * run.parameters["dt"])
+            add_variable(dataset, "step", ["time"], steps)
+            _add_fields(dataset, run, len(steps))
+
+
+def _add_fields(dataset: Any, run: Run, count: int) -> None:
+    for axis, side, cells in zip("xy", run.parameters["box"], run.fields().density.shape[::-1], strict=True):
+        add_variable(dataset, axis, [axis], (np.arange(cells) + 0.5) * side / cells)
+    names = ("density", "polar_x", "polar_y", "nematic_cos", "nematic_sin")
+    variables = [dataset.createVariable(name, "f8", ("time", "y", "x")) for name in names]
+    for index in range(count):
+        fields = run.fields(index)
+        planes = (fields.density, *np.moveaxis(fields.polar, 2, 0), *np.moveaxis(fields.nematic, 2, 0))
+        for variable, plane in zip(variables, planes, strict=True):
+            variable[index] = plane

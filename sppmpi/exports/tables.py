@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..storage.files import replacing
+from ..storage.run import Run
 from ..storage.sweep import Sweep
 
 
@@ -27,3 +28,12 @@ def write_csv(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
 
 def sweep_to_csv(sweep: Sweep, path: Path) -> None:
     write_csv(path, sweep.table)
+
+
+def series_to_csv(run: Run, path: Path) -> None:
+    series = {name: run.series(name) for name in ("polar_order", "nematic_order", "s_lc")}
+    length = min(len(one.step) for one in series.values())  # a running job may add rows between the reads
+    columns = {"step": series["s_lc"].step, "time": series["s_lc"].time} | {
+        name: one.value for name, one in series.items()
+    }
+    write_csv(path, {name: column[:length] for name, column in columns.items()})

@@ -74,6 +74,13 @@ def unit_vector(heading: Any) -> Any:
 
 
 @inlined
+def fixed_harmonics(heading: Any) -> Any:
+    """cos θ, sin θ, cos 2θ and sin 2θ."""
+    cos, sin = cos_sin(heading)
+    return fixed_point(cos), fixed_point(sin), fixed_point(fma(cos + cos, cos, -1)), fixed_point((cos + cos) * sin)
+
+
+@inlined
 def direction(x: Any, y: Any) -> Any:
     """The heading of the vector (x, y), within 2e-7 rad; 0 for the zero vector."""
     across, up = magnitude(x), magnitude(y)

@@ -5,8 +5,8 @@ from typing import Any
 from numpy import int32, int64, uint32
 
 from .compiler import inlined, kernel, subroutine
-from .lanes import WIDTH, address, convert, filled, fma, lane_numbers, load, select, total
-from .maths import cos_sin, fixed_point
+from .lanes import WIDTH, address, convert, filled, lane_numbers, load, select, total
+from .maths import fixed_harmonics
 from .state import TURN
 
 HARMONIC_SUMS = 4  # a tally is Σ cos θ, Σ sin θ, Σ cos 2θ, Σ sin 2θ, then the counts per bin
@@ -25,11 +25,11 @@ def add_tally(heading: Any, count: Any, tally: Any, bins: Any) -> None:
         cos_1 = sin_1 = cos_2 = sin_2 = filled(int32(0), WIDTH)
         for i in range(start, stop, WIDTH):
             real = lane_numbers() < stop - i
-            cos, sin = cos_sin(load(heading, i, WIDTH))
-            cos_1 = select(real, cos_1 + fixed_point(cos), cos_1)
-            sin_1 = select(real, sin_1 + fixed_point(sin), sin_1)
-            cos_2 = select(real, cos_2 + fixed_point(fma(cos + cos, cos, -1)), cos_2)
-            sin_2 = select(real, sin_2 + fixed_point((cos + cos) * sin), sin_2)
+            harmonics = fixed_harmonics(load(heading, i, WIDTH))
+            cos_1 = select(real, cos_1 + harmonics[0], cos_1)
+            sin_1 = select(real, sin_1 + harmonics[1], sin_1)
+            cos_2 = select(real, cos_2 + harmonics[2], cos_2)
+            sin_2 = select(real, sin_2 + harmonics[3], sin_2)
         tally[0] += _wide_total(cos_1)
         tally[1] += _wide_total(sin_1)
         tally[2] += _wide_total(cos_2)

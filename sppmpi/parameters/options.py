@@ -44,6 +44,10 @@ OPTIONS = {
     "observe_every": Option(_INTERVAL, "steps between observations (100; 0: only at the end)"),
     "angle_bins": Option(whole(0, 4096), "bins of the angular distribution (particles: 64, and 0 for none)"),
     "snapshot_every": Option(_INTERVAL, "steps between snapshots (0: only the final state)"),
+    "field_every": Option(_INTERVAL, "steps between coarse-grained fields (0: none)"),
+    "field_bins": Option(
+        pair(whole(1, 2048)), "cells of those fields along x and y (default: two radii wide, up to 256)", is_pair=True
+    ),
     "checkpoint_every": Option(_INTERVAL, "steps between checkpoints (default: every ten minutes)"),
     "walltime": Option(values.walltime, "stop in time, with a checkpoint: minutes, HH:MM:SS or D-HH:MM:SS"),
     "replicas": Option(whole(1, 10**6), "independent runs of each point (1)"),

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .options import pick
@@ -14,6 +14,8 @@ class Schedule:
     observe_every: int = 100
     angle_bins: int = 64
     snapshot_every: int = 0
+    field_every: int = 0
+    field_bins: tuple[int, int] | None = None
     checkpoint_every: int | None = None
     walltime: float = math.inf
     balance_every: int = 100
@@ -22,6 +24,7 @@ class Schedule:
     def options(self) -> dict[str, Any]:
         """What a resumed run inherits. The wall time belongs to one job."""
         stored = dataclasses.asdict(self)
+        stored["field_bins"] = self.field_bins and list(self.field_bins)
         return {name: value for name, value in stored.items() if value is not None and name != "walltime"}
 
 
@@ -31,6 +34,12 @@ CHANGEABLE_ON_RESUME = ("steps", "checkpoint_every", "walltime", "balance_every"
 
 def make_schedule(options: Mapping[str, Any]) -> Schedule:
     return Schedule(**pick(options, SCHEDULE_NAMES))
+
+
+def default_field_bins(box: Sequence[float], radius: float) -> tuple[int, int]:
+    """Nearly square cells."""
+    width = max(2 * radius, max(box) / 256)
+    return max(round(box[0] / width), 1), max(round(box[1] / width), 1)
 
 
 def is_due(step: int, every: int | None) -> bool:

@@ -14,6 +14,25 @@ ANGLE_COLOURS = "hsv"  # cyclic, as an angle is
 ANGLE_TICKS = (np.linspace(-np.pi, np.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
 
 
+LABELS = {
+    "polar_order": "polar order",
+    "nematic_order": "nematic order",
+    "order": "order S",
+    "susceptibility": "susceptibility χ",
+    "binder": "Binder cumulant U",
+    "eta": "noise η",
+    "critical_eta": "critical noise $η_c$",
+    "diffusion": "diffusion D",
+    "density": "density ρ",
+    "gamma": "alignment rate γ",
+    "box": "box side L",
+}
+
+
+def label_of(name: str) -> str:
+    return LABELS.get(name, name)
+
+
 def new_figure(columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.2, 3.9), **options: Any) -> Any:
     """The figure and its axes. Without pyplot there is no window and no global state."""
     figure = Figure((size[0] * columns, size[1] * rows), dpi=120, layout="constrained")

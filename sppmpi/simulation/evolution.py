@@ -22,10 +22,10 @@ from ..parameters.values import whole
 from ..storage.checkpoint import State, verified
 from ..storage.checksum import checksum
 from ..storage.folder import refuse_existing
-from ..storage.h5md import Rows, joined
+from ..storage.h5md import Rows, joined, rows_at
 from ..storage.journal import ADDRESSES
 from ..storage.recorder import INITIAL_STATE, Recorder
-from ..storage.run import Run, Series
+from ..storage.run import Fields, Run, Series
 from .pace import Deadline, Pace
 from .progress import Progress, Stopwatch
 
@@ -125,12 +125,21 @@ class Evolution(abc.ABC):
     @abc.abstractmethod
     def _observe(self) -> Rows: ...
 
+    @abc.abstractmethod
+    def _fields(self) -> Mapping[str, Any]:
+        """By the names in `Fields`."""
+
     @property
     @abc.abstractmethod
     def parameters(self) -> dict[str, Any]: ...
 
     def _intervals(self) -> dict[str, int]:
-        return {"observables/polar_order": self._schedule.observe_every, ADDRESSES: self._schedule.snapshot_every}
+        schedule = self._schedule
+        return {
+            "observables/polar_order": schedule.observe_every,
+            "fields/density": schedule.field_every,
+            ADDRESSES: schedule.snapshot_every,
+        }
 
     def _seconds(self) -> Mapping[str, float]:
         return self._stopwatch.seconds
@@ -162,6 +171,10 @@ class Evolution(abc.ABC):
     @property
     def state_hash(self) -> str:
         return checksum(self._team, self._state().pieces())
+
+    def fields(self) -> Fields:
+        """The density, polar and nematic fields of the whole box, now."""
+        return Fields(self.step, self.time, **self._fields())
 
     def series(self, name: str) -> Series:
         """An observable so far, as `sppmpi.open` gives it."""
@@ -269,11 +282,15 @@ class Evolution(abc.ABC):
 
     def _pauses(self) -> list[int]:
         """The intervals at which `_store` has work."""
-        return [self._schedule.snapshot_every] if self._recorder else []
+        return [self._schedule.snapshot_every, self._schedule.field_every] if self._recorder else []
 
     def _store(self, is_wanted: Callable[[int, int], bool]) -> None:
-        if self._recorder and is_wanted(self.step, self._schedule.snapshot_every):
-            with self._stopwatch.timing("output"):
+        if not self._recorder:
+            return
+        with self._stopwatch.timing("output"):
+            if self._schedule.field_every and is_wanted(self.step, self._schedule.field_every):
+                self._add(rows_at(self.step, {f"fields/{name}": values for name, values in self._fields().items()}))
+            if is_wanted(self.step, self._schedule.snapshot_every):
                 self._recorder.add_frame(self.step, self._state())
 
     def _add(self, rows: Rows) -> None:

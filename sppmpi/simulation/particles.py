@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..kernels.fields import as_densities, coarse_grain
 from ..kernels.measure import HARMONIC_SUMS
 from ..kernels.rules import make_rule
 from ..kernels.state import ID, UNIT, Records, Units, no_records
@@ -15,7 +16,7 @@ from ..parallel import balance
 from ..parallel.domain import Domain
 from ..parallel.team import Team
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, Model, make_model
-from ..parameters.schedule import is_due, make_schedule
+from ..parameters.schedule import default_field_bins, is_due, make_schedule
 from ..storage.checkpoint import State
 from ..storage.h5md import Rows, observables
 from ..storage.run import Frame
@@ -100,6 +101,13 @@ class Simulation(Evolution):
         means = self._team.sum(tallies) / self._model.n
         per_radian = self._schedule.angle_bins / (2 * np.pi)
         return observables(steps, means[:, :HARMONIC_SUMS] / UNIT, means[:, HARMONIC_SUMS:] * per_radian)
+
+    def _fields(self) -> Mapping[str, Any]:
+        model, domain = self._model, self._domain
+        bins = self._schedule.field_bins or default_field_bins(model.box, model.radius)
+        return as_densities(
+            self._team.sum(coarse_grain(domain.particles, domain.count, self._units.box, bins)), model.box
+        )
 
     def _seconds(self) -> Mapping[str, float]:
         inside, outside = self._domain.seconds(), self._stopwatch.seconds

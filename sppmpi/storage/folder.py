@@ -18,7 +18,24 @@ from .files import FORMAT_VERSION, check_format, replacing, sync
 
 SETTINGS = "settings.json"
 # What --overwrite removes. Anything else in the folder is the user's.
-_OURS = ("run.h5", "journal.bin", "initial.state", "checkpoints", ".writing", ".draft-*", "sweep.h5", "points")
+_OURS = (
+    "run.h5",
+    "journal.bin",
+    "initial.state",
+    "checkpoints",
+    ".writing",
+    ".draft-*",
+    "sweep.h5",
+    "points",
+    "analysis.nc",
+    "analysis.txt",
+    "plots",
+    "figure[1-6].png",
+    "claims.md",
+    "figure5",
+    "figure6-polar",
+    "figure6-nematic",
+)
 
 
 @contextlib.contextmanager

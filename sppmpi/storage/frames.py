@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.state import PIECE, Records, Units
+from ..kernels.state import PIECE, Records, Units, allocate, put
+from ..parameters.schedule import default_field_bins
 from . import h5md
 from .collective import Piece, open_file
 
@@ -42,3 +43,16 @@ def as_records(units: Units, pieces: Iterator[Piece]) -> Iterator[Records]:
         with np.errstate(all="ignore"):  # damaged bytes may spell NaN
             records = units.encode(*piece)
         yield records
+
+
+def fields_of(parameters: Mapping[str, Any], pieces: Iterator[Piece]) -> dict[str, NDArray[Any]]:
+    """The fields that the run would have stored at this snapshot."""
+    from ..kernels.fields import as_densities, coarse_grain  # numba is slow to import, and few readers need it
+
+    units, particles = units_of(parameters), allocate(PIECE)
+    bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])
+    sums: Any = 0
+    for records in as_records(units, pieces):
+        put(particles, 0, records.T)
+        sums += coarse_grain(particles, len(records), units.box, bins)
+    return as_densities(sums, parameters["box"])

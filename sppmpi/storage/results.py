@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from ..errors import InputError
 from .folder import SETTINGS, read_settings
 from .run import Run, settings_in
 from .runfile import RUN_FILE
@@ -16,4 +17,6 @@ def open(path: str | os.PathLike[str]) -> Run | Sweep:
     if not (path / SETTINGS).exists():
         path = next((path / name for name in (RUN_FILE, SWEEP_FILE) if (path / name).exists()), path)
     settings = settings_in(path) if path.is_file() else read_settings(path)
+    if settings["kind"] == "paper":
+        raise InputError(f"{path} holds the paper's figures; its data are the sweeps in the folders inside it")
     return Sweep(path) if settings["kind"] == "sweep" else Run(path)

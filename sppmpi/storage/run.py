@@ -1,5 +1,6 @@
 """Reading the folder of a run, also while it runs or after it was killed."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -15,7 +16,7 @@ from .checksum import checksum
 from .collective import Piece, open_file
 from .files import check_format
 from .folder import SETTINGS, read_settings
-from .frames import as_records, read_pieces, salvage_pieces, units_of
+from .frames import as_records, fields_of, read_pieces, salvage_pieces, units_of
 from .journal import ADDRESSES, CHECKSUM, Journal
 from .recovery import UNREADABLE
 from .runfile import JOURNAL, RUN_FILE, WRITING
@@ -37,6 +38,16 @@ class Frame(NamedTuple):
     position: NDArray[np.float64]
     heading: NDArray[np.float64]
     id: NDArray[np.int64]
+
+
+class Fields(NamedTuple):
+    """Per unit area, on cells indexed [y, x]: the count, and the sums of (cos θ, sin θ) and (cos 2θ, sin 2θ)."""
+
+    step: int
+    time: float
+    density: NDArray[np.float64]
+    polar: NDArray[np.float64]
+    nematic: NDArray[np.float64]
 
 
 def settings_in(path: Path) -> dict[str, Any]:
@@ -148,6 +159,27 @@ class Run:
 
     def frames(self) -> Iterator[Frame]:
         return map(self.frame, range(len(self.frame_steps)))
+
+    @property
+    def field_steps(self) -> NDArray[np.int64]:
+        """Where a run stored no fields, they are made from its snapshots."""
+        stored = self._steps("fields/nematic")
+        return stored if len(stored) else self.frame_steps
+
+    def fields(self, index: int = -1) -> Fields:
+        steps = self.field_steps
+        index = self._index(steps, index, "frames of fields")
+        names = Fields._fields[2:]
+        if self._names("fields"):
+            arrays = self._read(
+                lambda file: [file[f"fields/{name}/value"][index] for name in names],
+                lambda: [
+                    next(itertools.islice(self._from_journal(f"fields/{name}"), index, None))[1] for name in names
+                ],
+            )
+        else:
+            arrays = list(fields_of(self.parameters, self._frame_pieces(index, range(self.parameters["n"]))).values())
+        return Fields(int(steps[index]), float(steps[index] * self.parameters["dt"]), *arrays)
 
     def __enter__(self) -> "Run":
         return self

@@ -51,6 +51,17 @@ class Sweep:
         """Reshaped to this, a column has one axis for each varied parameter and a last one for the replicas."""
         return (*map(len, self.varied.values()), self.replicas)
 
+    def labels(self, name: str) -> list[Any]:
+        """A varied parameter's values. A pair is one number if all pairs are square, and text if not."""
+        values = self.varied[name]
+        if not isinstance(values[0], list):
+            return values
+        return [x for x, _ in values] if all(x == y for x, y in values) else [f"{x:.12g} x {y:.12g}" for x, y in values]
+
+    def varied_at(self, row: int) -> dict[str, Any]:
+        indices = np.unravel_index(row, self.shape)
+        return {name: self.labels(name)[index] for name, index in zip(self.varied, indices, strict=False)}
+
     def series(self, row: int, name: str = "order") -> Series:
         """A particle point's raw series. `order` is the order parameter that matches its alignment."""
         name = f"{self.table['alignment'][row]}_order" if name == "order" else name

@@ -1,0 +1,36 @@
+"""Signs that the transition is a jump, where critical exponents would mean nothing."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from .report import with_error
+from .statistics import Statistics, error_and_time
+
+_BINS = 50
+
+
+def _two_peaks(point: Statistics) -> tuple[float, float] | None:
+    """A slow series looks lumpy by chance, so each peak must hold many independent samples of its own."""
+    orders = np.concatenate(point.kept)
+    counts, edges = np.histogram(orders, _BINS, (0, 1))
+    heights = np.pad(ndimage.gaussian_filter1d(counts.astype(float), 1), 1)
+    peaks, shape = signal.find_peaks(heights, prominence=0)
+    if len(peaks) < 2:
+        return None
+    low, high = np.sort(peaks[np.argsort(shape["prominences"])[-2:]])
+    valley = low + int(heights[low:high].argmin())
+    if high - low < 0.15 * _BINS or heights[valley] > 0.4 * min(heights[low], heights[high]):
+        return None
+    for side in (orders[orders < edges[valley]], orders[orders >= edges[valley]]):
+        if len(side) < 0.03 * len(orders) or len(side) < 30 * error_and_time([side])[1]:
+            return None
+    return (low - 0.5) / _BINS, (high - 0.5) / _BINS
+
+
+def evidence_of_jump(point: Statistics) -> list[str]:
+    evidence = []
+    if point.binder + 3 * point.binder_error < 0.3 and len(np.concatenate(point.kept)) >= 100:  # disorder has 1/3
+        evidence.append(f"the Binder cumulant dips to {with_error(point.binder, point.binder_error)}")
+    if peaks := _two_peaks(point):
+        evidence.append("the order's histogram has peaks at {:.2f} and {:.2f}".format(*peaks))
+    return evidence

@@ -1,0 +1,48 @@
+"""The paper's fit, S = A |critical − control|^exponent, on one size."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from .curves import ORDER, Curve, bootstrap_errors, named
+
+FITTED_ORDERS = (0.15, 0.65)  # below, the finite size rounds the curve; above, it is far from the threshold
+
+
+def _fit(curve: Curve, sign: int, exponent: float | None) -> NDArray[np.float64]:
+    """critical, amplitude, exponent, χ²"""
+    control, order, error = sign * curve.control, curve.values[:, ORDER], curve.errors[:, ORDER]
+    edge, span = control.max(), np.ptp(control)
+
+    def shape(guess: Any) -> tuple[float, NDArray[Any]]:
+        law = (guess[0] - control) ** (exponent or guess[1]) / error
+        return law @ (order / error) / (law @ law), law
+
+    def residuals(guess: Any) -> Any:
+        amplitude, law = shape(guess)
+        return amplitude * law - order / error
+
+    free = slice(1 if exponent else 2)
+    bounds = [edge, 0.05][free], [edge + 3 * span, 3][free]
+    best = optimize.least_squares(residuals, [edge + span / 10, 0.5][free], bounds=bounds, x_scale=[span, 1][free])
+    return np.array([sign * best.x[0], shape(best.x)[0], exponent or best.x[1], 2 * best.cost])
+
+
+def in_fitted_range(curve: Curve, n: float) -> NDArray[np.bool_]:
+    order = curve.values[:, ORDER]
+    return (order >= max(FITTED_ORDERS[0], 8 / math.sqrt(n))) & (order <= FITTED_ORDERS[1])
+
+
+def power_law(curve: Curve, exponent: float | None) -> dict[str, float] | None:
+    """All points of the curve are fitted. With no exponent given, it is free."""
+    freedom = len(curve.control) - (2 if exponent else 3)
+    if freedom < 1:
+        return None
+    *values, squares = _fit(curve, curve.disordering, exponent)
+    errors = bootstrap_errors(lambda resampled: _fit(resampled, curve.disordering, exponent)[:3], [curve])
+    assert errors is not None
+    row = named(("critical", "amplitude", "exponent"), values, errors * math.sqrt(max(squares / freedom, 1)))
+    return row | {"misfit": squares / freedom, "points": len(curve.control)}

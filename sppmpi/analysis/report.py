@@ -1,0 +1,71 @@
+"""The outcome of an analysis: named tables, and notes on how far to trust them."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..storage.files import replacing
+from ..storage.netcdf import add_variable, new_dataset
+
+_FOR_PLOTS = ("collapse", "correlation", "structure_factor", "band_profile")  # too long to read
+
+
+@dataclasses.dataclass
+class Report:
+    """`tables[name][column]` is a sequence. A column `x_error` holds the standard error of `x`."""
+
+    tables: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    def add_row(self, table: str, /, **row: Any) -> None:
+        for name, value in row.items():
+            self.tables.setdefault(table, {}).setdefault(name, []).append(value)
+
+    def rows(self, table: str, /, **matching: Any) -> list[dict[str, Any]]:
+        columns = self.tables.get(table, {})
+        rows = (dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
+        return [row for row in rows if all(row[name] == value for name, value in matching.items())]
+
+    def __str__(self) -> str:
+        tables = [f"{name}\n{_as_text(columns)}" for name, columns in self.tables.items() if name not in _FOR_PLOTS]
+        return "\n\n".join([*tables, "\n".join(self.notes)]).rstrip()
+
+    def save(self, netcdf: Path, text: Path) -> None:
+        with new_dataset(netcdf, {"notes": "\n".join(self.notes)}) as dataset:
+            for table, columns in self.tables.items():
+                for name, values in columns.items():
+                    add_variable(dataset, name if table == "points" else f"{table}_{name}", [table], values)
+        with replacing(text) as draft:
+            draft.write_text(f"{self}\n", encoding="utf-8")
+
+
+def with_error(value: float, error: float) -> str:
+    """1.234(56): the error in units of the last digits."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return f"{value:.6g}"
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 12)
+    shown = f"{error:.1f}" if 1 <= error < 10 else f"{error * 10**decimals:.0f}"
+    return f"{value:.{decimals}f}({shown})"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "YES" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _as_text(columns: Mapping[str, Any]) -> str:
+    shown = [
+        [
+            name,
+            *(map(with_error, values, columns[f"{name}_error"]) if f"{name}_error" in columns else map(_cell, values)),
+        ]
+        for name, values in columns.items()
+        if not name.endswith("_error")
+    ]
+    widths = [max(map(len, column)) for column in shown]
+    return "\n".join("  " + "  ".join(map(str.rjust, row, widths)) for row in zip(*shown, strict=True))

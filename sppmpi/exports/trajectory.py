@@ -1,0 +1,35 @@
+"""GSD files, for OVITO, AMEP, freud and MDAnalysis."""
+
+from pathlib import Path
+
+import gsd.hoomd
+import numpy as np
+
+from ..errors import InputError
+from ..storage.files import replacing
+from ..storage.run import Run
+
+
+def run_to_gsd(run: Run, path: Path) -> None:
+    """GSD's box is centred, its numbers are float32, and a heading is a turn about z."""
+    parameters = run.parameters
+    if not len(run.frame_steps):
+        raise InputError(f"{run.path} has no snapshot yet")
+    if parameters["n"] >= 2**32:
+        raise InputError("GSD holds fewer than 2^32 particles")
+    half = np.array(parameters["box"], np.float32) / 2
+    with replacing(path) as draft, gsd.hoomd.open(draft, "w") as file:
+        for frame in run.frames():
+            out, zero = gsd.hoomd.Frame(), np.zeros(len(frame.id), np.float32)
+            out.configuration.step, out.configuration.dimensions = frame.step, 2
+            out.configuration.box = [*parameters["box"], 0, 0, 0, 0]
+            out.particles.N = len(frame.id)
+            centred = (frame.position - np.divide(parameters["box"], 2)).astype(np.float32)
+            out.particles.position = np.column_stack([np.minimum(centred, np.nextafter(half, -half)), zero])
+            out.particles.orientation = np.column_stack(
+                [np.cos(frame.heading / 2), zero, zero, np.sin(frame.heading / 2)]
+            )
+            out.particles.velocity = parameters["speed"] * np.column_stack(
+                [np.cos(frame.heading), np.sin(frame.heading), zero]
+            )
+            file.append(out)

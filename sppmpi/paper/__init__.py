@@ -1,0 +1,1 @@
+"""The six figures of Peruani, Deutsch and Bär (2008), computed anew."""

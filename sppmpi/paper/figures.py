@@ -1,0 +1,129 @@
+"""The six figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..analysis.curves import ORDER, Curve
+from ..analysis.report import with_error
+from ..parameters.model import HARMONICS
+from ..plots.runs import draw_distribution
+from ..plots.style import ANGLE_TICKS, LABELS, new_figure
+from ..plots.sweeps import draw_mean_field, draw_points
+from ..storage.run import Series
+from ..theory.api import MeanField
+from ..theory.homogeneous import equation_of
+from ..theory.steady import AngularEquation, distribution_of
+from .measurements import Transition, both_fits
+from .studies import C_STAR
+
+_NAMES = {"polar": "F (polar)", "nematic": "LC (nematic)"}
+_PAPERS_MASS = 2 * np.pi * C_STAR
+
+
+def figure_1(series: Mapping[str, Series]) -> Any:
+    figure, panels = new_figure(2)
+    for axes, (alignment, one) in zip(panels, series.items(), strict=True):
+        draw_distribution(axes, one.time, one.value)
+        axes.set_title(f"{_NAMES[alignment]}, 100 particles")
+    return figure
+
+
+def figure_2(solutions: Mapping[str, MeanField]) -> Any:
+    figure, panels = new_figure(2)
+    for axes, (alignment, solution) in zip(panels, solutions.items(), strict=True):
+        assert solution.history is not None
+        draw_distribution(axes, solution.history.time, solution.history.distribution * _PAPERS_MASS)
+        axes.set_title(f"{_NAMES[alignment]}, D′ = {solution.parameters['scaled_diffusion']}")
+    return figure
+
+
+def figure_3() -> Any:
+    figure, axes = new_figure()
+    densities = np.linspace(0, 4, 50)
+    for alignment, harmonic in HARMONICS.items():
+        critical = [AngularEquation(harmonic, np.pi * density, 0).critical_diffusion for density in densities]
+        axes.plot(densities, critical, label=f"threshold, {_NAMES[alignment]}")
+        axes.fill_between(densities, critical, alpha=0.15)
+    for x, y, text in ((0.4, 4, "stable: disorder"), (2.7, 3.3, "only F orders"), (2.6, 0.7, "both order")):
+        axes.text(x, y, text)
+    axes.set(xlabel=LABELS["density"], ylabel=LABELS["diffusion"], title="γ = ε = 1", xlim=(0, 4), ylim=(0, 6.3))
+    axes.legend(loc="upper left")
+    return figure
+
+
+def figure_4(solutions: Mapping[str, MeanField]) -> Any:
+    figure, panels = new_figure(2)
+    for axes, (alignment, solution) in zip(panels, solutions.items(), strict=True):
+        history, harmonic = solution.history, HARMONICS[alignment]
+        assert history is not None
+        for index in np.searchsorted(history.time, [0, 7, 9, 11, 13, 19.99]):
+            axes.plot(
+                history.theta, history.distribution[index] * _PAPERS_MASS, lw=1, label=f"τ = {history.time[index]:g}"
+            )
+        turn = np.exp(1j * np.arange(61) * np.angle(history.harmonics[-1, harmonic - 1]) / harmonic)
+        exact = distribution_of(equation_of(solution.parameters).steady_modes(60) * turn, len(history.theta))
+        axes.plot(history.theta, exact * _PAPERS_MASS, "k--", lw=1, label="exact")
+        axes.set(
+            xlabel="heading θ",
+            ylabel="C(θ, τ)",
+            title=f"{_NAMES[alignment]}, D′ = {solution.parameters['scaled_diffusion']}",
+        )
+        axes.set_xticks(*ANGLE_TICKS)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", fontsize="small")
+    return figure
+
+
+def _draw_transition(axes: Any, transition: Transition, curve: Curve, offset: float, scale: float, name: str) -> Any:
+    rows = [
+        {"eta": eta, "y": offset + scale * value, "y_error": scale * error, "too_short": short}
+        for eta, value, error, short in zip(
+            curve.control,
+            curve.values[:, ORDER],
+            curve.errors[:, ORDER],
+            transition.report.tables["points"]["too_short"],
+            strict=True,
+        )
+    ]
+    colour = draw_points(axes, rows, "eta", "y", ls="", label=name).get_color()
+    fit = both_fits(curve.where(transition.fitted))[0]
+    etas = np.linspace(0.8 * curve.control[transition.fitted][0], fit["critical"], 300)
+    label = f"√ fit, $η_c$ = {with_error(fit['critical'], fit['critical_error'])}"
+    axes.plot(
+        etas, offset + scale * fit["amplitude"] * np.sqrt(fit["critical"] - etas), color=colour, lw=1, label=label
+    )
+    axes.set_xlabel(LABELS["eta"])
+    return colour
+
+
+def _draw_order(axes: Any, transition: Transition) -> None:
+    model = transition.sweep.parameters
+    offset, scale = (0.25, 0.75) if model["alignment"] == "nematic" else (0, 1)
+    colour = _draw_transition(axes, transition, transition.curve, offset, scale, _NAMES[model["alignment"]])
+    span = 0, transition.curve.control[-1]
+    draw_mean_field(
+        axes, model | {"dynamics": "discrete"}, "eta", span, True, color=colour, ls=":", label="discrete mean field"
+    )
+    axes.lines[-1].set_ydata(offset + scale * axes.lines[-1].get_ydata())
+    axes.axhline(0.25, color="gray", lw=0.6, ls="--")
+    axes.set_title(f"N = {model['n']}, ρ = {model['density']:g} (hollow: too short to trust)", fontsize="medium")
+    axes.legend(fontsize="small")
+
+
+def figure_5(transition: Transition) -> Any:
+    figure, (order, peak) = new_figure(2)
+    _draw_order(order, transition)
+    order.set(ylabel="$S^{LC}$", ylim=(0.2, 1.02))
+    _draw_transition(peak, transition, transition.peak_excess(), 1 / (2 * np.pi), 1, _NAMES["nematic"])
+    peak.set_ylabel("peak of the steady C(θ)")
+    peak.legend(fontsize="small")
+    return figure
+
+
+def figure_6(transitions: Mapping[str, Transition]) -> Any:
+    figure, axes = new_figure(size=(6.8, 4.6))
+    for transition in transitions.values():
+        _draw_order(axes, transition)
+    axes.set(ylabel="$S^F$ and $S^{LC}$", ylim=(0, 1.02))
+    return figure

@@ -1,0 +1,82 @@
+"""The numbers behind the figures and the claims."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from ..analysis.curves import ORDER, Curve
+from ..analysis.power_law import in_fitted_range, power_law
+from ..analysis.report import Report
+from ..analysis.statistics import error_and_time
+from ..analysis.study import analyze_sweep, curve_of, measure
+from ..errors import SppmpiError
+from ..parallel.team import Team
+from ..simulation.particles import Simulation
+from ..storage.run import Series
+from ..storage.sweep import Sweep
+from ..theory.api import MeanField, meanfield
+from .studies import C_STAR, FIGURE_1
+
+
+def small_system(alignment: str) -> Series:
+    return Simulation(comm=Team(), alignment=alignment, **FIGURE_1).run(6000).series("angular_distribution")
+
+
+def appendix_scheme(alignment: str, diffusion: float, bins: int) -> MeanField:
+    scheme: dict[str, Any] = {"scheme": "upwind", "dt": 0.001, "angle_bins": bins, "time": 20, "seed": 1}
+    return meanfield(alignment=alignment, c_star=C_STAR, scaled_diffusion=diffusion, **scheme)
+
+
+def centred(distributions: NDArray[Any], harmonic: int) -> NDArray[Any]:
+    """Each turned so that its mean heading, or its director, lies in bin 0."""
+    modes = np.fft.rfft(distributions)
+    turns = np.angle(modes[:, harmonic]) / harmonic
+    return np.fft.irfft(modes * np.exp(-1j * np.outer(turns, np.arange(modes.shape[1]))), distributions.shape[1])
+
+
+def peak_angles(distribution: NDArray[Any]) -> NDArray[Any]:
+    from_valley = np.roll(distribution, -int(distribution.argmin()))
+    places = signal.find_peaks(np.append(from_valley, from_valley[0]), prominence=0.1 * distribution.max())[0]
+    return np.asarray(places * 2 * np.pi / len(distribution))
+
+
+@dataclasses.dataclass
+class Transition:
+    """One curve of order against noise, with the paper's fit. That is made even where the data show a jump."""
+
+    sweep: Sweep
+    report: Report
+    curve: Curve
+    fitted: NDArray[np.bool_]
+    fixed: dict[str, float]
+    free: dict[str, float]
+    mean_field_eta: float
+
+    @staticmethod
+    def of(sweep: Sweep) -> "Transition":
+        curve, model = curve_of(list(measure(sweep)), "eta"), sweep.parameters
+        fitted = in_fitted_range(curve, model["n"])
+        theory = meanfield(dynamics="discrete", alignment=model["alignment"], density=model["density"])
+        return Transition(
+            sweep, analyze_sweep(sweep), curve, fitted, *both_fits(curve.where(fitted)), theory.critical_eta
+        )
+
+    def peak_excess(self) -> Curve:
+        """The height of the steady angular distribution above the flat one, in the place of the order."""
+        values, errors = self.curve.values.copy(), self.curve.errors.copy()
+        for row, first_step in enumerate(self.sweep.table["transient"]):
+            series = self.sweep.series(row, "angular_distribution")
+            turned = centred(series.value[series.step >= first_step], 2)
+            heights = (turned[:, 0] + turned[:, turned.shape[1] // 2]) / 2 - 1 / (2 * np.pi)
+            values[row, ORDER], errors[row, ORDER] = heights.mean(), error_and_time([heights])[0]
+        return dataclasses.replace(self.curve, values=values, errors=errors)
+
+
+def both_fits(curve: Curve) -> tuple[dict[str, float], dict[str, float]]:
+    fixed, free = power_law(curve, 0.5), power_law(curve, None)
+    if fixed is None or free is None:
+        raise SppmpiError("too few points lie near the threshold for the paper's fit")
+    return fixed, free

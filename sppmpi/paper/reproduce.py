@@ -1,0 +1,66 @@
+"""The whole reproduction. Its sweeps hold all the costly work, so it resumes as they do."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..parallel.team import Team
+from ..plots.style import save
+from ..simulation.progress import say
+from ..storage.files import replacing
+from ..storage.folder import SETTINGS, Folder
+from ..storage.sweep import Sweep
+from ..sweeps.runner import prepare_job
+from . import figures, studies
+from .claims import Claim, as_markdown, claims
+from .measurements import Transition, appendix_scheme, small_system
+
+
+def _claim(folder: Folder, quick: bool, overwrite: bool) -> None:
+    if overwrite or not (folder.path / SETTINGS).exists():
+        folder.create("paper", {"quick": quick}, overwrite)
+    folder.reopen()
+    if (folder.settings["kind"], folder.settings["parameters"]) != ("paper", {"quick": quick}):
+        raise InputError(
+            f"{folder.path} holds other results than those of this command; choose another, or pass --overwrite"
+        )
+
+
+def _draw_and_judge(folder: Folder) -> list[Claim]:
+    small = {alignment: small_system(alignment) for alignment in studies.ALIGNMENTS}
+    early, converging = (
+        {name: appendix_scheme(name, *values) for name, values in table.items()}
+        for table in (studies.FIGURE_2, studies.FIGURE_4)
+    )
+    dense = Transition.of(Sweep(folder.path / "figure5"))
+    both = {alignment: Transition.of(Sweep(folder.path / f"figure6-{alignment}")) for alignment in studies.ALIGNMENTS}
+    drawn = (
+        figures.figure_1(small),
+        figures.figure_2(early),
+        figures.figure_3(),
+        figures.figure_4(converging),
+        figures.figure_5(dense),
+        figures.figure_6(both),
+    )
+    for number, figure in enumerate(drawn, 1):
+        save(figure, folder.path / f"figure{number}.png")
+    rows = claims(small, early, dense, both)
+    with replacing(folder.path / "claims.md") as draft:
+        draft.write_text(as_markdown(rows), encoding="utf-8")
+    folder.update(status="finished")
+    return rows
+
+
+def reproduce(
+    team: Team, path: Path, quick: bool, overwrite: bool, progress: bool, started: float, walltime: str | None
+) -> list[Claim]:
+    jobs = {
+        name: prepare_job(team, study, path / name, None, started, {"walltime": walltime})
+        for name, study in studies.sweeps(quick).items()
+    }
+    folder = Folder(path)
+    team.on_root(lambda: _claim(folder, quick, overwrite))
+    for name, job in jobs.items():
+        if progress:
+            say(team, name)
+        job.run(overwrite=False, progress=progress)
+    return team.on_root(lambda: _draw_and_judge(folder))

@@ -1,0 +1,39 @@
+"""sppmpi.plot"""
+
+import os
+from pathlib import Path
+
+from ..errors import InputError
+from ..parameters.options import read_value
+from ..parameters.values import choice
+from ..storage import results
+from ..storage.files import check_new_file
+from ..storage.sweep import Sweep
+from . import runs, snapshot, sweeps
+from .style import save
+
+
+def plot(
+    folder: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    format: str = "png",
+    overwrite: bool = False,
+) -> list[Path]:
+    """Draw all that fits the folder. Pictures in the default place, folder/plots, are redrawn without asking."""
+    suffix = read_value("format", format, choice("png", "pdf", "svg"))
+    result = results.open(folder)
+    place = result.path / "plots" if output is None else Path(output)
+    figures = dict(sweeps.figures(result) if isinstance(result, Sweep) else runs.figures(result))
+    if not figures:
+        raise InputError(f"{folder} has nothing to draw yet")
+    paths = {name: place / f"{name}.{suffix}" for name in figures}
+    if not isinstance(result, Sweep) and snapshot.frame_count(result) > 2:
+        paths["movie"] = place / "movie.gif"
+    for path in paths.values():
+        check_new_file(path, overwrite or output is None)
+    for name, figure in figures.items():
+        save(figure, paths[name])
+    if "movie" in paths and not isinstance(result, Sweep):
+        snapshot.save_movie(result, paths["movie"])
+    return list(paths.values())
