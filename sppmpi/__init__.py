@@ -12,19 +12,22 @@ if TYPE_CHECKING:
     from .analysis.statistics import statistics
     from .exports.api import export
     from .plots.api import plot
+    from .simulation.kinetic import Kinetic
     from .simulation.particles import Simulation
     from .storage.results import open
     from .sweeps.runner import sweep
-    from .theory.api import meanfield
+    from .theory.api import growth_rate, meanfield
 
 __all__ = [
     "InputError",
+    "Kinetic",
     "Simulation",
     "SppmpiError",
     "StoppedEarly",
     "__version__",
     "analyze",
     "export",
+    "growth_rate",
     "meanfield",
     "open",
     "plot",
@@ -40,6 +43,8 @@ _HOMES = {
     "analyze": "analysis.api",
     "scaling": "analysis.scaling",
     "plot": "plots.api",
+    "Kinetic": "simulation.kinetic",
+    "growth_rate": "theory.api",
     "export": "exports.api",
     "meanfield": "theory.api",
     "statistics": "analysis.statistics",

@@ -17,6 +17,10 @@ class InputError(SppmpiError, ValueError):
     exit_status = 2
 
 
+class Unresolved(SppmpiError):
+    """A numerical solution has outgrown its grid."""
+
+
 class StoppedEarly(SppmpiError):
     """A signal or the wall time stopped all ranks at one step. What has a folder can be resumed."""
 

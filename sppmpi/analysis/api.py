@@ -15,12 +15,14 @@ from .report import Report
 from .statistics import statistics
 from .study import analyze_sweep
 
+_ORDERS = ("polar_order", "nematic_order")
+
 
 def analyze_run(run: Run, burn_in: int = 0) -> Report:
     report, parameters = Report(), run.parameters
     if not run.observables:
         raise InputError(f"{run.path} has no observations yet")
-    for name in ("polar_order", "nematic_order"):
+    for name in _ORDERS:
         series = run.series(name)
         if burn_in > series.step[-1]:
             raise InputError(f"burn_in = {burn_in} is past the last step, {series.step[-1]}")
@@ -31,6 +33,9 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
             report.notes += [f"Two phases seem to coexist: {evidence}." for evidence in evidence_of_jump(result)]
             report.notes += ["The run is too short to trust its errors."] * result.too_short
             first_step = max(result.transient, burn_in)
+    if run.kind == "kinetic":  # it has no noise, so only its last state is described
+        report, first_step = Report(), burn_in or int(series.step[-1])
+        report.add_row("points", step=series.step[-1], **{name: run.series(name).value[-1] for name in _ORDERS})
     add_spatial_statistics(report, run, first_step)
     return report
 

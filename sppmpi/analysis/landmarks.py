@@ -23,8 +23,8 @@ def crossing(small: Curve, large: Curve) -> tuple[float, float] | None:
     last = int(np.cumsum(np.clip(excess, -5, 5)).argmax())
     if last == len(excess) - 1 or excess[last] < 0 or excess[: last + 1].max() < 2 or excess[last + 1 :].min() > -2:
         return None
-    # All points that noise could have put on the other side take part.
-    near = _widened(abs(excess) < 5, last, last + 2)
+    # Points that noise could have put on the other side take part, but not those where the curves merge again.
+    near = _widened((excess < min(5, excess.max() / 2)) & (excess > max(-5, excess.min() / 2)), last, last + 2)
     places = shared.control[near]
     difference = Polynomial.fit(places, (excess * error)[near], 1 if len(places) < 5 else 2, w=1 / error[near])
     roots = [root.real for root in difference.roots() if not root.imag and places[0] <= root.real <= places[-1]]

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from ..errors import InputError, warn
 from ..parallel.team import Team
 from ..parameters.config import read_config
+from ..parameters.kinetic import KINETIC_NAMES
 from ..parameters.model import PARTICLE_NAMES
 from ..parameters.options import OPTIONS, canonical, flag, unknown_name, with_canonical_names
 
@@ -75,14 +76,18 @@ def _path(text: str) -> Path:
 def given_parameters(team: Team, arguments: argparse.Namespace, is_shared: bool = False) -> dict[str, Any]:
     """The file's parameters with the flags over them. Their values are still unchecked.
 
-    With `is_shared`, a file for particles will do: what only concerns them is passed over, with a note.
+    With `is_shared`, a file for a run will do: what only concerns the run is passed over, with a note.
     """
     names = arguments.parameter_names
     flags = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
     if arguments.config is None:
         return flags
     from_file = team.on_root(lambda: read_config(Path(arguments.config)))
-    foreign = [key for key in from_file if is_shared and canonical(key) in set(PARTICLE_NAMES) - set(names)]
+    foreign = [
+        key
+        for key in from_file
+        if is_shared and canonical(key) in {*PARTICLE_NAMES, *KINETIC_NAMES} - {*names, "eta", "noise"}
+    ]
     if foreign and team.is_root:
         warn(f"this command does not use {', '.join(foreign)} from {arguments.config}")
     try:

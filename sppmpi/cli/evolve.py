@@ -14,7 +14,7 @@ from .main import STARTED
 
 
 def start(team: Team, kind: type[Evolution], arguments: argparse.Namespace) -> None:
-    parameters = given_parameters(team, arguments)
+    parameters = given_parameters(team, arguments, is_shared=kind._kind != "particles")
     if "steps" not in read_options(parameters, kind._names):
         raise InputError("the run needs steps")
     run_and_report(

@@ -4,7 +4,9 @@ import argparse
 
 from ..parallel.team import Team
 from ..parameters.schedule import CHANGEABLE_ON_RESUME
+from ..simulation.evolution import Evolution
 from ..simulation.particles import Simulation
+from ..storage.folder import read_settings
 from .arguments import Parser, given_parameters
 from .evolve import run_and_report
 
@@ -17,5 +19,10 @@ def add_arguments(parser: Parser) -> None:
 
 def main(arguments: argparse.Namespace) -> None:
     team = Team.of(None)
-    system = Simulation.resume(arguments.folder, comm=team, **given_parameters(team, arguments))
+    kind: type[Evolution] = Simulation
+    if team.on_root(lambda: read_settings(arguments.folder))["kind"] == "kinetic":
+        from ..simulation.kinetic import Kinetic  # scipy is slow to import, and particles do not need it
+
+        kind = Kinetic
+    system = kind.resume(arguments.folder, comm=team, **given_parameters(team, arguments))
     run_and_report(team, system, arguments)

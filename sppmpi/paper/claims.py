@@ -72,17 +72,20 @@ def _theory(alignment: str, name: str) -> Iterator[Claim]:
 
 def _simulations(dense: Transition, transitions: Mapping[str, Transition]) -> Iterator[Claim]:
     polar, nematic = transitions["polar"], transitions["nematic"]
-    exponents = {
-        "the order, LC, ρ = 4": dense.free,
-        "the peak of C(θ), LC, ρ = 4": both_fits(dense.peak_excess().where(dense.fitted))[1],
-        "the order, LC, ρ = 2": nematic.free,
-    }
-    for what, fit in exponents.items():
-        yield _compare(f"Exponent of {what}", "1/2", 0.5, fit["exponent"], fit["exponent_error"])
-    fit = polar.free
-    yield _compare(
-        "Exponent of the order, F, ρ = 2", "0.45 ± 0.07, cited", 0.45, fit["exponent"], fit["exponent_error"], 0.07
-    )
+    for name, transition, paper, expected, tolerance in (
+        ("LC, ρ = 4", dense, "1/2", 0.5, 0),
+        ("LC, ρ = 2", nematic, "1/2", 0.5, 0),
+        ("F, ρ = 2", polar, "0.45 ± 0.07, cited", 0.45, 0.07),
+    ):
+        fit = transition.free
+        row = _compare(
+            f"Exponent of the order, {name}", paper, expected, fit["exponent"], fit["exponent_error"], tolerance
+        )
+        yield row._replace(
+            measured=f"{row.measured}; this fit on the mean field: {transition.mean_field_exponent():.2f}"
+        )
+    fit = both_fits(dense.peak_excess().where(dense.fitted))[1]
+    yield _compare("Exponent of the peak of C(θ), LC, ρ = 4", "1/2", 0.5, fit["exponent"], fit["exponent_error"])
 
     (high, high_error), (low, low_error) = ((t.fixed["critical"], t.fixed["critical_error"]) for t in (polar, nematic))
     yield Claim(

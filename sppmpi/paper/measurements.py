@@ -14,6 +14,7 @@ from ..analysis.statistics import error_and_time
 from ..analysis.study import analyze_sweep, curve_of, measure
 from ..errors import SppmpiError
 from ..parallel.team import Team
+from ..parameters.options import pick
 from ..simulation.particles import Simulation
 from ..storage.run import Series
 from ..storage.sweep import Sweep
@@ -63,6 +64,15 @@ class Transition:
         return Transition(
             sweep, analyze_sweep(sweep), curve, fitted, *both_fits(curve.where(fitted)), theory.critical_eta
         )
+
+    def mean_field_exponent(self) -> float:
+        """What the same fit makes of the discrete mean field, whose true exponent is 1/2, over the same orders."""
+        model: dict[str, Any] = {"dynamics": "discrete"} | pick(self.sweep.parameters, ("alignment", "density"))
+        etas = np.linspace(0, self.mean_field_eta, 400)
+        orders = np.array([meanfield(eta=eta, **model).order for eta in etas])
+        curve = self.curve.where(self.fitted)
+        places = np.interp(-curve.values[:, ORDER], -orders, etas)
+        return both_fits(dataclasses.replace(curve, control=places))[1]["exponent"]
 
     def peak_excess(self) -> Curve:
         """The height of the steady angular distribution above the flat one, in the place of the order."""

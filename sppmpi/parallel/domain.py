@@ -53,26 +53,14 @@ class Domain:
     def fill(self, pieces: Iterable[Records]) -> None:
         """Replace all particles. Any rank may bring any of them."""
         self.count = 0
-        pending = iter(pieces)
-        while True:
-            with self.team.together():
-                piece = next(pending, None)
-            if not self.team.total(piece is not None):
-                break
-            self._append(self._send_to_owners(no_records() if piece is None else piece))
+        for records in self.team.in_rounds(pieces, no_records()):
+            self._append(self.team.deliver(records, self.partition.owners(records)))
         self._settle()
 
     def repartition(self, partition: Partition) -> None:
         self.partition = partition
         self.particles, self._spare = self._spare, self.particles
         self.fill(self._pieces_of(self._spare, self.count))
-
-    def _send_to_owners(self, records: Records) -> Records:
-        if self.team.size == 1:
-            return records
-        owners = self.partition.owners(records)
-        order = np.argsort(owners.astype(np.min_scalar_type(self.team.size)), kind="stable")
-        return self.team.deliver(records.take(order, axis=0), np.bincount(owners, minlength=self.team.size))
 
     def _append(self, records: Records) -> None:
         self._reserve(self.count + len(records))

@@ -32,23 +32,29 @@ class Split(NamedTuple):
         return (self.middle - self.first) / (self.stop - self.first)
 
     @property
-    def axis(self) -> int:
-        """The longer side is cut; in a square, whole rows are kept."""
+    def longer_axis(self) -> int:
+        """In a square, a cut across y keeps the rows whole."""
         left, bottom, right, top = self.rectangle
         return 0 if right - left > top - bottom else 1
 
-    @property
-    def span(self) -> tuple[int, int]:
-        return self.rectangle[self.axis], self.rectangle[self.axis + 2]
+    def span(self, axis: int) -> tuple[int, int]:
+        return self.rectangle[axis], self.rectangle[axis + 2]
 
 
-def _by_area(splits: list[Split], partition: "Partition") -> list[int]:
-    return [split.span[0] + int((split.span[1] - split.span[0]) * split.fraction) for split in splits]
+Cut = tuple[int, int]  # axis, place
+
+
+def _by_area(splits: list[Split], partition: "Partition") -> list[Cut]:
+    spans = [split.span(split.longer_axis) for split in splits]
+    return [
+        (split.longer_axis, low + int((high - low) * split.fraction))
+        for split, (low, high) in zip(splits, spans, strict=True)
+    ]
 
 
 class Partition:
     def __init__(
-        self, box: tuple[int, int], ranks: int, place_cuts: Callable[[list[Split], "Partition"], list[int]] = _by_area
+        self, box: tuple[int, int], ranks: int, place_cuts: Callable[[list[Split], "Partition"], list[Cut]] = _by_area
     ) -> None:
         """`place_cuts` is given one level's splits at a time, and the partition so far."""
         self.box = box
@@ -60,19 +66,19 @@ class Partition:
             level = np.zeros((3, ranks), np.int64)
             level[2] = np.arange(ranks)
             halves = []
-            for split, wanted in zip(splits, place_cuts(splits, self), strict=True):
+            for split, (axis, wanted) in zip(splits, place_cuts(splits, self), strict=True):
+                low, high = split.span(axis)
                 # Rectangles stay wide enough for the cuts still to come.
-                margin = (split.span[1] - split.span[0]) // (64 * (split.stop - split.first))
-                margin = min(margin, RADIUS // 8) + QUANTUM
-                cut = min(max(wanted, split.span[0] + margin), split.span[1] - margin) // QUANTUM * QUANTUM
-                level[:, split.first] = split.axis, cut, split.middle
-                halves += self._halve(split, cut)
+                margin = min((high - low) // (64 * (split.stop - split.first)), RADIUS // 8) + QUANTUM
+                cut = min(max(wanted, low + margin), high - margin) // QUANTUM * QUANTUM
+                level[:, split.first] = axis, cut, split.middle
+                halves += self._halve(split, axis, cut)
             self._levels.append(level)
             splits = halves
 
-    def _halve(self, split: Split, cut: int) -> list[Split]:
+    def _halve(self, split: Split, axis: int, cut: int) -> list[Split]:
         self.rectangles[split.middle] = self.rectangles[split.first]
-        self.rectangles[split.first, split.axis + 2] = self.rectangles[split.middle, split.axis] = cut
+        self.rectangles[split.first, axis + 2] = self.rectangles[split.middle, axis] = cut
         return [
             Split(self.rectangle(split.first), split.first, split.middle),
             Split(self.rectangle(split.middle), split.middle, split.stop),

@@ -6,7 +6,7 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -180,7 +180,7 @@ class Team:
         if self._is_crowded:
             while not mpi().Request.Testall(requests):
                 time.sleep(_NAP)
-        else:
+        elif requests:
             mpi().Request.Waitall(requests)
 
     def next_message(self, source: int, status: Any) -> Any:
@@ -190,15 +190,27 @@ class Team:
             time.sleep(_NAP)
         return message
 
-    def deliver(self, rows: NDArray[Any], counts: NDArray[np.int64]) -> NDArray[Any]:
-        """Send the first counts[0] rows to rank 0, and so on. Returns what came, in rank order."""
+    def in_rounds(self, pieces: Iterable[T], empty: T) -> Iterator[T]:
+        """This rank's pieces, and then empty ones until no rank has any left."""
+        pending = iter(pieces)
+        while True:
+            with self.together():
+                piece = next(pending, None)
+            if not self.total(piece is not None):
+                return
+            yield empty if piece is None else piece
+
+    def deliver(self, rows: NDArray[Any], owners: NDArray[np.int64]) -> NDArray[Any]:
+        """Send each row to its owner. Returns those that came."""
         if not self.comm:
             return rows
+        rows = rows.take(np.argsort(owners.astype(np.min_scalar_type(self.size)), kind="stable"), axis=0)
+        counts = np.bincount(owners, minlength=self.size)
         arriving = np.empty_like(counts)
         self.comm.Alltoall(counts, arriving)
         received = np.empty((arriving.sum(), *rows.shape[1:]), rows.dtype)
         width = int(np.prod(rows.shape[1:]))
-        self.comm.Alltoallv([np.ascontiguousarray(rows), counts * width], [received, arriving * width])
+        self.comm.Alltoallv([rows, counts * width], [received, arriving * width])
         return received
 
     def on_root(self, task: Callable[[], T]) -> T:

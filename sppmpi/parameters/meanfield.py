@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
+from .kinetic import resolve_box
 from .model import check_dynamics, resolve_density
 from .options import pick, refuse_unused, require
 
 _SCALED = ("c_star", "scaled_diffusion")
 _PHYSICAL = ("n", "box", "density", "gamma", "diffusion", "radius", "speed")
 _INTEGRATION = ("angle_bins", "dt", "steps", "time", "perturbation", "seed")
-MEANFIELD_NAMES = ("alignment", "dynamics", *_PHYSICAL, *_SCALED, "eta", "noise", "scheme", *_INTEGRATION)
+MEANFIELD_NAMES = ("alignment", "dynamics", *_PHYSICAL, *_SCALED, "eta", "noise", "scheme", "stability", *_INTEGRATION)
 NEIGHBOUR_RANGE = (1e-3, 1e4)
 
 
@@ -24,11 +25,16 @@ def resolve_meanfield(options: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("eta is not used by continuous dynamics; for the discrete rule, set dynamics = discrete")
     check_dynamics(options, continuous=True)
     if options.keys() & set(_SCALED):
-        refuse_unused(options, _PHYSICAL, "the scaled equation, which takes c_star and scaled_diffusion")
+        refuse_unused(
+            options, (*_PHYSICAL, "stability"), "the scaled equation, which takes c_star and scaled_diffusion"
+        )
         require(options, _SCALED, "the scaled equation")
         return resolved | pick(options, _SCALED) | _integration(options)
     require(options, ("gamma", "diffusion"), "the mean field")
     physical = {"density": resolve_density(options), "radius": 1.0} | pick(options, ("gamma", "diffusion", "radius"))
+    if options.get("stability"):
+        physical |= {"stability": True, "speed": options.get("speed", 0.5)}
+        physical |= {"box": resolve_box(options)} if options.keys() & {"n", "box"} else {}
     return resolved | physical | _integration(options)
 
 
@@ -38,7 +44,9 @@ def neighbours(parameters: Mapping[str, Any]) -> float:
 
 def _discrete(options: Mapping[str, Any]) -> dict[str, Any]:
     check_dynamics(options, continuous=False)
-    refuse_unused(options, (*_SCALED, "scheme", "angle_bins", "time", "perturbation"), "the discrete mean field")
+    refuse_unused(
+        options, (*_SCALED, "scheme", "stability", "angle_bins", "time", "perturbation"), "the discrete mean field"
+    )
     if options.get("noise") == "vectorial":
         raise InputError("the discrete mean field is for angular noise, not vectorial")
     resolved = {"density": resolve_density(options), "radius": 1.0} | pick(options, ("radius", "eta"))
@@ -59,6 +67,8 @@ def _integration(options: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("give time or steps, not both")
     defaults = {"scheme": scheme, "angle_bins": 80 if scheme == "upwind" else 256, "perturbation": 0.01}
     resolved = defaults | pick(options, _INTEGRATION)
+    if not resolved["perturbation"]:
+        raise InputError("perturbation must be above 0: the flat distribution never changes")
     if options.get("angle_bins", 8) < 8:
         raise InputError("angle_bins must be at least 8 for the mean field")
     return resolved

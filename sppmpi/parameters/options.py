@@ -59,7 +59,14 @@ OPTIONS = {
         choice("spectral", "upwind", "exact"), "spectral (default), the paper's upwind, or the exact steady state"
     ),
     "time": Option(_RATE, "how long to integrate (default: until the state is steady)"),
-    "perturbation": Option(real(1e-12, 0.2), "relative size of the random perturbation at the start (0.01)"),
+    "perturbation": Option(real(0, 0.2), "relative size of the random perturbation at the start (0.01)"),
+    "stability": Option(values.switch, "true: also find the fastest-growing wave in space, and the phase"),
+    "state": Option(choice("ordered", "disordered"), "the state whose stability is asked (ordered, where it exists)"),
+    "grid": Option(
+        pair(whole(1, 1 << 16)), "points NX NY; NY = 1 is one dimension (two a radius, up to 256)", is_pair=True
+    ),
+    "harmonics": Option(whole(8, 1024), "the highest angular harmonic (default: enough for a band)"),
+    "wave": Option(pair(whole(-(10**4), 10**4)), "perturb only the wave with MX MY periods in the box", is_pair=True),
     "balance_every": Option(_INTERVAL, "steps between checks of the load balance (100; 0: never)"),
     "balance_threshold": Option(real(1), "rebalance when max/mean work exceeds this (1.05)"),
 }

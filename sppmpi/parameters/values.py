@@ -72,6 +72,12 @@ def choice(*names: str, aliases: Mapping[str, str] | None = None) -> Reader:
     return read
 
 
+def switch(value: Any) -> bool:
+    return bool(
+        choice("true", "false", aliases={"yes": "true", "no": "false", "1": "true", "0": "false"})(value) == "true"
+    )
+
+
 def pair(read_one: Reader) -> Reader:
     """One value for both axes, or one each."""
 

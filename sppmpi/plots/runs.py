@@ -33,7 +33,7 @@ def _series(run: Run, report: Report) -> Any:
         (line,) = axes.plot(
             series.time, series.value, marker="." if len(series.time) < 30 else "", label=LABELS[name], lw=1
         )
-        for row in report.rows("points", observable=name):
+        for row in report.rows("points", observable=name) if run.kind == "particles" else ():
             caution = " (too short to trust)" * row["too_short"]
             span = [row["transient"] * run.parameters["dt"], series.time[-1]]
             band = row["order"] - row["order_error"], row["order"] + row["order_error"]

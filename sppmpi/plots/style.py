@@ -25,6 +25,7 @@ LABELS = {
     "diffusion": "diffusion D",
     "density": "density ρ",
     "gamma": "alignment rate γ",
+    "max_growth_rate": "largest growth rate",
     "box": "box side L",
 }
 

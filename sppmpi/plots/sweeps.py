@@ -14,6 +14,7 @@ from ..parameters.meanfield import resolve_meanfield
 from ..parameters.options import pick
 from ..storage.sweep import Sweep
 from ..theory import homogeneous
+from .growth import draw_phases
 from .style import LABELS, label_of, new_figure
 
 _MOST_CURVES = 10
@@ -84,19 +85,19 @@ def _curves(sweep: Sweep, rows: list[dict[str, Any]], x: str, y: str) -> Any:
     return figure
 
 
-def _phase_diagram(sweep: Sweep, rows: list[dict[str, Any]], x: str, y: str) -> Any:
+def _phase_diagram(sweep: Sweep, rows: list[dict[str, Any]], x: str, y: str, quantity: str) -> Any:
     groups = _grouped(rows, [name for name in sweep.varied if name not in (x, y)])[:4]
     figure, panels = new_figure(len(groups), size=(5.8, 4.4), squeeze=False)
     xs, ys = sorted(sweep.varied[x]), sorted(sweep.varied[y])
     for axes, (others, group) in zip(panels.flat, groups, strict=True):
-        found = {(row[x], row[y]): row for row in group}
-
-        def grid(name: str, found: Any = found) -> Any:
-            return np.array([[found.get((a, b), {}).get(name, np.nan) for a in xs] for b in ys], float)
-
-        figure.colorbar(
-            axes.pcolormesh(xs, ys, grid("order"), vmin=0, vmax=1, rasterized=True), ax=axes, label=LABELS["order"]
-        )
+        found = {(row[x], row[y]): row[quantity] for row in group}
+        values = np.array([[found.get((a, b), np.nan) for a in xs] for b in ys])
+        if quantity == "phase":
+            draw_phases(axes, xs, ys, values)
+        else:
+            figure.colorbar(
+                axes.pcolormesh(xs, ys, values, vmin=0, vmax=1, rasterized=True), ax=axes, label=LABELS["order"]
+            )
         axes.set(xlabel=label_of(x), ylabel=label_of(y), title=_title(others))
     return figure
 
@@ -133,7 +134,9 @@ def _histograms(sweep: Sweep, report: Report, control: str) -> Any:
 
 
 def _theory_rows(sweep: Sweep) -> list[dict[str, Any]]:
-    results = [name for name in ("order", "order_error", "critical_eta") if name in sweep.table]
+    results = [
+        name for name in ("order", "order_error", "critical_eta", "max_growth_rate", "phase") if name in sweep.table
+    ]
     done = np.flatnonzero(sweep.table["status"] == "done").tolist()
     return [sweep.varied_at(row) | {"row": row} | {name: sweep.table[name][row] for name in results} for row in done]
 
@@ -144,11 +147,12 @@ def figures(sweep: Sweep) -> Iterator[tuple[str, Any]]:
     if not rows or not sweep.varied:
         return
     x = (controls or list(sweep.varied))[0]
-    for quantity in (*QUANTITIES, "critical_eta"):
+    for quantity in (*QUANTITIES, "critical_eta", "max_growth_rate"):
         if quantity in rows[0]:
             yield quantity, _curves(sweep, rows, x, quantity)
-    if len(controls) > 1 and "order" in rows[0]:
-        yield "phase_diagram", _phase_diagram(sweep, rows, controls[1], x)
+    for name, quantity in (("phase_diagram", "order"), ("stability", "phase")):
+        if len(controls) > 1 and quantity in rows[0]:
+            yield name, _phase_diagram(sweep, rows, controls[1], x, quantity)
     if "collapse" in report.tables:
         yield "collapse", _collapse(sweep, report, x)
     if "jump" in report.tables:

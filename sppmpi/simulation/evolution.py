@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import threadpoolctl
 
 from .. import signals
-from ..errors import InputError, StoppedEarly
+from ..errors import InputError, StoppedEarly, Unresolved
 from ..kernels.state import Records
 from ..parallel.team import Team
 from ..parameters.model import GENERATED_STARTS
@@ -35,6 +35,7 @@ class Evolution(abc.ABC):
 
     _kind: ClassVar[str]
     _names: ClassVar[tuple[str, ...]]
+    _has_snapshots: ClassVar[bool] = True  # without them, the last fields are always stored
     _schedule: Schedule
     _recorder: Recorder | None
 
@@ -206,7 +207,7 @@ class Evolution(abc.ABC):
         read_value("steps", target)
         every = self._schedule.observe_every if every is None else read_value("every", every, whole(1, 2**62))
         self._schedule = dataclasses.replace(self._schedule, steps=max(target, self._schedule.steps or 0))
-        with signals.listening(), self._unlocking():
+        with signals.listening(), self._closing():
             self._begin()
             first_step = self.step
             bar = Progress(progress and self._team.is_root, self.step, target)
@@ -220,9 +221,13 @@ class Evolution(abc.ABC):
         return self
 
     @contextlib.contextmanager
-    def _unlocking(self) -> Iterator[None]:
+    def _closing(self) -> Iterator[None]:
         try:
             yield
+        except Unresolved as error:
+            if self._recorder:
+                self._recorder.end("failed", str(error))
+            raise
         finally:
             if self._recorder:
                 self._recorder.unlock()
@@ -278,7 +283,7 @@ class Evolution(abc.ABC):
             self._add(self._observe())
         self._store(lambda step, every: has_moved or not is_due(step, every))
         if self._recorder:
-            self._recorder.end(stop_reason)
+            self._recorder.end("stopped" if stop_reason else "finished", stop_reason)
 
     def _pauses(self) -> list[int]:
         """The intervals at which `_store` has work."""
@@ -288,9 +293,10 @@ class Evolution(abc.ABC):
         if not self._recorder:
             return
         with self._stopwatch.timing("output"):
-            if self._schedule.field_every and is_wanted(self.step, self._schedule.field_every):
+            field_every = self._schedule.field_every
+            if (field_every or not self._has_snapshots) and is_wanted(self.step, field_every):
                 self._add(rows_at(self.step, {f"fields/{name}": values for name, values in self._fields().items()}))
-            if is_wanted(self.step, self._schedule.snapshot_every):
+            if self._has_snapshots and is_wanted(self.step, self._schedule.snapshot_every):
                 self._recorder.add_frame(self.step, self._state())
 
     def _add(self, rows: Rows) -> None:

@@ -7,7 +7,7 @@ import re
 import shutil
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import psutil
@@ -38,7 +38,11 @@ def say(team: Team, message: str) -> None:
 
 
 class Progress:
-    def __init__(self, shown: bool, start: int, stop: int, unit: str = "step") -> None:
+    def __init__(
+        self, shown: bool, start: int, stop: int, unit: str = "step", work: Callable[[int], float] = float
+    ) -> None:
+        """`work` gives the effort that it takes to reach a count."""
+        self._work = work
         self._shown, self._start, self._stop, self._unit = shown, start, stop, unit
         self._is_bar = shown and _on_a_terminal()
         self._started = self._last = time.monotonic()
@@ -50,8 +54,9 @@ class Progress:
         if not self._shown or not (final or now - self._last > interval):
             return
         self._last = now
-        fraction = done / self._stop if self._stop else 1.0
-        left = elapsed * (self._stop - done) / max(done - self._start, 1)
+        first, reached, whole = map(self._work, (self._start, done, self._stop))
+        fraction = reached / whole if whole else 1.0
+        left = elapsed * (whole - reached) / (reached - first or whole or 1)
         timing = f"in {_clock(elapsed)}" if final else f"{_clock(left)} left"
         line = f"{self._unit} {done}/{self._stop} ({int(100 * fraction)}%)  {timing}  {note}".rstrip()
         if self._is_bar:

@@ -32,6 +32,8 @@ _OURS = (
     "plots",
     "figure[1-6].png",
     "claims.md",
+    "growth_map.nc",
+    "growth_map.png",
     "figure5",
     "figure6-polar",
     "figure6-nematic",

@@ -113,10 +113,10 @@ class Recorder:
 
         self.team.on_root(keep)
 
-    def end(self, stop_reason: str | None) -> None:
+    def end(self, status: str, stop_reason: str | None) -> None:
         self.flush()
         self._file.sync()
-        self._update(status="stopped" if stop_reason else "finished", stop_reason=stop_reason)
+        self._update(status=status, stop_reason=stop_reason)
 
     def unlock(self) -> None:
         self._folder.unlock()

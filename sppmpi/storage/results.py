@@ -19,4 +19,6 @@ def open(path: str | os.PathLike[str]) -> Run | Sweep:
     settings = settings_in(path) if path.is_file() else read_settings(path)
     if settings["kind"] == "paper":
         raise InputError(f"{path} holds the paper's figures; its data are the sweeps in the folders inside it")
+    if settings["kind"] == "growth map":
+        raise InputError(f"{path} holds a growth map, complete as growth_map.nc and growth_map.png")
     return Sweep(path) if settings["kind"] == "sweep" else Run(path)

@@ -70,7 +70,8 @@ class SweepJob:
 
     def _work_on(self, points: list[Point], progress: bool) -> None:
         team, size = self.team, self.study.arrangements.get("ranks_per_point", 1)
-        bar = Progress(progress and team.is_root, 0, len(points), "point")
+        work = np.cumsum([0.0, *(point.cost for point in points)])
+        bar = Progress(progress and team.is_root, 0, len(points), "point", work.item)
         dispenser = Dispenser(team, len(points), math.ceil(team.size / size), bar.show)
         started, busy, computed = time.perf_counter(), 0.0, 0
         with team.groups_of(size) as group, dispenser.serving(), team.together(), PointLog(self.path) as log:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..parallel.team import Team
+from ..parameters.kinetic import GROWTH_NAMES, resolve_physics
 from ..parameters.meanfield import MEANFIELD_NAMES, resolve_meanfield
 from ..parameters.options import read_options
 from ..storage.folder import Folder, refuse_existing
@@ -17,6 +18,7 @@ from ..storage.h5md import observables
 from ..storage.runfile import RunFile
 from . import homogeneous
 from .homogeneous import History
+from .stability import linear_problem
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,10 +26,10 @@ class MeanField:
     """Each entry of `results` is also an attribute: `order`, `critical_diffusion`, and so on."""
 
     parameters: dict[str, Any]
-    results: dict[str, float]
+    results: dict[str, Any]
     history: History | None
 
-    def __getattr__(self, name: str) -> float:
+    def __getattr__(self, name: str) -> Any:
         if name not in self.__dict__.get("results", ()):
             raise AttributeError(f"this mean field has no {name}")
         return self.results[name]
@@ -67,3 +69,16 @@ def _save(path: Path, overwrite: bool, parameters: dict[str, Any], history: Hist
     file.sync()
     folder.update(status="finished")
     folder.unlock()
+
+
+def growth_rate(kx: Any, ky: Any, **parameters: Any) -> Any:
+    """The largest growth rate of a wave around the homogeneous state, whose order lies along x.
+
+    `kx` and `ky` may be arrays, which broadcast. `state` is "ordered" where that exists, or "disordered".
+    """
+    physics = resolve_physics(read_options(parameters, GROWTH_NAMES))
+    problem = linear_problem(homogeneous.equation_of(physics), physics)
+    if not np.isfinite(lengths := np.hypot(kx, ky)).all():
+        raise InputError("the wave vector must be finite")
+    problem.harmonics(np.max(lengths, initial=0))
+    return np.vectorize(problem.growth_rate, otypes=[float])(kx, ky)[()]

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..parameters.meanfield import neighbours
 from ..parameters.model import HARMONICS
 from . import discrete, spectral, upwind
+from .stability import linear_problem, stability_results
 from .steady import AngularEquation, bin_centres, distribution_of
 
 _SAMPLES = 400  # intervals between stored times
@@ -49,6 +50,9 @@ def equation_of(parameters: Mapping[str, Any]) -> AngularEquation:
 
 def check(parameters: Mapping[str, Any]) -> None:
     """Refuse what a scheme cannot do."""
+    if parameters.get("stability"):
+        problem = linear_problem(equation_of(parameters), parameters)
+        problem.harmonics(problem.longest_reach())
     if parameters.get("scheme") == "upwind":
         _upwind_steps(equation_of(parameters), parameters)
     elif parameters.get("scheme") == "spectral" and equation_of(parameters).modes_needed() > spectral.MOST_MODES:
@@ -60,7 +64,7 @@ def _duration(equation: AngularEquation, parameters: Mapping[str, Any], dt: floa
     if "steps" in parameters or "time" in parameters:
         return float(parameters["time"] if "time" in parameters else parameters["steps"] * dt)
     rate = equation.growth_rate(equation.harmonic)
-    growing = math.log(1e3 / parameters["perturbation"]) if rate > 0 else 0
+    growing = math.log(1e3) - math.log(parameters["perturbation"]) if rate > 0 else 0
     slowest = max(abs(rate), 1e-16 * equation.diffusion)
     return (20 + growing) / slowest if slowest else 0.0
 
@@ -94,7 +98,7 @@ def _integrate(equation: AngularEquation, parameters: Mapping[str, Any]) -> Hist
     return History(steps, dt, modes[:, 1:3], distribution_of(modes, bins))
 
 
-def solve(parameters: Mapping[str, Any]) -> tuple[dict[str, float], History | None]:
+def solve(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], History | None]:
     """From resolved parameters."""
     harmonic = HARMONICS[parameters["alignment"]]
     if parameters["dynamics"] == "discrete":
@@ -104,7 +108,7 @@ def solve(parameters: Mapping[str, Any]) -> tuple[dict[str, float], History | No
     history = None if parameters["scheme"] == "exact" else _integrate(equation, parameters)
     peak = float(history.distribution[-1].max()) if history else equation.steady_peak()
     coupling_per_density = 2 * math.pi if is_scaled else equation.coupling / parameters["density"]
-    results = {
+    results: dict[str, Any] = {
         "order": float(abs(history.harmonics[-1, harmonic - 1])) if history else exact,
         "exact_order": exact,
         "critical_diffusion": equation.critical_diffusion,
@@ -112,6 +116,8 @@ def solve(parameters: Mapping[str, Any]) -> tuple[dict[str, float], History | No
         "growth_rate": equation.growth_rate(harmonic),
         "peak": peak * equation.coupling if is_scaled else peak,
     }
+    if parameters.get("stability"):
+        results |= stability_results(linear_problem(equation, parameters), parameters.get("box"))
     return results, history
 
 

@@ -14,16 +14,15 @@ from ..errors import SppmpiError
 from .steady import AngularEquation
 
 MOST_MODES = 600
-PERTURBED_MODES = 16
+PERTURBED_MODES = 6
 
 
-def alignment_term(modes: NDArray[Any], field: Any, harmonic: int) -> NDArray[Any]:
-    """n (F f_(n−p) − conj(F) f_(n+p)) / 2 for n = 0, 1, ... along the first axis, where F = g f_p."""
-    below = np.concatenate([modes[harmonic:0:-1].conj(), modes[:-harmonic]])
-    below *= field
-    below[:-harmonic] -= np.conj(field) * modes[harmonic:]
-    below *= np.arange(len(modes)).reshape(-1, *(1,) * (modes.ndim - 1)) / 2
-    return below
+def alignment_term(padded: NDArray[Any], field: Any, n: NDArray[Any]) -> NDArray[Any]:
+    """n (F f_(n−p) − conj(F) f_(n+p)) / 2. Along its first axis `padded` has the f_n, and p more at each end."""
+    term = field * padded[: len(n)]
+    term -= np.conj(field) * padded[len(padded) - len(n) :]
+    term *= n.reshape(-1, *(1,) * (padded.ndim - 1)) / 2
+    return np.asarray(term)
 
 
 def perturbed_modes(count: int, amplitude: float, seed: int) -> NDArray[np.complex128]:
@@ -40,11 +39,13 @@ def integrate(equation: AngularEquation, start: NDArray[np.complex128], times: N
     scale = max(equation.coupling, equation.diffusion)
     if not scale or not times[-1]:
         return np.tile(start, (len(times), 1))
-    damping, p = equation.diffusion / scale * np.arange(len(start)) ** 2, equation.harmonic
+    n, p = np.arange(len(start)), equation.harmonic
+    damping = equation.diffusion / scale * n**2
 
     def rate(time: float, parts: NDArray[np.float64]) -> NDArray[Any]:
         modes = parts[::2] + 1j * parts[1::2]
-        return (alignment_term(modes, equation.coupling / scale * modes[p], p) - damping * modes).view(float)
+        padded = np.concatenate([modes[p:0:-1].conj(), modes, np.zeros(p)])
+        return np.asarray(alignment_term(padded, equation.coupling / scale * modes[p], n) - damping * modes).view(float)
 
     solution = solve_ivp(
         rate, (0, times[-1] * scale), start.view(float), "LSODA", times * scale, rtol=1e-11, atol=1e-15

@@ -59,7 +59,7 @@ def order_of(kappa: float) -> float:
 
 
 def bin_centres(bins: int) -> NDArray[Any]:
-    return (np.arange(bins) + 0.5) * (2 * np.pi / bins) - np.pi
+    return (np.arange(bins) + 0.5) * (2 * np.pi) / bins - np.pi
 
 
 def distribution_of(modes: NDArray[Any], bins: int) -> NDArray[np.float64]:

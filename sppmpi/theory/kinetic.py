@@ -1,0 +1,124 @@
+"""The kinetic equation in a periodic box, for the harmonics f_n(x) = ∫ ψ e^(inθ) dθ.
+
+∂t f_n = −D n² f_n − (v/2) [(∂x − i∂y) f_(n+1) + (∂x + i∂y) f_(n−1)] + (n/2) (F f_(n−p) − conj(F) f_(n+p))
+
+F is γ times f_p integrated over the disc. Derivatives and the disc are taken in Fourier space.
+Each rank holds some harmonics on the whole grid, so its transforms are its own.
+"""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..errors import Unresolved
+from ..parallel.layers import Layers
+from ..parameters.model import HARMONICS
+from .spectral import alignment_term
+from .stability import disc_average
+
+Planes = NDArray[np.complex128]  # [harmonic, y, x]
+TOLERANCE = 1e-3  # of the mean density, for a tail or a negative density
+_STABLE_RANGE = 2.0  # the method is stable up to 2.8 on the imaginary axis
+_MOST_SUBSTEPS = 10**5
+
+
+@functools.lru_cache(maxsize=8)
+def _exponential_weights(damping: tuple[float, ...], h: float) -> list[NDArray[np.float64]]:
+    """Of Cox and Matthews' fourth-order method. Means over a circle avoid the cancellation near 0."""
+    centre = -h * np.array(damping)
+    z = centre[:, None] + np.exp(1j * np.pi * (np.arange(32) + 0.5) / 32)
+    grown = np.exp(z)
+    weights = (
+        (np.exp(z / 2) - 1) / z,
+        (-4 - z + grown * (4 - 3 * z + z**2)) / z**3,
+        2 * (2 + z + grown * (z - 2)) / z**3,
+        (-4 - 3 * z - z**2 + grown * (4 - z)) / z**3,
+    )
+    return [w[:, None, None] for w in (np.exp(centre), np.exp(centre / 2), *(h * w.mean(axis=1).real for w in weights))]
+
+
+class Solver:
+    def __init__(self, layers: Layers, parameters: Mapping[str, Any]) -> None:
+        self.layers, self._parameters = layers, parameters
+        self._harmonic = HARMONICS[parameters["alignment"]]
+        self._n = np.array(layers.own)
+        self._damping = tuple((parameters["diffusion"] * self._n**2.0).tolist())
+        self.modes: Planes = np.zeros((len(layers.own), *parameters["grid"][::-1]), complex)
+
+        fractions = [fft.fftfreq(points) for points in parameters["grid"]]  # of the sampling rate
+        kx, ky = np.meshgrid(
+            *(2 * np.pi * len(f) / side * f for f, side in zip(fractions, parameters["box"], strict=True))
+        )
+        self._disc = (
+            parameters["gamma"]
+            * np.pi
+            * parameters["radius"] ** 2
+            * disc_average(np.hypot(kx, ky), parameters["radius"])
+        )
+        across, up = np.meshgrid(*fractions)
+        self._is_tail = np.maximum(abs(across), abs(up)) > 0.4
+        # The shortest wave has no direction, and so no derivative.
+        wave = np.where(across == -0.5, 0, kx) + 1j * np.where(up == -0.5, 0, ky)
+        self._from_below, self._from_above = (-0.5j * parameters["speed"] * k for k in (wave, wave.conj()))
+        self._streaming_rate = parameters["speed"] * abs(wave).max()
+        self._axes = (-2, -1) if parameters["grid"][1] > 1 else (-1,)
+
+    def _rate(self, modes: Planes) -> tuple[Planes, Planes]:
+        """All but the diffusion, and F."""
+        p = self._harmonic
+        padded = self.layers.with_neighbours(modes, p)
+        spectra = fft.fftn(padded[p - 1 : len(padded) - p + 1], axes=self._axes)
+        field = np.empty(modes.shape[1:], complex)
+        if self.layers.team.is_root:
+            field = fft.ifftn(self._disc * spectra[p + 1], axes=self._axes, overwrite_x=True)
+        arrival = self.layers.start_broadcast(field)
+        streaming = self._from_below * spectra[:-2]
+        spectra *= self._from_above
+        streaming += spectra[2:]
+        rate: Planes = fft.ifftn(streaming, axes=self._axes, overwrite_x=True)
+        self.layers.team.wait(arrival)
+        rate += alignment_term(padded, field, self._n)
+        if self.layers.team.is_root:
+            rate[0].imag = 0
+        return rate, field
+
+    def step(self) -> None:
+        """One dt, in as many equal parts as stability asks for."""
+        rate, field = self._rate(self.modes)
+        dt, fastest = self._parameters["dt"], self._streaming_rate + abs(field).max() * (self.layers.count - 1)
+        if not fastest * dt < _STABLE_RANGE * _MOST_SUBSTEPS:
+            raise Unresolved(f"one step of dt would need more than {_MOST_SUBSTEPS} parts; lower dt")
+        parts = max(math.ceil(fastest * dt / _STABLE_RANGE), 1)
+        whole, half, to_middle, first, middle, last = _exponential_weights(self._damping, dt / parts)
+        for part in range(parts):
+            rate = self._rate(self.modes)[0] if part else rate
+            damped = half * self.modes
+            a = damped + to_middle * rate
+            rate_a = self._rate(a)[0]
+            rate_b = self._rate(damped + to_middle * rate_a)[0]
+            rate_c = self._rate(half * a + to_middle * (2 * rate_b - rate))[0]
+            self.modes = whole * self.modes + first * rate + middle * (rate_a + rate_b) + last * rate_c
+
+    def problem(self) -> str | None:
+        """Why the state can no longer be trusted."""
+        spectra = fft.fftn(self.modes, axes=self._axes, norm="forward")
+        faults = [
+            np.linalg.norm(spectra[:, self._is_tail], axis=1).max(initial=0),
+            abs(self.modes[self._n >= self.layers.count - 2]).max(initial=0),
+            -self.modes[self._n == 0].real.min(initial=0),
+        ]
+        spatial, angular, negative = (
+            self.layers.team.max(np.nan_to_num(faults, nan=np.inf)) / self._parameters["density"]
+        )
+        if spatial > TOLERANCE:
+            return f"the grid is too coarse: its shortest waves hold {spatial:.2g} of the mean density. Raise grid"
+        if angular > TOLERANCE:
+            return f"too few harmonics: the last ones hold {angular:.2g} of the mean density. Raise harmonics"
+        if negative > TOLERANCE:
+            return f"the grid is too coarse: the density falls to −{negative:.2g} of its mean. Raise grid and harmonics"
+        return None
