@@ -6,6 +6,7 @@ The two sides of every ratio alternate, and the ratio is the median over the rep
 """
 
 import argparse
+import functools
 import json
 import os
 import platform
@@ -24,6 +25,7 @@ HERE = Path(__file__).parent
 MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}") or "mpirun"
 SPPMPI = [sys.executable, "-m", "sppmpi"]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
+Sides = dict[str, Callable[[], float]]
 
 # n, density, eta, alignment, steps to warm up, steps timed
 CASES = [
@@ -53,12 +55,16 @@ def timed(warm_up: int, steps: int, ranks: int = 1, env: dict[str, str] | None =
     return json.loads(output_of(worker(ranks, warm_up, steps, parameters), env))
 
 
-def compare(title: str, repeats: int, sides: dict[str, Callable[[], float]], unit: str = "ns") -> None:
+def nanoseconds(*arguments: Any, **parameters: Any) -> float:
+    return float(timed(*arguments, **parameters)["ns"])
+
+
+def compare(title: str, repeats: int, sides: Sides) -> None:
     """Print both medians, and the first side over the second."""
     pairs = [[measure() for measure in sides.values()] for _ in range(repeats)]
     ratios = [first / second for first, second in pairs]
     columns = zip(sides, zip(*pairs, strict=True), strict=True)
-    medians = "  ".join(f"{name} {statistics.median(values):6.1f} {unit}" for name, values in columns)
+    medians = "  ".join(f"{name} {statistics.median(values):6.1f} ns" for name, values in columns)
     spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
     print(f"{title:<40}{medians}  ratio {statistics.median(ratios):.2f} ({spread})", flush=True)
 
@@ -87,6 +93,51 @@ def speed(scratch: Path, repeats: int) -> None:
 def avx2(scratch: Path, repeats: int) -> None:
     """Both programs restricted to AVX2."""
     against_baseline(scratch, repeats, CASES[2:4], "haswell", AVX2)
+
+
+def extras(scratch: Path, repeats: int) -> None:
+    """What the continuous dynamics and observing at every step cost, from one ordered state."""
+    flags = "--n 65536 --density 2 --eta 2 --init aligned --steps 1000 --seed 1 -q --overwrite"
+    output_of([*SPPMPI, "run", *flags.split(), "-o", scratch / "state"])
+    state: dict[str, Any] = {"init": str(scratch / "state")}
+    continuous: dict[str, Any] = {"dynamics": "continuous", "gamma": 0.03, "diffusion": 0.15, "dt": 1}
+    compare(
+        "20 steps",
+        repeats,
+        {
+            "continuous": lambda: timed(1, 20, **state, **continuous)["ns"],
+            "discrete": lambda: timed(1, 20, **state)["ns"],
+        },
+    )
+    for eta in (2, 5):
+        sides: Sides = {
+            f"every {every}": functools.partial(nanoseconds, 50, 300, eta=eta, observe_every=every, **state)
+            for every in (1, 100)
+        }
+        compare(f"observing, η = {eta}", repeats, sides)
+
+
+def kinetic(scratch: Path, repeats: int) -> None:
+    """The kinetic equation with 16 harmonics, in nanoseconds per grid point and step."""
+    flags = "--density 1 --gamma 1 --diffusion 1 --box 128 --harmonics 16 --init aligned --seed 1 --json -q --overwrite"
+
+    def cost(count: int, size: str) -> float:
+        command = [MPIRUN, "-n", count, *SPPMPI, "kinetic", *flags.split(), *size.split(), "-o", scratch / "kinetic"]
+        return float(json.loads(output_of(command))["ns_per_point_step"])
+
+    for title, size in (("256 × 256", "--grid 256 --steps 10"), ("1024 × 1", "--grid 1024 1 --steps 500")):
+        compare(
+            title, repeats, {"1 rank": functools.partial(cost, 1, size), "2 ranks": functools.partial(cost, 2, size)}
+        )
+
+
+def counts(scratch: Path, repeats: int) -> None:
+    """Counted, not timed: the most that any rank sends per step and holds, at 2^16 particles a rank."""
+    os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1")
+    for count in (4, 16, 36):
+        most = timed(2, 10, count, n=count * 2**16, density=2, eta=5, init="random")
+        messages, sent, held = (most[f"most_{name}"] for name in ("messages", "bytes", "memory"))
+        print(f"{count} ranks: {messages:.0f} messages, {sent / 1e3:.1f} kB, {held / 1e6:.0f} MB")
 
 
 def side_by_side(warm_up: int, steps: int, **parameters: Any) -> float:
@@ -157,7 +208,7 @@ def large(scratch: Path, repeats: int) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (speed, avx2, ranks, startup, sweeps, large)}
+PARTS = {part.__name__: part for part in (speed, avx2, extras, ranks, counts, startup, sweeps, kinetic, large)}
 
 
 def main() -> None:

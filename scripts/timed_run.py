@@ -27,7 +27,7 @@ def main() -> None:
     simulation.run(steps)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     result = {
-        "ns": simulation._nanoseconds_per(parameters["n"]),
+        "ns": simulation._nanoseconds_per(simulation.parameters["n"]),
         "memory": team.total(peak),
         "most_memory": team.largest(peak),
         "most_messages": team.largest(exchange.messages) / steps,

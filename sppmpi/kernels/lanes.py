@@ -164,6 +164,18 @@ def select(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def pick(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """A choice between two scalars that the compiler must not turn into a branch."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choice = builder.select(*values)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return chosen(types.boolean, chosen, chosen), emit
+
+
+@intrinsic
 def convert(typing: Any, source: Any, dtype: Any) -> Any:
     """The same values in another type, as a C cast gives them."""
     target = Lanes(dtype.instance_type, source.count)
@@ -255,40 +267,6 @@ def store(typing: Any, pointer: Any, index: Any, lanes: Any) -> Any:
     return (types.void(pointer, types.intp, lanes), emit) if pointer.dtype == lanes.dtype else None
 
 
-def _rearranged(source: Lanes, picks: Sequence[int]) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _shuffle(builder, values[0], picks)
-
-    return Lanes(source.dtype, len(picks))(source), emit
-
-
-@intrinsic
-def tile(typing: Any, source: Any) -> Any:
-    """Fill all lanes: a b becomes a b a b ..."""
-    return _rearranged(source, [lane % source.count for lane in range(WIDTH)])
-
-
-@intrinsic
-def spread(typing: Any, source: Any) -> Any:
-    """Fill all lanes: a b becomes a a ... b b ..."""
-    return _rearranged(source, [lane * source.count // WIDTH for lane in range(WIDTH)])
-
-
-@intrinsic(prefer_literal=True)
-def fold(typing: Any, source: Any, count: Any) -> Any:
-    """Add up adjacent integer lanes until `count` are left: the counterpart of `spread`."""
-    group = source.count // count.literal_value
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0]
-        for level in range(group.bit_length() - 1):
-            partners = [lane ^ 1 << level for lane in range(source.count)]
-            vector = builder.add(vector, _shuffle(builder, vector, partners))
-        return _shuffle(builder, vector, range(0, source.count, group))
-
-    return Lanes(source.dtype, count.literal_value)(source, count), emit
-
-
 @intrinsic
 def running_sum(typing: Any, source: Any) -> Any:
     """Each integer lane plus all those before it."""
@@ -306,7 +284,10 @@ def running_sum(typing: Any, source: Any) -> Any:
 
 @intrinsic
 def repeat_last(typing: Any, source: Any) -> Any:
-    return _rearranged(source, [source.count - 1] * source.count)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], [source.count - 1] * source.count)
+
+    return source(source), emit
 
 
 @intrinsic

@@ -1,25 +1,26 @@
 """Sums of unit vectors over each particle's neighbours.
 
-A vector holds every pair of BLOCK particles and GROUP candidates. Small blocks are narrow, so
-few of their candidates miss.
+The lanes hold a block of consecutive particles, and each candidate is tested against all of them.
+A block's candidates are three runs, one in each row of the window. They are numbered through as
+one, so that there is one loop, and one exit for the CPU to mispredict. What follows a run is out
+of reach, so the loop may overshoot its end.
 """
 
 from typing import Any
 
-from numpy import float32, float64, int32, uint32
+from numpy import float32, float64, int32, intp, uint32
 
 from .cells import candidate_cells
 from .compiler import inlined, subroutine
-from .lanes import WIDTH, convert, filled, fma, fold, load, mask_bits, reinterpret, select, spread, store, tile
-from .state import QUANTUM, QUANTUM_BITS, RADIUS, TURN, UNIT
+from .lanes import WIDTH, convert, filled, fma, load, mask_bits, pick, reinterpret, select, store
+from .rows import ROW_HEIGHT
+from .state import QUANTUM, QUANTUM_BITS, TURN, UNIT
 
-BLOCK = 4
-GROUP = WIDTH // BLOCK
+_STRIDE = 4  # candidates per turn of the loop
 
-_ROW = RADIUS // QUANTUM
-_RADIUS_SQUARED = float(_ROW) ** 2
+_RADIUS_SQUARED = float(ROW_HEIGHT) ** 2
 _WRAP_FREE = (1 << 31) * QUANTUM  # 32-bit coarse_x tells apart what is closer than this
-_SAFE_RUN = (2**31 - 1) // (3 * UNIT) // GROUP * GROUP  # three such runs cannot overflow int32
+_SAFE_COUNT = (2**31 - 1) // UNIT // _STRIDE * _STRIDE  # so many unit vectors cannot overflow int32
 
 
 @inlined
@@ -33,67 +34,51 @@ def _opposed(heading: Any, other: Any) -> Any:
 
 
 @inlined
-def _add_group(sums: Any, window: Any, j: Any, x: Any, y: Any, heading: Any, flips: Any, counts: Any) -> Any:
-    sum_cos, sum_sin, opposed_cos, opposed_sin, number = sums
-    dx = convert(x - tile(load(window.coarse_x, j, GROUP)), float32)
-    near = _within_radius(dx, y - tile(load(window.coarse_y, j, GROUP)))
-    cos, sin = tile(load(window.cos, j, GROUP)), tile(load(window.sin, j, GROUP))
-    if flips:
-        opposed = near & _opposed(heading, tile(load(window.heading, j, GROUP)))
-        opposed_cos = select(opposed, opposed_cos + cos, opposed_cos)
-        opposed_sin = select(opposed, opposed_sin + sin, opposed_sin)
-    if counts:
-        number = select(near, number + 1, number)
-    return select(near, sum_cos + cos, sum_cos), select(near, sum_sin + sin, sum_sin), opposed_cos, opposed_sin, number
+def _number_runs(first: Any, rows: Any, shifts: Any, left: Any, right: Any) -> Any:
+    """For the columns [left, right): what `_slot` needs, and the count of candidates."""
+    below, middle, above = first[rows[0] + left], first[rows[1] + left], first[rows[2] + left]
+    first_end = first[rows[0] + right] - below + _STRIDE - 1 & -_STRIDE
+    second_end = first_end + (first[rows[1] + right] - middle + _STRIDE - 1 & -_STRIDE)
+    runs = first_end, second_end, below + shifts[0], middle + shifts[1] - first_end, above + shifts[2] - second_end
+    return runs, second_end + first[rows[2] + right] - above
 
 
 @inlined
-def _sum_runs(window: Any, i: Any, starts: Any, stops: Any, begin: Any, end: Any, flips: Any, counts: Any) -> Any:
-    """Entries [begin, end) of three runs, side by side: one loop has one unpredictable exit.
-
-    What follows a run is out of reach, so reading past its end adds nothing.
-    """
-    x, y = spread(load(window.coarse_x, i, BLOCK)), spread(load(window.coarse_y, i, BLOCK))
-    heading = spread(load(window.heading, i, BLOCK))
-    zero = filled(int32(0), WIDTH)
-    sums = (zero, zero, zero, zero, zero)
-    k = begin
-    while True:
-        sums = _add_group(sums, window, min(starts[0] + k, stops[0]), x, y + _ROW, heading, flips, counts)
-        sums = _add_group(sums, window, min(starts[1] + k, stops[1]), x, y, heading, flips, counts)
-        sums = _add_group(sums, window, min(starts[2] + k, stops[2]), x, y - _ROW, heading, flips, counts)
-        k += GROUP
-        if k >= end:
-            break
-    return fold(sums[0] - (sums[2] << 1), BLOCK), fold(sums[1] - (sums[3] << 1), BLOCK), fold(sums[4], BLOCK)
+def _could_wrap(window: Any, grid: Any, i: Any, first: Any, rows: Any, shifts: Any, right: Any) -> Any:
+    furthest = window.x[i]
+    for k in range(3):
+        last = min(first[rows[k] + right] + _STRIDE, first[rows[k] + grid.columns]) - 1
+        if last >= first[rows[k]]:
+            furthest = max(furthest, window.x[last + shifts[k]])
+    return furthest - window.x[i] + (2 * grid.reach + 2 << grid.width_bits) >= _WRAP_FREE
 
 
-@subroutine
-def _sum_crowded(window: Any, i: Any, out: Any, starts: Any, stops: Any, longest: Any, flips: Any) -> None:
-    sum_cos = sum_sin = number = filled(float64(0), BLOCK)  # exact up to 2^31 neighbours
-    for begin in range(0, longest, _SAFE_RUN):
-        part = _sum_runs(window, i, starts, stops, begin, min(begin + _SAFE_RUN, longest), flips, True)
-        sum_cos += convert(part[0], float64)
-        sum_sin += convert(part[1], float64)
-        number += convert(part[2], float64)
-    _store_sums(window, out, (sum_cos, sum_sin, number), True)
+@inlined
+def _slot(runs: Any, number: Any) -> Any:
+    first_end, second_end, first_offset, second_offset, third_offset = runs
+    return number + pick(number < second_end, pick(number < first_end, first_offset, second_offset), third_offset)
 
 
-@subroutine
-def _sum_plainly(window: Any, i: Any, out: Any, starts: Any, stops: Any, flips: Any) -> None:
-    """One pair at a time, with 64-bit differences: the definition, and the way for sparse rows."""
-    sum_cos = sum_sin = number = 0
-    for row in range(3):
-        for j in range(starts[row], stops[row]):
-            dx = float32((window.x[i] >> QUANTUM_BITS) - (window.x[j] >> QUANTUM_BITS))
-            dy = float32(window.coarse_y[i] + (1 - row) * _ROW - window.coarse_y[j])
-            if mask_bits(_within_radius(filled(dx, 1), filled(dy, 1))):
-                opposed = mask_bits(_opposed(load(window.heading, i, 1), load(window.heading, j, 1)))
-                sign = -1 if flips and opposed else 1
-                sum_cos += sign * window.cos[j]
-                sum_sin += sign * window.sin[j]
-                number += 1
-    window.sum_cos[out], window.sum_sin[out], window.neighbours[out] = sum_cos, sum_sin, number
+@inlined
+def _sum_candidates(window: Any, i: Any, runs: Any, number: Any, end: Any, flips: Any) -> Any:
+    x, y = load(window.coarse_x, i, WIDTH), load(window.coarse_y, i, WIDTH)
+    heading = load(window.heading, i, WIDTH)
+    sum_cos = sum_sin = opposed_cos = opposed_sin = count = filled(int32(0), WIDTH)
+    while number < end:
+        slot = _slot(runs, number)
+        for k in range(_STRIDE):
+            j = slot + k
+            dx = convert(x - window.coarse_x[j], float32)
+            near = _within_radius(dx, y - window.coarse_y[j])
+            cos, sin = window.cos[j], window.sin[j]
+            sum_cos, sum_sin = select(near, sum_cos + cos, sum_cos), select(near, sum_sin + sin, sum_sin)
+            count = select(near, count + 1, count)
+            if flips:
+                opposed = near & _opposed(heading, window.heading[j])
+                opposed_cos = select(opposed, opposed_cos + cos, opposed_cos)
+                opposed_sin = select(opposed, opposed_sin + sin, opposed_sin)
+        number += _STRIDE
+    return sum_cos - (opposed_cos << 1), sum_sin - (opposed_sin << 1), count
 
 
 @inlined
@@ -105,47 +90,62 @@ def _store_sums(window: Any, out: Any, sums: Any, counts: Any) -> None:
 
 
 @inlined
-def _could_wrap(window: Any, grid: Any, i: Any, stops: Any, ends: Any) -> Any:
-    furthest = window.x[i]
-    for row in range(3):
-        if stops[row] < ends[row]:
-            furthest = max(furthest, window.x[min(stops[row] + GROUP, ends[row]) - 1])
-    furthest = max(furthest, window.x[min(i + BLOCK, ends[1]) - 1])
-    return furthest - window.x[i] + (4 * grid.reach + 4 << grid.width_bits) >= _WRAP_FREE
-
-
-@inlined
-def _sum_row(window: Any, slots: Any, grid: Any, row: Any, first: Any, flips: Any, counts: Any) -> None:
-    below, middle, above = (row - 1) * grid.columns, row * grid.columns, (row + 1) * grid.columns
-    shifts = (slots[0] - first[below], slots[1] - first[middle], slots[2] - first[above])
-    ends = (first[middle] + shifts[0], first[above] + shifts[1], first[above + grid.columns] + shifts[2])
-    own_start = first[middle + grid.reach] + shifts[1]
-    own_stop = first[middle + grid.reach + grid.own_columns] + shifts[1]
-    wide = grid.right - grid.left >= _WRAP_FREE
-    for i in range(own_start, own_stop, BLOCK):
-        block_stop = min(i + BLOCK, own_stop)
-        left, right = candidate_cells(grid, window.x[i], window.x[block_stop - 1])
-        starts = (first[below + left] + shifts[0], first[middle + left] + shifts[1], first[above + left] + shifts[2])
-        stops = (first[below + right] + shifts[0], first[middle + right] + shifts[1], first[above + right] + shifts[2])
-        longest = max(stops[0] - starts[0], stops[1] - starts[1], stops[2] - starts[2])
-        if wide and _could_wrap(window, grid, i, stops, ends):
-            for k in range(i, block_stop):
-                _sum_plainly(window, k, k - own_start, starts, stops, flips)
-        elif longest > _SAFE_RUN:
-            _sum_crowded(window, i, i - own_start, starts, stops, longest, flips)
-        else:
-            _store_sums(window, i - own_start, _sum_runs(window, i, starts, stops, 0, longest, flips, counts), counts)
+def _sum_crowded(window: Any, i: Any, runs: Any, end: Any, flips: Any) -> Any:
+    sum_cos = sum_sin = count = filled(float64(0), WIDTH)  # exact up to 2^31 neighbours
+    for number in range(0, end, _SAFE_COUNT):
+        part = _sum_candidates(window, i, runs, number, min(number + _SAFE_COUNT, end), flips)
+        sum_cos += convert(part[0], float64)
+        sum_sin += convert(part[1], float64)
+        count += convert(part[2], float64)
+    return sum_cos, sum_sin, count
 
 
 @subroutine
-def sum_neighbours(window: Any, slots: Any, grid: Any, row: Any, first: Any, flips: Any, counts: Any) -> None:
-    """Fill the window's sums for the own particles of `row`. With `flips`, opposed vectors are reversed."""
-    # Constant arguments give each case its own loop.
+def _sum_plainly(window: Any, i: Any, out: Any, runs: Any, end: Any, flips: Any) -> None:
+    """One pair at a time, with 64-bit differences: the definition, and the way for sparse rows."""
+    sum_cos = sum_sin = count = 0
+    for number in range(end):
+        j = _slot(runs, number)
+        dx = filled(float32((window.x[i] >> QUANTUM_BITS) - (window.x[j] >> QUANTUM_BITS)), 1)
+        if mask_bits(_within_radius(dx, load(window.coarse_y, i, 1) - load(window.coarse_y, j, 1))):
+            opposed = mask_bits(_opposed(load(window.heading, i, 1), load(window.heading, j, 1)))
+            sign = -1 if flips and opposed else 1
+            sum_cos += sign * window.cos[j]
+            sum_sin += sign * window.sin[j]
+            count += 1
+    window.sum_cos[out], window.sum_sin[out], window.neighbours[out] = sum_cos, sum_sin, count
+
+
+@inlined
+def _sum_blocks(
+    window: Any, slots: Any, grid: Any, row: Any, first: Any, start: Any, stop: Any, flips: Any, counts: Any
+) -> None:
+    rows = (row - 1) * grid.columns, row * grid.columns, (row + 1) * grid.columns
+    shifts = slots[0] - first[rows[0]], slots[1] - first[rows[1]], slots[2] - first[rows[2]]
+    is_wide = grid.right - grid.left >= _WRAP_FREE
+    for i in range(start, stop, WIDTH):
+        left, right = candidate_cells(grid, window.x[i], window.x[min(i + WIDTH, stop) - 1])
+        runs, end = _number_runs(first, rows, shifts, left, right)
+        if is_wide and _could_wrap(window, grid, i, first, rows, shifts, right):
+            for k in range(i, min(i + WIDTH, stop)):
+                _sum_plainly(window, k, k - start, runs, end, flips)
+        elif end > _SAFE_COUNT:
+            _store_sums(window, i - start, _sum_crowded(window, i, runs, end, flips), counts)
+        else:
+            _store_sums(window, i - start, _sum_candidates(window, i, runs, intp(0), end, flips), counts)
+
+
+@subroutine
+def sum_neighbours(
+    window: Any, slots: Any, grid: Any, row: Any, first: Any, start: Any, stop: Any, flips: Any, counts: Any
+) -> None:
+    """Fill the window's sums for the slots [start, stop) of `row`. With `flips`, opposed vectors are reversed."""
+    # Constant arguments give each case its own loop, free of what it does not need.
     if flips and counts:
-        _sum_row(window, slots, grid, row, first, bool(1), bool(1))
+        _sum_blocks(window, slots, grid, row, first, start, stop, bool(1), bool(1))
     elif flips:
-        _sum_row(window, slots, grid, row, first, bool(1), bool(0))
+        _sum_blocks(window, slots, grid, row, first, start, stop, bool(1), bool(0))
     elif counts:
-        _sum_row(window, slots, grid, row, first, bool(0), bool(1))
+        _sum_blocks(window, slots, grid, row, first, start, stop, bool(0), bool(1))
     else:
-        _sum_row(window, slots, grid, row, first, bool(0), bool(0))
+        _sum_blocks(window, slots, grid, row, first, start, stop, bool(0), bool(0))

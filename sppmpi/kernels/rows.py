@@ -11,6 +11,7 @@ from .state import QUANTUM_BITS, RADIUS
 
 OUT_OF_REACH = 1e15
 WINDOW_WORDS = 36
+ROW_HEIGHT = RADIUS >> QUANTUM_BITS
 
 
 class Window(NamedTuple):
@@ -21,7 +22,7 @@ class Window(NamedTuple):
     heading: Any
     id: Any
     coarse_x: Any  # in quanta, wrapped to 32 bits
-    coarse_y: Any  # in quanta above the row's floor; a float32 holds that exactly
+    coarse_y: Any  # in quanta above the newest row's floor; a float32 holds that exactly
     cos: Any  # of harmonic × heading, in fixed point
     sin: Any
     sum_cos: Any  # over the neighbours; these three hold the middle row only
@@ -71,3 +72,10 @@ def load_row(window: Any, slot: Any, grid: Any, row: Any, source: Any, first: An
         store(window.cos, k, cos)
         store(window.sin, k, sin)
     store(window.coarse_y, slot + count, filled(float32(OUT_OF_REACH), WIDTH))
+
+
+@inlined
+def lower_row(window: Any, slot: Any, count: Any) -> None:
+    """Heights follow the window upwards, so that they stay exact."""
+    for k in range(slot, slot + count, WIDTH):
+        store(window.coarse_y, k, load(window.coarse_y, k, WIDTH) - ROW_HEIGHT)

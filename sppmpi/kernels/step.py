@@ -24,7 +24,7 @@ from .lanes import WIDTH, address, convert, load, store, view
 from .measure import HARMONIC_SUMS, add_tally
 from .neighbours import sum_neighbours
 from .philox import NOISE, random_words
-from .rows import WINDOW_WORDS, load_row, make_window, window_stride
+from .rows import WINDOW_WORDS, load_row, lower_row, make_window, window_stride
 from .rules import VECTORIAL, displacement, turn
 from .state import PADDING, Particles, Records
 
@@ -86,11 +86,14 @@ def _pass_over_rows(
     written = bordering = np.intp(0)  # a plain 0 is a type of its own, and would compile the callees twice
     for row in range(-1, grid.own_rows + 1):
         load_row(window, slots[2], grid, row + 1, source, first, order, rule.harmonic)
+        for age in range(min(row + 1, 2)):
+            older = (row - age) * grid.columns
+            lower_row(window, slots[1 - age], first[older + grid.columns] - first[older])
         if row >= 1:
             own = row * grid.columns + grid.reach
             count = first[own + grid.own_columns] - first[own]
             slot = slots[1] + first[own] - first[row * grid.columns]
-            sum_neighbours(window, slots, grid, row, first, rule.flips, rule.kind == VECTORIAL)
+            sum_neighbours(window, slots, grid, row, first, slot, slot + count, rule.flips, rule.kind == VECTORIAL)
             _update_row(rule, step, window, slot, count, target, written)
             for i in range(written, written + count, WIDTH):
                 x, y = load(target.x, i, WIDTH), load(target.y, i, WIDTH)

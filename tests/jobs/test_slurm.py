@@ -62,3 +62,10 @@ def test_a_sweep_runs_to_the_same_table(tmp_path, template, flag):
     assert set(re.findall(r"JobState=(\w+)", slurm("scontrol", "show", "job", job))) == {"COMPLETED"}
     expected = sppmpi.sweep(tmp_path / "s.toml", tmp_path / "expected").table["state_hash"]
     assert list(sppmpi.open(tmp_path / "sweep").table["state_hash"]) == list(expected)
+
+
+def test_the_scaling_script_prints_a_row_for_each_rank_count(tmp_path):
+    job = submit(tmp_path, "scaling.sh", "4000", "2000", "10", flags=["--ntasks=3"])
+    wait_for(lambda: facts(job)["JobState"] in ("COMPLETED", "FAILED"))
+    log = (tmp_path / f"slurm-{job}.out").read_text()
+    assert re.findall(r"^ +(\d+) +[\d.]+ +\d+% +[\d.]+ +\d+%$", log, re.MULTILINE) == ["1", "2", "3"], log
