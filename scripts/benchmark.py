@@ -21,6 +21,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 HERE = Path(__file__).parent
 MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}") or "mpirun"
 SPPMPI = [sys.executable, "-m", "sppmpi"]
@@ -53,10 +55,6 @@ def worker(ranks: int, warm_up: int, steps: int, parameters: dict[str, Any]) -> 
 
 def timed(warm_up: int, steps: int, ranks: int = 1, env: dict[str, str] | None = None, **parameters: Any) -> Any:
     return json.loads(output_of(worker(ranks, warm_up, steps, parameters), env))
-
-
-def nanoseconds(*arguments: Any, **parameters: Any) -> float:
-    return float(timed(*arguments, **parameters)["ns"])
 
 
 def compare(title: str, repeats: int, sides: Sides) -> None:
@@ -96,25 +94,22 @@ def avx2(scratch: Path, repeats: int) -> None:
 
 
 def extras(scratch: Path, repeats: int) -> None:
-    """What the continuous dynamics and observing at every step cost, from one ordered state."""
-    flags = "--n 65536 --density 2 --eta 2 --init aligned --steps 1000 --seed 1 -q --overwrite"
-    output_of([*SPPMPI, "run", *flags.split(), "-o", scratch / "state"])
-    state: dict[str, Any] = {"init": str(scratch / "state")}
-    continuous: dict[str, Any] = {"dynamics": "continuous", "gamma": 0.03, "diffusion": 0.15, "dt": 1}
-    compare(
-        "20 steps",
-        repeats,
-        {
-            "continuous": lambda: timed(1, 20, **state, **continuous)["ns"],
-            "discrete": lambda: timed(1, 20, **state)["ns"],
-        },
-    )
+    """What the continuous dynamics and observing at every step cost, in many short runs from one state."""
+    from sppmpi import Simulation
+    from sppmpi.parallel.team import Team
+
+    common: dict[str, Any] = {"comm": Team(), "density": 2, "seed": 1}  # this process must not start MPI
+
+    def cost(state: Any, steps: int, **model: Any) -> float:
+        return Simulation(init=state, **common, **model).run(steps)._nanoseconds_per(len(state))
+
     for eta in (2, 5):
-        sides: Sides = {
-            f"every {every}": functools.partial(nanoseconds, 50, 300, eta=eta, observe_every=every, **state)
-            for every in (1, 100)
-        }
-        compare(f"observing, η = {eta}", repeats, sides)
+        frame = Simulation(n=2**14, eta=eta, init="aligned", **common).run(1000).gather()
+        run = functools.partial(cost, np.column_stack([frame.position, frame.heading]))
+        continuous = functools.partial(run, 10, dynamics="continuous", gamma=0.03, diffusion=eta**2 / 24, dt=1)
+        compare(f"η = {eta}", 10 * repeats, {"continuous": continuous, "discrete": functools.partial(run, 10, eta=eta)})
+        sides: Sides = {f"every {k}": functools.partial(run, 100, eta=eta, observe_every=k) for k in (1, 100)}
+        compare(f"η = {eta}, observing", 10 * repeats, sides)
 
 
 def kinetic(scratch: Path, repeats: int) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
+from .curves import ORDER, Curve
 from .report import with_error
 from .statistics import Statistics, error_and_time
 
@@ -34,3 +35,17 @@ def evidence_of_jump(point: Statistics) -> list[str]:
     if peaks := _two_peaks(point):
         evidence.append("the order's histogram has peaks at {:.2f} and {:.2f}".format(*peaks))
     return evidence
+
+
+def cliff(curve: Curve) -> tuple[float, str] | None:
+    """For a jump so sharp that no point fell on it.
+
+    A power law's last step is under ten times the one before, for any exponent above 0.14.
+    """
+    control, order = curve.control[:: curve.disordering], curve.values[:: curve.disordering, ORDER]
+    drops, widths = -np.diff(order), abs(np.diff(control))
+    for k in range(1, len(drops)):
+        is_fine = widths[k] < 0.05 * abs(control[k]) and widths[k] < 2.01 * widths[k - 1]
+        if is_fine and drops[k] > 0.4 and drops[k] / widths[k] > 10 * abs(drops[k - 1]) / widths[k - 1]:
+            return float(control[k]), f"the order falls from {order[k]:.2f} to {order[k + 1]:.2f} at the next point"
+    return None

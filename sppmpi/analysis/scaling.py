@@ -50,6 +50,10 @@ def add_exponents(report: Report, curves: Sequence[Curve], label: Mapping[str, A
             "exponents for these sizes. Their errors are widened for the misfit, but do not bound the large-size limit."
         )
     critical, beta, gamma, inverse_nu = fit.values
+    if not min(c.control[0] for c in fit.curves) <= critical <= max(c.control[-1] for c in fit.curves):
+        report.notes.append(
+            f"{prefix}The critical point lies outside the fitted points, so it is only an extrapolation."
+        )
     for curve in fit.curves:
         scales = np.empty(3)
         scales[[ORDER, SUSCEPTIBILITY, BINDER]] = curve.size**beta, curve.size**-gamma, 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..storage.sweep import Sweep
 from .curves import Curve
-from .jump import evidence_of_jump
+from .jump import cliff, evidence_of_jump
 from .power_law import in_fitted_range, power_law
 from .report import Report
 from .scaling import add_exponents, add_landmarks
@@ -83,6 +83,9 @@ def _add_study(report: Report, points: list[Measured], control: str, size: str |
             by_size.setdefault(point.varied.get(size or ""), []).append(point)
     curves = [curve_of(group, control) for group in by_size.values()]
     add_landmarks(report, curves, label)
+    for curve, group in zip(curves, by_size.values(), strict=True):
+        if found := cliff(curve):
+            next(point for point in group if point.varied[control] == found[0]).jump.append(found[1])
     if jumps := [point for point in points if point.jump]:
         for point in jumps:
             report.add_row(

@@ -90,7 +90,10 @@ class Solver:
     def step(self) -> None:
         """One dt, in as many equal parts as stability asks for."""
         rate, field = self._rate(self.modes)
-        dt, fastest = self._parameters["dt"], self._streaming_rate + abs(field).max() * (self.layers.count - 1)
+        dt, diffusion, torque = self._parameters["dt"], self._parameters["diffusion"], abs(field).max()
+        # Past |F| / D, diffusion damps a harmonic faster than the torque turns it.
+        undamped = min(self.layers.count, 1.5 * torque / diffusion + 2 * self._harmonic if diffusion else math.inf)
+        fastest = self._streaming_rate + torque * undamped
         if not fastest * dt < _STABLE_RANGE * _MOST_SUBSTEPS:
             raise Unresolved(f"one step of dt would need more than {_MOST_SUBSTEPS} parts; lower dt")
         parts = max(math.ceil(fastest * dt / _STABLE_RANGE), 1)

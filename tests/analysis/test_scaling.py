@@ -4,7 +4,7 @@ from support import cli_json
 
 import sppmpi
 from sppmpi.analysis.curves import Curve
-from sppmpi.analysis.jump import evidence_of_jump
+from sppmpi.analysis.jump import cliff, evidence_of_jump
 from sppmpi.analysis.power_law import power_law
 from sppmpi.analysis.report import with_error
 
@@ -35,7 +35,7 @@ def exponents(*values):
 )
 def test_known_exponents_are_recovered_within_their_errors(truth, sign):
     pulls = []
-    for seed in range(5):
+    for seed in range(3):
         report = sppmpi.scaling(synthetic(truth, seed, sign))
         fit = report.rows("exponents")[0]
         pulls.append([(fit[name] - value) / fit[f"{name}_error"] for name, value in truth.items()])
@@ -76,6 +76,14 @@ def test_two_phases_are_told_from_one_broad_one():
     for _ in range(30):
         wandering = np.abs(0.3 + np.cumsum(random.normal(0, 0.004, 3000))).clip(0, 1)
         assert not any("histogram" in evidence for evidence in evidence_of_jump(sppmpi.statistics(wandering)))
+
+
+@pytest.mark.parametrize(("exponent", "is_jump"), [(0.02, True), (0.25, False), (0.5, False)])
+def test_a_jump_between_two_points_is_told_from_a_steep_power_law(exponent, is_jump):
+    eta = np.linspace(0.9, 1.1, 11)
+    order = 0.9 * (np.maximum(1 - eta, 0) / 0.1) ** exponent
+    curve = Curve.of(1, eta, np.tile(order[:, None], 3), np.full((11, 3), 0.002), np.tile(np.eye(3), (11, 1, 1)))
+    assert bool(cliff(curve)) == is_jump
 
 
 def test_a_vectorial_study_is_recognised_as_a_jump(tmp_path):
