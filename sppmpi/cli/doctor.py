@@ -12,7 +12,8 @@ from typing import Any
 import psutil
 
 from ..kernels.compiler import cache_folder, vector_unit
-from ..parallel.team import Team, launched_ranks, launcher_problem, mpi, srun_plugin
+from ..parallel.launcher import launched_ranks, launcher_problem, mpi, srun_plugin
+from ..parallel.team import Team
 from ..version import __version__
 from .arguments import Parser, report
 

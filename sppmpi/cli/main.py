@@ -67,11 +67,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES})
     # Open MPI's shared file pointers are unused here, and a killed job can leave their locks taken.
     os.environ.setdefault("OMPI_MCA_sharedfp", "^sm,lockedfile")
-    from ..parallel import team
+    from ..parallel import launcher
 
-    world = team.mpi() and team.mpi().COMM_WORLD
+    world = launcher.mpi() and launcher.mpi().COMM_WORLD
     has_company = bool(world and world.size > 1)
-    is_root = (world.rank if has_company else team.launched_ranks()[0]) == 0
+    is_root = (world.rank if has_company else launcher.launched_ranks()[0]) == 0
     if stops_in_order:
         signals.listen()  # again: starting MPI may have replaced the handlers
     try:
@@ -95,5 +95,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception:
         traceback.print_exc()
     if has_company:
-        team.abort(1)
+        launcher.abort(1)
     return 1

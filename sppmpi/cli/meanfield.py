@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from ..errors import warn
 from ..parallel.team import Team
 from ..parameters.meanfield import MEANFIELD_NAMES
 from ..parameters.options import pick
@@ -19,6 +20,8 @@ def add_arguments(parser: Parser) -> None:
 def main(arguments: argparse.Namespace) -> None:
     def solve() -> dict[str, Any]:
         result = meanfield(output=arguments.output, overwrite=arguments.overwrite, **parameters)
+        if result.parameters.get("scheme") == "spectral" and abs(result.order - result.exact_order) > 1e-3:
+            warn("the order is not yet steady after the given time or steps; exact_order is its limit")
         time = {"time": result.history.time[-1]} if result.history else {}
         return result.results | time | pick(result.parameters, ("scheme", "seed"))
 

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from ..kernels.halo import pack_for_neighbours
 from ..kernels.state import Particles, Records, no_records
-from .team import Team, mpi
+from .launcher import mpi
+from .team import Team
 
 
 class Exchange:

@@ -63,8 +63,6 @@ def _integration(options: Mapping[str, Any]) -> dict[str, Any]:
             options, _INTEGRATION[:-1], "scheme = exact, which gives the steady state; choose spectral or upwind"
         )
         return {"scheme": scheme}
-    if "time" in options and "steps" in options:
-        raise InputError("give time or steps, not both")
     defaults = {"scheme": scheme, "angle_bins": 80 if scheme == "upwind" else 256, "perturbation": 0.01}
     resolved = defaults | pick(options, _INTEGRATION)
     if not resolved["perturbation"]:

@@ -53,8 +53,10 @@ class Evolution(abc.ABC):
             self._team.on_root(lambda: refuse_existing(Path(output), overwrite))
         with self._team.together():
             options = read_options(parameters, self._names)
-        if path and isinstance(init := options.get("init"), str) and Path(init).resolve() == path.resolve():
-            raise InputError(f"init and the output are both {init}; the new run would destroy its own start")
+        if path and isinstance(init := options.get("init"), str) and init not in GENERATED_STARTS:
+            source = Path(init).expanduser().resolve()
+            if source.is_relative_to(path.resolve()) and (source.is_dir() or source.suffix == ".h5"):
+                raise InputError(f"init = {init} lies in the output folder; the new run would destroy its own start")
         start = self._configure(options, True)
         self._pace = Pace(self._team, Deadline(self._schedule.walltime, self._created))
         if path is not None:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..parallel.team import Team, mpi
+from ..parallel.launcher import mpi
+from ..parallel.team import Team
 
 _ASK, _ANSWER = 2, 3
 _POLL_SECONDS = 0.002

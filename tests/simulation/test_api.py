@@ -87,6 +87,12 @@ def test_init_from_a_run_takes_its_state_and_model(tmp_path):
             Simulation(init=tmp_path / "old", **change)
 
 
+def test_a_run_does_not_overwrite_its_own_start(tmp_path):
+    Simulation(**SMALL, output=tmp_path / "old").run(1)
+    with pytest.raises(InputError, match="its own start"):
+        Simulation(init=tmp_path / "old/run.h5", output=tmp_path / "old", overwrite=True)
+
+
 def test_an_object_does_not_write_over_a_later_job(tmp_path):
     first = Simulation(**SMALL, output=tmp_path / "run").run(5)
     Simulation.resume(tmp_path / "run").run(5)

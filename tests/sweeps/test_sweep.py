@@ -98,7 +98,8 @@ def test_a_second_run_finishes_a_broken_one(tmp_path, long_sweep, number):
         kill(job) if number == signal.SIGKILL else job.send_signal(number)
     if number == signal.SIGUSR1:
         assert finish(job).returncode == 75 and "missing" in sppmpi.open(folder).table["status"]
-    assert 0 < cli_json("sweep", study, "-o", folder, ranks=3)["computed"] < 5
+    done = cli_json("info", folder)["done"]
+    assert 0 < cli_json("sweep", study, "-o", folder, ranks=3)["computed"] == 5 - done < 5
     assert_same_sweep(folder, unbroken)
     assert not list(folder.glob("points/*/checkpoints"))
 
