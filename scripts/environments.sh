@@ -12,7 +12,8 @@ install_extras() {
     local stamp="$1/installed-$2"
     if ! cmp -s setup.cfg "$stamp"; then
         echo "Installing sppmpi[$2] into $1"
-        "$1/bin/pip" install --quiet --disable-pip-version-check --editable ".[$2]"
+        "$1/bin/pip" install --quiet --disable-pip-version-check --editable ".[$2]" \
+            --config-settings editable_mode=compat  # or the clone's own folder could shadow the package
         cp setup.cfg "$stamp"
     fi
 }

@@ -26,7 +26,7 @@ def _fit(curve: Curve, sign: int, exponent: float | None) -> NDArray[np.float64]
         return amplitude * law - order / error
 
     free = slice(1 if exponent else 2)
-    bounds = [edge, 0.05][free], [edge + 3 * span, 3][free]
+    bounds = [edge, 0.05][free], [edge + 10 * span + abs(edge), 3][free]
     best = optimize.least_squares(residuals, [edge + span / 10, 0.5][free], bounds=bounds, x_scale=[span, 1][free])
     return np.array([sign * best.x[0], shape(best.x)[0], exponent or best.x[1], 2 * best.cost])
 

@@ -12,6 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
+from ..parameters.options import MOST_STEPS, read_value
+from ..parameters.values import whole
+
 Samples = NDArray[np.float64]
 LEAST_INDEPENDENT = 40  # with fewer independent samples, the error of the error is too large
 QUANTITIES = ("order", "susceptibility", "binder")
@@ -93,14 +97,34 @@ def _correlation(projections: list[list[Samples]], time: float) -> NDArray[np.fl
     return (means / norms) @ (means / norms).T if norms.all() else np.eye(len(rows))
 
 
+def _replicas(series: Any) -> list[Samples]:
+    """A `Series` stands for its values."""
+    series = getattr(series, "value", series)
+    try:
+        is_one = not np.ndim(getattr(series[0], "value", series[0]))
+        replicas = [np.asarray(getattr(one, "value", one), float) for one in ([series] if is_one else series)]
+    except (TypeError, ValueError, LookupError):
+        replicas = []
+    if not replicas or not all(one.ndim == 1 and len(one) and np.isfinite(one).all() for one in replicas):
+        raise InputError("the series must be finite numbers, or a list of such series")
+    return replicas
+
+
 def statistics(series: Any, n: int = 1, *, every: int = 1, burn_in: int = 0) -> Statistics:
     """The mean order, the susceptibility n (⟨S²⟩ − ⟨S⟩²) and the Binder cumulant 1 − ⟨S⁴⟩ / 3⟨S²⟩².
 
     `series` is one series of S, or a list of replicas, sampled every `every` steps from step 0.
     The first `burn_in` steps are dropped, and then any transient that is left.
     """
-    replicas = [np.asarray(one, float) for one in (series if np.ndim(series[0]) else [series])]
-    skipped = min(-(-burn_in // every), min(map(len, replicas)) - 1)
+    replicas = _replicas(series)
+    n, every, burn_in = (
+        read_value("n", n),
+        read_value("every", every, whole(1, MOST_STEPS)),
+        read_value("burn_in", burn_in),
+    )
+    skipped = -(-burn_in // every)
+    if skipped >= min(map(len, replicas)):
+        raise InputError(f"burn_in = {burn_in} leaves none of the {min(map(len, replicas))} samples")
     cuts = [transient_length(one[skipped:]) for one in replicas]
     kept = [one[skipped + cut :] for one, cut in zip(replicas, cuts, strict=True)]
     unsettled = any(cut >= (len(one) - skipped) // 3 for one, cut in zip(replicas, cuts, strict=True))

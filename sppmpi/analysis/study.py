@@ -120,7 +120,11 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
         for point in points:
             others = tuple(item for item in point.varied.items() if item[0] not in (control, size))
             studies.setdefault(others, []).append(point)
-        report.notes.append(f"The columns 'at' and 'critical' are values of {control}; the size is √(LX LY).")
+
         for others, members in studies.items():
             _add_study(report, members, control, size, dict(others))
+    if report.tables.keys() - {"points"}:
+        report.notes.append(
+            f"The columns 'at' and 'critical' are values of {controls_of(sweep)[0]}; the size is √(LX LY)."
+        )
     return report

@@ -35,7 +35,5 @@ def export(
     if (result.kind, to) not in _WRITERS:
         possible = " or ".join(name for kind, name in _WRITERS if kind == result.kind)
         raise InputError(f"a {result.kind} folder can be exported to {possible}, not to {to}")
-    if path.resolve().parent == result.path.resolve() and path.suffix in (".h5", ".json", ".bin", ".state"):
-        raise InputError(f"{path} would replace a file of the results; choose another name")
     check_new_file(path, overwrite)
     _WRITERS[result.kind, to](result, path)

@@ -10,12 +10,12 @@ from .style import new_figure
 
 
 def growth_map(k: Any, rates: Any) -> Any:
-    figure, axes = new_figure(size=(5.8, 4.6))
+    figure, axes = new_figure(size=(6.0, 4.4))
     limit = rates.max() if rates.max() > 1e-10 else abs(rates).max()
     figure.colorbar(
         axes.pcolormesh(k, k, rates, cmap="RdBu_r", vmin=-limit, vmax=limit), label="growth rate", extend="min"
     )
-    axes.set(xlabel="$k_x$, along the order", ylabel="$k_y$", aspect="equal")
+    axes.set(xlabel="$k_x$, along the order", ylabel="$k_y$")
     return figure
 
 

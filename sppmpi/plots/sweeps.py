@@ -72,14 +72,18 @@ def _curves(sweep: Sweep, rows: list[dict[str, Any]], x: str, y: str) -> Any:
         line = draw_points(axes, group, x, y, label=_title(others) or None)
         first = group[0]["row"]
         model = {name: sweep.table[name][first].item() for name in _PHYSICS if name in sweep.table and name != x}
-        if sweep.of == "particles" and x in _PHYSICS and model not in overlaid:
+        if sweep.of == "particles" and x in _PHYSICS and x in controls_of(sweep) and model not in overlaid:
             is_shared = list(others) in ([], [size_of(sweep)])
             style = {"color": "k" if is_shared else line.get_color(), "label": None if overlaid else "mean field"}
             draw_mean_field(axes, model, x, (min(sweep.varied[x]), max(sweep.varied[x])), y == "order", **style)
             overlaid.append(model)
     if any(row.get("too_short") for row in rows):
         axes.plot([], [], "o", ms=4, color="gray", mfc="white", label="too short to trust")
-    axes.set(xlabel=label_of(x), ylabel=label_of(y), yscale="log" if y == "susceptibility" else "linear")
+    axes.set(
+        xlabel=label_of(x),
+        ylabel=label_of(y),
+        yscale="log" if y == "susceptibility" and any(row[y] > 0 for row in rows) else "linear",
+    )
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize="small")
     return figure
@@ -144,7 +148,9 @@ def _theory_rows(sweep: Sweep) -> list[dict[str, Any]]:
 def figures(sweep: Sweep) -> Iterator[tuple[str, Any]]:
     report = analyze_sweep(sweep) if sweep.of == "particles" else Report()
     rows, controls = report.rows("points") or _theory_rows(sweep), controls_of(sweep)
-    if not rows or not sweep.varied:
+    if not sweep.varied:
+        raise InputError(f"{sweep.path} varies nothing, so it has no curves; see sppmpi analyze and sppmpi export")
+    if not rows:
         return
     x = (controls or list(sweep.varied))[0]
     for quantity in (*QUANTITIES, "critical_eta", "max_growth_rate"):

@@ -153,7 +153,7 @@ class Evolution(abc.ABC):
         return {"step": self.step, **orders, "state_hash": self.state_hash, "seed": self.parameters["seed"]}
 
     def _nanoseconds_per(self, size: int) -> float:
-        return 1e9 * self._loop_seconds / size / max(self._loop_steps, 1)
+        return 1e9 * self._loop_seconds / size / self._loop_steps if self._loop_steps else 0.0
 
     @property
     def time(self) -> float:

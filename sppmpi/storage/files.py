@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError, describe
 
 FORMAT_VERSION = 1
+_RESULT_SUFFIXES = (".h5", ".bin", ".state", ".ckpt", ".log")
 
 
 def check_format(path: Path, version: Any) -> None:
@@ -60,6 +61,8 @@ def check_new_file(path: Path, overwrite: bool) -> None:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file")
+        if path.exists() and (path.suffix in _RESULT_SUFFIXES or path.name == "settings.json"):
+            raise InputError(f"{path} would replace a file of results; choose another name")
         if path.exists() and not overwrite:
             raise InputError(f"{path} already exists; choose another name, or pass --overwrite")
         path.parent.mkdir(parents=True, exist_ok=True)

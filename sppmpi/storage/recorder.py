@@ -41,7 +41,7 @@ class Recorder:
         settings = self.team.on_root(reopen)
         if settings["kind"] != kind:
             advice = "; run the command that made it again" * (settings["kind"] in ("sweep", "paper"))
-            raise InputError(f"{self.path} holds a {settings['kind']} run, not a {kind} one{advice}")
+            raise InputError(f"{self.path} holds a {settings['kind']} run, which cannot be resumed this way{advice}")
         self.last_checkpoint = newest_good(self.team, self.path)
         if self.last_checkpoint is None:
             if settings.get("status") != "starting":

@@ -85,6 +85,8 @@ class Run:
         if not (self._is_in_folder and (self.path / WRITING).exists()):
             try:
                 with open_file(self._file) as file:
+                    if file.attrs["kind"] != self.kind:
+                        raise KeyError("it belongs to another run")
                     return from_file(file)
             except UNREADABLE as error:
                 if not (self._is_in_folder and (self._journal.path.exists() or self.status == "starting")):

@@ -64,6 +64,8 @@ class Sweep:
 
     def series(self, row: int, name: str = "order") -> Series:
         """A particle point's raw series. `order` is the order parameter that matches its alignment."""
+        if not -len(self.table["key"]) <= row < len(self.table["key"]):
+            raise InputError(f"{self.path} has {len(self.table['key'])} rows, so none is number {row}")
         name = f"{self.table['alignment'][row]}_order" if name == "order" else name
         with open_file(self._file) as file:
             group, source = file["series"], "nematic_order" if name == "s_lc" else name

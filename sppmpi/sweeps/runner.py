@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import signals
-from ..errors import InputError, SppmpiError, StoppedEarly
+from ..errors import InputError, SppmpiError, StoppedEarly, warn
 from ..parallel.team import Team
 from ..parameters.study import Study, make_study, read_study_file
 from ..simulation.pace import Deadline
@@ -70,6 +70,8 @@ class SweepJob:
 
     def _work_on(self, points: list[Point], progress: bool) -> None:
         team, size = self.team, self.study.arrangements.get("ranks_per_point", 1)
+        if size > team.size and team.is_root:
+            warn(f"ranks_per_point = {size}, but this job has only {team.size}; the results are the same")
         work = np.cumsum([0.0, *(point.cost for point in points)])
         bar = Progress(progress and team.is_root, 0, len(points), "point", work.item)
         dispenser = Dispenser(team, len(points), math.ceil(team.size / size), bar.show)

@@ -78,7 +78,9 @@ def growth_rate(kx: Any, ky: Any, **parameters: Any) -> Any:
     """
     physics = resolve_physics(read_options(parameters, GROWTH_NAMES))
     problem = linear_problem(homogeneous.equation_of(physics), physics)
-    if not np.isfinite(lengths := np.hypot(kx, ky)).all():
-        raise InputError("the wave vector must be finite")
+    try:
+        lengths = np.asarray_chkfinite(np.hypot(kx, ky))
+    except (TypeError, ValueError):
+        raise InputError("kx and ky must be finite numbers, or arrays of them that broadcast") from None
     problem.harmonics(np.max(lengths, initial=0))
     return np.vectorize(problem.growth_rate, otypes=[float])(kx, ky)[()]

@@ -66,6 +66,7 @@ class Solver:
         wave = np.where(across == -0.5, 0, kx) + 1j * np.where(up == -0.5, 0, ky)
         self._from_below, self._from_above = (-0.5j * parameters["speed"] * k for k in (wave, wave.conj()))
         self._streaming_rate = parameters["speed"] * abs(wave).max()
+        self._full_torque = self._disc.flat[0] * parameters["density"]
         self._axes = (-2, -1) if parameters["grid"][1] > 1 else (-1,)
 
     def _rate(self, modes: Planes) -> tuple[Planes, Planes]:
@@ -91,11 +92,12 @@ class Solver:
         """One dt, in as many equal parts as stability asks for."""
         rate, field = self._rate(self.modes)
         dt, diffusion, torque = self._parameters["dt"], self._parameters["diffusion"], abs(field).max()
+        torque = max(torque, self._full_torque)  # order can grow within one step
         # Past |F| / D, diffusion damps a harmonic faster than the torque turns it.
         undamped = min(self.layers.count, 1.5 * torque / diffusion + 2 * self._harmonic if diffusion else math.inf)
         fastest = self._streaming_rate + torque * undamped
         if not fastest * dt < _STABLE_RANGE * _MOST_SUBSTEPS:
-            raise Unresolved(f"one step of dt would need more than {_MOST_SUBSTEPS} parts; lower dt")
+            raise Unresolved("the solution changes too fast to follow. Lower dt, and raise grid and harmonics")
         parts = max(math.ceil(fastest * dt / _STABLE_RANGE), 1)
         whole, half, to_middle, first, middle, last = _exponential_weights(self._damping, dt / parts)
         for part in range(parts):
@@ -118,6 +120,8 @@ class Solver:
         spatial, angular, negative = (
             self.layers.team.max(np.nan_to_num(faults, nan=np.inf)) / self._parameters["density"]
         )
+        if spatial > 1e3:
+            return "the solution has blown up between two checks. Lower dt, and raise grid and harmonics"
         if spatial > TOLERANCE:
             return f"the grid is too coarse: its shortest waves hold {spatial:.2g} of the mean density. Raise grid"
         if angular > TOLERANCE:

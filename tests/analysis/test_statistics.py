@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from sppmpi import statistics
+from sppmpi import InputError, Simulation, statistics
 
 MEAN, SPREAD = 0.5, 0.1
 SECOND, FOURTH = MEAN**2 + SPREAD**2, MEAN**4 + 6 * MEAN**2 * SPREAD**2 + 3 * SPREAD**4
@@ -62,6 +62,23 @@ def test_replicas_that_disagree_widen_the_error():
     random = np.random.default_rng(4)
     result = statistics([ar1(random, 0.5, 2000) + offset for offset in (-0.2, 0.2, -0.2, 0.2)])
     assert result.order_error > 0.08 and result.too_short
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"series": []}, {"series": [1, np.nan]}, {"series": 3}, {"every": 0}, {"burn_in": -5}, {"burn_in": 50}],
+    ids=str,
+)
+def test_bad_input_is_refused(arguments):
+    with pytest.raises(InputError):
+        statistics(**{"series": np.ones(50)} | arguments)
+
+
+def test_a_stored_series_stands_for_its_values():
+    series = Simulation(n=50, box=5, eta=1, seed=1, observe_every=1).run(99).series("polar_order")
+    assert (
+        statistics(series).order == statistics(series.value).order == pytest.approx(statistics([series, series]).order)
+    )
 
 
 def test_the_binder_cumulant_has_its_limits():

@@ -5,7 +5,7 @@ import MDAnalysis
 import numpy as np
 import pytest
 import xarray
-from support import cli, wrapped
+from support import cli, refusal, wrapped
 
 import sppmpi
 
@@ -48,6 +48,11 @@ def test_fields_and_series_reach_xarray_and_csv(run, tmp_path):
 def test_a_bad_target_is_refused(run, name, cause):
     with pytest.raises(sppmpi.InputError, match=cause):
         sppmpi.export(run.path, run.path / name, to="csv" if name == "run.h5" else None, overwrite=True)
+
+
+def test_analysis_takes_a_file_and_never_replaces_results(run):
+    assert "would replace" in refusal("analyze", run.path, "--overwrite -o", run.path / "settings.json")
+    assert "analysis.nc" in cli("analyze", run.path / "run.h5").stdout
 
 
 def test_memory_does_not_grow_with_the_number_of_frames(tmp_path):

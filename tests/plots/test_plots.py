@@ -62,6 +62,16 @@ def test_a_study_gets_error_bars_the_mean_field_and_a_collapse(tmp_path):
         assert data.binder.size == 30 and 3 < data.exponents_critical[0] < 4.3
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "vary", [{"alignment": ["polar", "nematic"]}, {"box": [[5, 6], [5, 9]]}, {"density": [1]}], ids=str
+)
+def test_any_varied_parameter_can_be_the_axis(tmp_path, vary):
+    fixed = {"n": 30, "eta": 1, "steps": 0} | ({"box": 5} if "alignment" in vary else {})
+    sppmpi.sweep({"kind": "particles", "fixed": fixed, "vary": vary}, tmp_path / "s")
+    assert len(sppmpi.plot(tmp_path / "s")) == 3
+
+
 def test_theory_gets_a_phase_diagram_and_a_distribution(tmp_path):
     vary = {"density": [1, 2, 3], "diffusion": [1, 2, 4], "alignment": ["polar", "nematic"]}
     figures = dict(sweeps.figures(sppmpi.sweep({"kind": "meanfield", "gamma": 1, "vary": vary}, tmp_path / "s")))

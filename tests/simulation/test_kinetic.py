@@ -48,12 +48,12 @@ def evolved(grid=64, dt=0.0125, harmonics=28):
 def test_it_converges_at_fourth_order_in_time_and_faster_than_any_in_space_and_angle():
     best = evolved(grid=96, dt=0.003125)
     in_time = [abs(evolved(dt=dt) - best).max() for dt in (0.05, 0.025, 0.0125)]
-    in_space = [abs(evolved(grid=grid) - evolved()).max() for grid in (18, 24, 30)]
-    in_angle = [abs(evolved(harmonics=count) - evolved()).max() for count in (12, 16, 20)]
+    in_space = [abs(evolved(grid=grid) - evolved()).max() for grid in (18, 21, 24)]
+    in_angle = [abs(evolved(harmonics=count) - evolved()).max() for count in (10, 11, 12)]
     print(in_time, -np.diff(np.log2(in_time)), in_space, in_angle)
     np.testing.assert_allclose(-np.diff(np.log2(in_time)), 4, atol=0.3)
-    assert in_space[0] > 30 * in_space[1] > 900 * in_space[2]
-    assert in_angle[0] > 30 * in_angle[1] > 900 * in_angle[2]
+    assert (np.diff(np.log(in_space)) / np.diff(np.log([18, 21, 24])) < -12).all()
+    assert (np.diff(np.log(in_angle)) / np.diff(np.log([10, 11, 12])) < -12).all()
 
 
 @pytest.mark.parametrize("alignment", ["polar", "nematic"])

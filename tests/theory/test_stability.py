@@ -64,8 +64,8 @@ def test_the_fastest_wave_is_that_of_a_full_scan(alignment, diffusion):
 
 def test_a_sweep_finds_three_phases_in_a_box(tmp_path):
     fixed, vary = (
-        {"alignment": "nematic", "gamma": 1, "speed": 1, "box": 5, "stability": True},
-        {"diffusion": [0.1, 0.35, 0.6], "density": [0.6, 0.7]},
+        {"alignment": "nematic", "gamma": 1, "speed": 1, "box": 3, "stability": True},
+        {"diffusion": [0.1, 0.3, 0.6], "density": [0.6, 0.7]},
     )
     table = sppmpi.sweep({"kind": "meanfield", "fixed": fixed, "vary": vary}, tmp_path / "s").table
     assert list(table["phase"][::2]) == ["stable order", "unstable order", "disorder"]
