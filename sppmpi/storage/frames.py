@@ -1,15 +1,17 @@
 """Reading a snapshot a piece at a time, through HDF5 or, if that is torn, around it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.state import PIECE, Records, Units, allocate, put
+from ..kernels.state import ID, PIECE, Records, Units, allocate, put
+from ..parallel.team import Team
 from ..parameters.schedule import default_field_bins
 from . import h5md
+from .checksum import checksum
 from .collective import Piece, open_file
 
 
@@ -38,11 +40,18 @@ def salvage_pieces(path: Path, addresses: NDArray[np.int64], n: int, rows: range
             start += count
 
 
+def stored_checksum(team: Team, pieces: Iterable[Piece]) -> bytes:
+    """Of the very bits in the file: rounding them to records would hide a flipped low one."""
+    words = (np.column_stack([values.view(np.int64) for values in piece]) for piece in pieces)
+    return checksum(team, words).encode()
+
+
+def as_pieces(units: Units, pieces: Iterable[Records]) -> Iterator[Piece]:
+    return ((units.positions(records), units.headings(records), records[:, ID]) for records in pieces)
+
+
 def as_records(units: Units, pieces: Iterator[Piece]) -> Iterator[Records]:
-    for piece in pieces:
-        with np.errstate(all="ignore"):  # damaged bytes may spell NaN
-            records = units.encode(*piece)
-        yield records
+    return (units.encode(*piece) for piece in pieces)
 
 
 def fields_of(parameters: Mapping[str, Any], pieces: Iterator[Piece]) -> dict[str, NDArray[Any]]:

@@ -1,7 +1,7 @@
 """Making run.h5 whole again, up to a checkpoint, whatever a crash did to it."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -9,10 +9,9 @@ from ..errors import InputError, SppmpiError, warn
 from ..parameters.schedule import multiples_below
 from . import h5md
 from .checkpoint import State
-from .checksum import checksum
-from .collective import open_file
+from .collective import Piece, open_file
 from .files import draft_of, swap_in, sync
-from .frames import as_records, read_pieces, salvage_pieces, units_of
+from .frames import as_records, read_pieces, salvage_pieces, stored_checksum, units_of
 from .h5md import Rows
 from .journal import ADDRESSES, CHECKSUM, Journal
 from .runfile import RunFile, frame_entry
@@ -67,15 +66,17 @@ class Recovery:
     def _frames(self) -> list[Rows]:
         return [rows for rows in self.file.journal.rows(self.step) if ADDRESSES in rows.values]
 
-    def _salvaged(self, frame: Rows) -> State:
+    def _salvaged_pieces(self, frame: Rows) -> Iterator[Piece]:
         n = self.file.parameters["n"]
-        share, units = self.team.share(n), units_of(self.file.parameters)
-        addresses = frame.values[ADDRESSES][0]
-        return State(len(share), 4, lambda: as_records(units, salvage_pieces(self.file.path, addresses, n, share)))
+        return salvage_pieces(self.file.path, frame.values[ADDRESSES][0], n, self.team.share(n))
+
+    def _salvaged(self, frame: Rows) -> State:
+        count, units = len(self.team.share(self.file.parameters["n"])), units_of(self.file.parameters)
+        return State(count, 4, lambda: as_records(units, self._salvaged_pieces(frame)))
 
     def _is_intact(self, frame: Rows) -> bool:
         try:
-            return bool(checksum(self.team, self._salvaged(frame).pieces()).encode() == frame.values[CHECKSUM][0])
+            return bool(stored_checksum(self.team, self._salvaged_pieces(frame)) == frame.values[CHECKSUM][0])
         except SppmpiError:
             return False
 
@@ -140,7 +141,7 @@ class Recovery:
                         part = slice(start, min(start + values.chunks[0], len(steps)))
                         journal.append(Rows(steps[part], {name: values[part]}))
 
-        def add_frame(index: int, step: int, digest: str) -> None:
+        def add_frame(index: int, step: int, digest: bytes) -> None:
             with open_file(self.file.path) as file:
                 journal.append(frame_entry(file, index, step, digest))
 
@@ -153,7 +154,7 @@ class Recovery:
             self.team.on_root(copy_rows)
             for index, step in enumerate(self.expected.get(ADDRESSES, ())):
                 pieces = read_pieces(self.file.path, index, self.team.share(self.file.parameters["n"]))
-                digest = checksum(self.team, as_records(units_of(self.file.parameters), pieces))
+                digest = stored_checksum(self.team, pieces)
                 self.team.on_root(functools.partial(add_frame, index, step, digest))
             self.team.on_root(swap)
         except (SppmpiError, *UNREADABLE):

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from ..errors import InputError, suggestion
 from ..parallel.team import Team
 from . import h5md
-from .checksum import checksum
 from .collective import Piece, open_file
 from .files import check_format
 from .folder import SETTINGS, read_settings
-from .frames import as_records, fields_of, read_pieces, salvage_pieces, units_of
+from .frames import fields_of, read_pieces, salvage_pieces, stored_checksum
 from .journal import ADDRESSES, CHECKSUM, Journal
 from .recovery import UNREADABLE
 from .runfile import JOURNAL, RUN_FILE, WRITING
@@ -135,8 +134,8 @@ class Run:
         def salvage() -> Iterator[Piece]:
             entry = [rows for rows in self._journal.rows() if ADDRESSES in rows.values][index].values
             n, addresses = self.parameters["n"], entry[ADDRESSES][0]
-            whole = as_records(units_of(self.parameters), salvage_pieces(self._file, addresses, n, range(n)))
-            if not self._file.exists() or checksum(Team(), whole).encode() != entry[CHECKSUM][0]:
+            whole = salvage_pieces(self._file, addresses, n, range(n))
+            if not self._file.exists() or stored_checksum(Team(), whole) != entry[CHECKSUM][0]:
                 raise InputError(f"a snapshot in {self._file} is damaged; sppmpi resume {self.path} restores it")
             return salvage_pieces(self._file, addresses, n, rows)
 

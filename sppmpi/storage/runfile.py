@@ -9,14 +9,12 @@ import h5py
 import numpy as np
 
 from ..errors import SppmpiError
-from ..kernels.state import ID
 from ..parallel.team import Team
 from . import h5md
 from .checkpoint import State
-from .checksum import checksum
 from .collective import open_file, write_rows
 from .files import draft_of, require_space, sync
-from .frames import units_of
+from .frames import as_pieces, stored_checksum, units_of
 from .h5md import Rows
 from .journal import ADDRESSES, CHECKSUM, Journal
 
@@ -76,9 +74,9 @@ class RunFile:
                 self.journal.append(frame_entry(file, index, step, digest))
 
         units = units_of(self.parameters)
-        digest = checksum(self.team, state.pieces())
+        digest = stored_checksum(self.team, as_pieces(units, state.pieces()))
         index = self.team.on_root(begin)
-        pieces = ((units.positions(records), units.headings(records), records[:, ID]) for records in state.pieces())
+        pieces = as_pieces(units, state.pieces())
         write_rows(self.team, self.path, [f"{name}/value" for name in h5md.PARTICLES], (index,), state.count, pieces)
         self.team.on_root(finish)
 
@@ -101,5 +99,5 @@ class RunFile:
         self.team.on_root(sync_both)
 
 
-def frame_entry(file: h5py.File, index: int, step: int, digest: str) -> Rows:
+def frame_entry(file: h5py.File, index: int, step: int, digest: bytes) -> Rows:
     return h5md.rows_at(step, {ADDRESSES: h5md.frame_addresses(file, index), CHECKSUM: np.bytes_(digest)})

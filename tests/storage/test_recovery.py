@@ -1,5 +1,6 @@
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from oracle import random_rows
@@ -85,6 +86,13 @@ def test_either_file_is_restored_from_the_other(folder, name, harm, fraction):
 @pytest.mark.parametrize("name", ["run.h5", "journal.bin"])
 def test_a_deleted_file_is_restored(folder, name):
     (folder / name).unlink()
+    assert_resumes(folder)
+
+
+def test_the_lowest_bit_of_a_stored_position_is_covered(folder):
+    with h5py.File(folder / "run.h5", "r+") as file:
+        positions = file["particles/all/position/value"]
+        positions[1, 0, 0] = np.nextafter(positions[1, 0, 0], 99)
     assert_resumes(folder)
 
 
