@@ -44,6 +44,7 @@ def test_a_run_is_signalled_requeued_and_finished(tmp_path, template):
 
     total = int(stopped[1]) + 250  # brings the end near
     settings.write_text(settings.read_text().replace(str(10**12), str(total)))
+    time.sleep(8)  # SLURM holds a requeued job so that its first launch can end; skip only most of that
     slurm("scontrol", "update", f"JobId={job}", "TimeLimit=60", "StartTime=now")
     wait_for(lambda: facts(job)["JobState"] in ("COMPLETED", "FAILED"))
     assert (facts(job)["JobState"], facts(job)["Restarts"]) == ("COMPLETED", "1"), log.read_text()
