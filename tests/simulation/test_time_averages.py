@@ -35,6 +35,6 @@ def test_reference_averages(parameters, expected, its_error):
 
 
 def test_vectorial_noise_jumps():
-    below, above = (mean_order(6000, n=2048, box=32, noise="vectorial", move="new", eta=eta)[0] for eta in (0.60, 0.63))
+    below, above = (mean_order(6000, n=2048, box=32, noise="vectorial", move="new", eta=eta)[0] for eta in (0.60, 0.62))
     assert below == pytest.approx(0.76, abs=0.02)
     assert above < 0.12
