@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..parameters.lengths import AT_THE_LIMIT
 from ..parameters.study import NAMES
 from ..storage.sweeps.reader import Sweep
 from .curves import Curve
@@ -157,8 +158,11 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
         )
     if short := sum(point.statistics.too_short for point in steady):
         report.notes.append(
-            f"{short} of {len(points)} points are too short to trust their errors; give them more steps."
+            f"{short} of {len(points)} points are too short to trust their errors; run the sweep again with more "
+            "steps, or with target_error."
         )
+    if limited := int(np.sum(sweep.table["reason"] == AT_THE_LIMIT)):
+        report.notes.append(f"{limited} runs reached max_steps before target_error; raise it, and they go on.")
     for control in controls_of(sweep)[:1]:
         studies: dict[tuple[tuple[str, Any], ...], list[Measured]] = {}
         for point in steady:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..parallel.team import Team
 from ..storage import results
-from ..storage.ownership import CHECKPOINTS
+from ..storage.runs.checkpoint import checkpoint_steps
 from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
 from .arguments import Parser, report
@@ -21,8 +21,7 @@ def _describe_run(run: Run) -> dict[str, Any]:
     for name in ("polar_order", "nematic_order", "s_lc"):
         if name in run.observables and len((series := run.series(name)).step):
             facts |= {"step": series.step[-1], "observations": len(series.step), name: series.value[-1]}
-    checkpoints = sorted(int(path.stem[5:]) for path in run.path.glob(CHECKPOINTS))
-    facts |= {"snapshots": len(run.frame_steps), "checkpoints": checkpoints}
+    facts |= {"snapshots": len(run.frame_steps), "checkpoints": checkpoint_steps(run.path)}
     changes = [{"step": change.step, **change.values} for change in run.changes]
     extras = {"observables": run.own_observables, "properties": run.properties, "changes": changes}
     return facts | {name: values for name, values in extras.items() if values}

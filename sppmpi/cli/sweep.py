@@ -4,6 +4,7 @@ import argparse
 import re
 
 from ..parallel.team import Team
+from ..parameters.lengths import LENGTHS
 from ..sweeps.runner import prepare_job
 from .arguments import Parser, given_parameters, report
 from .main import STARTED
@@ -20,7 +21,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_output("the folder to create, or to finish")
     parser.add_argument("--shard", type=_shard, metavar="I/N", help="for a job array: do part I of N, counted from 0")
     parser.add_parameters(
-        ("replicas", "steps", "burn_in", "seed", "constants", "ranks_per_point", "checkpoint_every", "walltime"),
+        ("replicas", *LENGTHS, "seed", "constants", "ranks_per_point", "checkpoint_every", "walltime"),
         config=False,
         seed="with a point's parameters and replica, it gives that point's seed (0)",
     )

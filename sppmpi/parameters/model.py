@@ -74,7 +74,7 @@ class Model:
 
 MODEL_NAMES = ("density", *(field.name for field in dataclasses.fields(Model) if field.name != "rates"))
 PARTICLE_NAMES = (*MODEL_NAMES, "model", "seed", "init", "tile", *SCHEDULE_NAMES)
-SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "ranks_per_point")
+SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_steps", "ranks_per_point")
 GENERATED_STARTS = ("random", "aligned")
 
 

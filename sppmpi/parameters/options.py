@@ -61,6 +61,10 @@ OPTIONS = {
     "walltime": Option(values.walltime, "stop in time, with a checkpoint: minutes, HH:MM:SS or D-HH:MM:SS"),
     "replicas": Option(whole(1, 10**6), "independent runs of each point (1)"),
     "burn_in": Option(_INTERVAL, "steps that are left out of the averages; they count towards steps (0)"),
+    "target_error": Option(
+        real(0, 1, positive=True), "each run goes on past steps until its order's error is this small, and trusted"
+    ),
+    "max_steps": Option(_INTERVAL, "with target_error, the most steps of one run (100 times steps)"),
     "ranks_per_point": Option(whole(1, 10**6), "ranks that share one point's box (1)"),
     "c_star": Option(_SCALE, "the paper's scaled density C*, in place of density, gamma and radius"),
     "scaled_diffusion": Option(_RATE, "the paper's scaled diffusion constant D′"),

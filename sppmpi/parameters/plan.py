@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from .layers import check_tile, completed, names_used
+from .lengths import LENGTHS, with_lengths
 from .meanfield import resolve_meanfield
 from .model import make_model
-from .options import pick, require
+from .options import pick
 from .study import Study, with_constants_by_name
 
 _PARTICLE_DEFAULTS: dict[str, Any] = {"init": "random", "burn_in": 0, "observe_every": 10, "angle_bins": 0}
 # Watching a point for longer or more closely does not change its path.
-_NOT_IN_SEED = (
-    "steps",
-    "burn_in",
+_WATCHING = (
     "observe_every",
     "angle_bins",
     "snapshot_every",
@@ -26,6 +25,7 @@ _NOT_IN_SEED = (
     "measure",
     "constants",  # `_physics` puts back those that the path depends on
 )
+NOT_IN_SEED = (*LENGTHS, *_WATCHING)
 
 
 class Point(NamedTuple):
@@ -39,8 +39,14 @@ def _digest(parameters: Mapping[str, Any], replica: int) -> str:
     return hashlib.sha256(json.dumps([parameters, replica], sort_keys=True).encode()).hexdigest()
 
 
+def line_of(parameters: Mapping[str, Any]) -> str:
+    """Equal for runs that differ only in their lengths, so that one is the beginning of the other."""
+    watching = {name: value for name, value in pick(parameters, _WATCHING).items() if value}
+    return _digest(watching, parameters["seed"])[:24]
+
+
 def _physics(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    physics = {name: value for name, value in parameters.items() if name not in _NOT_IN_SEED}
+    physics = {name: value for name, value in parameters.items() if name not in NOT_IN_SEED}
     if "constants" in parameters:
         physics |= pick(parameters["constants"], names_used(parameters, ("setup", "rule")))
     return physics
@@ -51,13 +57,7 @@ def _resolve_particles(study: Study, options: dict[str, Any]) -> tuple[dict[str,
     check_tile(options)
     if (start := study.starts.get(options["init"])) and start.inherited:
         options = completed(options, start.inherited, options["init"])
-    require(options, ["steps"], "a particle sweep")
-    if not options["observe_every"]:
-        raise InputError("observe_every must be at least 1 in a sweep, which averages the observations")
-    if options["burn_in"] > max(options["steps"] - options["observe_every"], 0):
-        raise InputError(
-            f"burn_in = {options['burn_in']} leaves nothing of steps = {options['steps']}, which include it"
-        )
+    options = with_lengths(options)
     model = make_model(options)
     cost = model.n * options["steps"] * (1 + model.density * model.radius**2 / 12)
     return options | model.options() | {"box": list(model.box), "density": model.density}, cost
@@ -99,7 +99,7 @@ def plan(study: Study, check: Callable[[dict[str, Any]], None] = lambda paramete
 
 
 def check_same_study(study: Study, stored: Study, folder: object) -> None:
-    """Values may be added, and a fixed parameter may begin to vary. Nothing else may change."""
+    """Values may be added, lengths may change, and a fixed parameter may begin to vary. Nothing else may change."""
     if stored.kind != study.kind:
         raise InputError(f"{folder} holds a {stored.kind} sweep, not a {study.kind} one")
     if stored.callback_every != study.callback_every:
@@ -108,7 +108,8 @@ def check_same_study(study: Study, stored: Study, folder: object) -> None:
         raise InputError(f"{folder} was begun with {how}, so sppmpi.sweep must go on in the same way")
     was, fixed = with_constants_by_name(stored.fixed), with_constants_by_name(study.fixed)
     before, now = json.loads(json.dumps([stored.in_keys(was), study.in_keys(fixed)]))
-    for name in sorted((now.keys() | before.keys()) - study.vary.keys()):
+    free = {*study.vary, *(LENGTHS if study.kind == "particles" else ())}
+    for name in sorted((now.keys() | before.keys()) - free):
         if before.get(name) != now.get(name):
             old = was.get(name, "varied" if name in stored.vary else "not set")
             new = fixed.get(name, "not set")

@@ -66,14 +66,14 @@ class Evolution(Attributes):
             self._system.warn(f"without output, nothing is stored, so {' and '.join(unused)} can have no effect")
         system = self._system
         system.load(system.configure(options, True))  # first, so that a bad start costs no earlier results
-        if path is None:
-            self._connect(Memory(system.parameters["dt"]))
-            return
-        recorder = Recorder(team, path)
+        self._connect(Memory(system.parameters["dt"]) if path is None else self._new_recorder(path, overwrite))
+
+    def _new_recorder(self, path: Path, overwrite: bool) -> Recorder:
+        recorder, system = Recorder(self._team, path), self._system
         with recorder.unlocking_on_failure():
             recorder.create(system.kind, system.parameters, overwrite)
             recorder.attach(system.kind, system.parameters, Replay(system, path))
-        self._connect(recorder)
+        return recorder
 
     @classmethod
     def resume(cls, folder: str | os.PathLike[str], *, comm: Any = None, **changes: Any) -> Self:

@@ -17,6 +17,10 @@ class Sink(Protocol):
     @property
     def path(self) -> Path | None: ...
 
+    @property
+    def early_end(self) -> tuple[int, str] | None:
+        """Where a callback ended the run in an earlier job, and why."""
+
     pending_bytes: int
     is_torn: bool  # rows have been lost, so no checkpoint may follow
 
@@ -55,10 +59,14 @@ class Memory:
     path = None
     pending_bytes = 0
     is_torn = False
+    early_end = None
 
     def __init__(self, dt: float) -> None:
         self._dt = dt
-        self._rows: dict[tuple[str, ...], list[Rows]] = {}  # by their elements
+        self._rows: dict[str, list[Rows]] = {}  # by element
+
+    def rows(self) -> list[Rows]:
+        return joined([rows for parts in self._rows.values() for rows in parts])
 
     @contextlib.contextmanager
     def holding(self) -> Iterator[None]:
@@ -74,7 +82,8 @@ class Memory:
                 parts[-1] = kept
 
     def add(self, rows: Rows) -> None:
-        self._rows.setdefault(tuple(rows.values), []).append(rows)
+        for element, values in rows.values.items():
+            self._rows.setdefault(element, []).append(rows._replace(values={element: values}))
 
     def add_change(self, change: Change) -> None:
         pass
@@ -95,11 +104,10 @@ class Memory:
         pass
 
     def observables(self) -> list[str]:
-        return [name.removeprefix("observables/") for names, parts in self._rows.items() if parts for name in names]
+        return [name.removeprefix("observables/") for name, parts in self._rows.items() if parts]
 
     def series(self, name: str) -> Series:
-        for elements, parts in self._rows.items():
-            if f"observables/{name}" in elements and parts:
-                parts[:] = (rows,) = joined(parts)
-                return Series(rows.steps, rows.steps.astype(float) * self._dt, rows.values[f"observables/{name}"])
-        raise InputError(f"{name} has not been observed")
+        if not (parts := self._rows.get(f"observables/{name}")):
+            raise InputError(f"{name} has not been observed")
+        parts[:] = (rows,) = joined(parts)
+        return Series(rows.steps, rows.steps.astype(float) * self._dt, rows.values[f"observables/{name}"])

@@ -56,6 +56,16 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def link_or_copy(source: Path, path: Path) -> None:
+    """For a file that never changes."""
+    with replacing(path) as draft:
+        draft.unlink(missing_ok=True)
+        try:
+            os.link(source, draft)
+        except OSError:
+            shutil.copyfile(source, draft)
+
+
 def check_new_file(path: Path, overwrite: bool) -> None:
     """Before any work, make sure that a user's output file can be written."""
     try:

@@ -125,6 +125,12 @@ class Folder:
         self.unlock()
         remove_if_empty(self.path)
 
+    def rename(self, path: Path) -> None:
+        self.lock()
+        self.path = self.path.rename(path)
+        sync(path.parent)
+        self.unlock()
+
     def reopen(self, shared: bool = False) -> None:
         read_settings(self.path)
         self.lock(shared)

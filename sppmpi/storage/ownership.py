@@ -13,19 +13,20 @@ SWEEP_PICTURES = (
 _HEX, _NUMBER = "[0-9a-f]", "[0-9]" * 20
 CHECKPOINTS = f"checkpoints/step-{_NUMBER}.ckpt"
 POINT_LOGS = f"points/{_NUMBER}-{_HEX * 8}.log"
+POINT_FOLDERS = f"points/{_HEX * 24}"
 _SERIES = ("run.h5", "journal.bin", ".writing")
 _EVOLUTION = (*_SERIES, "initial.state", "changes.log", CHECKPOINTS)
 _RESULTS = {
     "particles": _EVOLUTION,
     "kinetic": _EVOLUTION,
     "meanfield": _SERIES,
-    "sweep": ("sweep.h5", POINT_LOGS, "points/.turn", "points/.shard-*"),
+    "sweep": ("sweep.h5", POINT_LOGS, f"{POINT_FOLDERS}.state", "points/.turn", "points/.shard-*"),
     "paper": ("figure[1-6].png", "claims.md"),
     "growth map": ("growth_map.nc", "growth_map.png"),
 }
 # Folders inside a result that are results themselves, and their kind.
 _INNER = {
-    "sweep": ((f"points/{_HEX * 24}",), "particles"),
+    "sweep": ((POINT_FOLDERS,), "particles"),
     "paper": (("figure5", "figure6-polar", "figure6-nematic"), "sweep"),
 }
 _SUBFOLDERS = {"particles": "checkpoints", "kinetic": "checkpoints", "sweep": "points"}

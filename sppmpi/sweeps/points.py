@@ -1,44 +1,45 @@
 """Computing one point, on a group of ranks."""
 
-import contextlib
-import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
-
-from ..analysis.observables import average, first_averaged, is_drifting
-from ..analysis.statistics import METHOD_VERSION, statistics
-from ..errors import InputError
-from ..formulas.names import NOT_FOR_OBSERVABLES
 from ..parallel.team import Team
+from ..parameters.lengths import AT_THE_LIMIT, most_steps, possible_ends
 from ..parameters.model import PARTICLE_NAMES
 from ..parameters.options import pick
 from ..parameters.plan import Point
+from ..simulation.handover import aim_at, move_into_folder, restored
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
-from ..storage.folder import SETTINGS, Folder, read_settings
-from ..storage.rows import Series
-from ..storage.sweeps.point_log import LoggedPoint
+from ..storage.folder import SETTINGS, read_settings
 from ..theory import homogeneous
+from . import kept
+from .averages import Arrays, averages
+from .kept import STOPPED, TAKEN
 from .names import check_names
+from .remaining import Earlier
 from .starts import StartReader
 
 _WORTH_A_FOLDER = 1e9  # particle-steps a rank: about 20 s
-_KEEPS_ITS_FOLDER = ("snapshot_every", "field_every")
-_METHOD = "_method"  # the underscore keeps it out of the table
+_CHANGEABLE = ("checkpoint_every", "balance_every", "balance_threshold")
 
-Outcome = tuple[dict[str, Any], dict[str, NDArray[Any]]]  # results, raw series
+
+class Outcome(NamedTuple):
+    results: dict[str, Any]
+    arrays: Arrays = {}
+    particle_steps: int = 0  # that it took now
+    is_computed: bool = True  # or else only averaged again
 
 
 def meanfield_point(point: Point) -> Outcome:
-    return homogeneous.solve(point.parameters)[0], {}
+    return Outcome(homogeneous.solve(point.parameters)[0])
 
 
 class Work(NamedTuple):
     """What all points of a job share."""
 
+    path: Path
     arrangements: Mapping[str, Any]
     deadline: Deadline
     starts: StartReader
@@ -46,69 +47,71 @@ class Work(NamedTuple):
     every: int | None
 
 
-def _take_up(group: Team, point: Point, folder: Path, work: Work) -> Simulation:
-    changeable = pick(work.arrangements, ("checkpoint_every", "balance_every", "balance_threshold"))
+def _is_long(group: Team, point: Point, steps: int, work: Work) -> bool:
+    """Whether so many steps are worth checkpoints."""
+    cost = point.cost * steps / max(point.parameters["steps"], 1)
+    return cost / group.size > _WORTH_A_FOLDER or "checkpoint_every" in work.arrangements
+
+
+def _take_up(group: Team, point: Point, earlier: Earlier | None, work: Work) -> Simulation:
+    changeable, folder = pick(work.arrangements, _CHANGEABLE), kept.folder_of(work.path, point.key)
     settings = group.on_root(lambda: read_settings(folder) if (folder / SETTINGS).exists() else {"status": "starting"})
     # A callback that failed has left its step half done.
     if settings["status"] != "starting" and not (work.callback and settings["status"] == "failed"):
-        return Simulation.resume(folder, comm=group, **changeable)
-    is_long = point.cost / group.size > _WORTH_A_FOLDER or "checkpoint_every" in changeable
-    options = pick(point.parameters, PARTICLE_NAMES) | {"init": work.starts.read(point.parameters["init"])}
-    output = folder if is_long or _keeps_folder(point) else None
-    return Simulation(comm=group, output=output, overwrite=True, **options, **changeable)
+        total = {} if settings.get("early_end") else {"steps": most_steps(point.parameters)}
+        return Simulation.resume(folder, comm=group, **changeable | total)
+    options = pick(point.parameters, PARTICLE_NAMES) | changeable
+    if earlier and (past := kept.past_of(group, earlier.logged, work.path)):
+        return restored(group, options, past)
+    has_folder = kept.keeps_folder(point.parameters) or _is_long(group, point, point.parameters["steps"], work)
+    options["init"] = work.starts.read(point.parameters["init"])
+    return Simulation(comm=group, output=folder if has_folder else None, overwrite=True, **options)
 
 
-def particle_point(group: Team, point: Point, folder: Path, work: Work) -> Outcome:
-    simulation, parameters = _take_up(group, point, folder, work), point.parameters
+def _results(parameters: Mapping[str, Any], facts: Mapping[str, Any], series: Arrays) -> dict[str, Any] | None:
+    """None if the run must go on."""
+    taken = facts[TAKEN]
+    if STOPPED not in facts and taken != next(possible_ends(parameters, taken)):
+        return None
+    results = averages({**parameters, **facts, "steps": taken}, series) | {**facts, "steps": taken}
+    if STOPPED in facts:
+        return results | ({"reason": facts[STOPPED]} if taken < most_steps(parameters) else {})
+    if "target_error" not in parameters or (
+        not results["too_short"] and results["order_error"] <= parameters["target_error"]
+    ):
+        return results
+    return results | {"reason": AT_THE_LIMIT} if taken == most_steps(parameters) else None
 
+
+def _run(simulation: Simulation, point: Point, work: Work) -> None:
     def call(simulation: Simulation) -> None:
         assert work.callback is not None
         work.callback(simulation)
         recorded = {*simulation._steering.recorded, *simulation._steering.requests.records}
-        check_names(parameters.get("constants", {}), (), [*simulation._system.observed_names, *recorded])
+        check_names(point.parameters.get("constants", {}), (), [*simulation._system.observed_names, *recorded])
 
     simulation._run_until(work.deadline, None, call if work.callback else None, work.every)
 
-    names = ["polar_order", "nematic_order", *["angular_distribution"] * bool(parameters["angle_bins"])]
-    series = {name: simulation.series(name).value for name in names} | {"step": simulation.series("s_lc").step}
-    for name in sorted(set(simulation._sink.observables()) - set(NOT_FOR_OBSERVABLES)):
-        series[f"{name}/step"], _, series[f"{name}/value"] = simulation.series(name)
-    results: dict[str, Any] = {"state_hash": simulation.state_hash}
-    if last_change := simulation._system.timeline.last_change(simulation.step):
-        results["last_change"] = last_change
-    if simulation.step < parameters["steps"]:
-        reason = simulation._runner.finished_because or group.on_root(lambda: read_settings(folder)["stop_reason"])
-        results |= {"steps": simulation.step, "reason": reason}
-    return _averages(parameters | results, series) | results, series
 
+def particle_point(group: Team, point: Point, earlier: Earlier | None, work: Work) -> Outcome:
+    parameters = point.parameters
+    if earlier:
+        facts = kept.facts_shared_with(*earlier)
+        if results := group.on_root(lambda: _results(parameters, facts, earlier.logged.series())):
+            return Outcome(results, is_computed=False)
 
-def _averages(row: Mapping[str, Any], series: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
-    last_change, last_step = row.get("last_change", 0), row["steps"]
-    burn_in, is_steady = first_averaged(row["burn_in"], last_change, last_step), not is_drifting(last_change, last_step)
-    if burn_in > last_step:
-        return {"order": math.nan, "too_short": True, _METHOD: METHOD_VERSION}
-    summary = statistics(series[f"{row['alignment']}_order"], row["n"], every=row["observe_every"], burn_in=burn_in)
-    means = {name: float(series[name][-len(summary.kept[0]) :].mean()) for name in ("polar_order", "nematic_order")}
-    results = summary.numbers() | means | {"s_lc": 0.25 + 0.75 * means["nematic_order"], _METHOD: METHOD_VERSION}
-    for name in (key.removesuffix("/value") for key in series if key.endswith("/value") and series[key].ndim == 1):
-        steps = series[f"{name}/step"]
-        results |= average([Series(steps, steps * row["dt"], series[f"{name}/value"])], summary.transient).columns(name)
-    return results if is_steady else results | {name: True for name in results if name.endswith("too_short")}
-
-
-def up_to_date(point: Point, logged: LoggedPoint | None) -> LoggedPoint | None:
-    """A point that an earlier release logged is averaged again, so that one table has one kind of error."""
-    if not (logged and logged.shapes) or logged.results.get(_METHOD) == METHOD_VERSION:
-        return logged
-    return logged._replace(results=logged.results | _averages(point.parameters | logged.results, logged.series()))
-
-
-def _keeps_folder(point: Point) -> bool:
-    return any(point.parameters.get(name) for name in _KEEPS_ITS_FOLDER)
-
-
-def clear_up(point: Point, folder: Path) -> None:
-    """Once the point's results are safe in the log."""
-    if not _keeps_folder(point) and folder.exists():
-        with contextlib.suppress(InputError, OSError):  # a job with other shards may have taken it up
-            Folder(folder).remove("particles")
+    simulation = _take_up(group, point, earlier, work)
+    first_step, early_end = simulation.step, simulation._sink.early_end
+    for end in (
+        [early_end[0]] if early_end else possible_ends(parameters, max(first_step, earlier.steps if earlier else 0))
+    ):
+        aim_at(simulation, end)
+        if not simulation._sink.path and _is_long(group, point, end, work):
+            move_into_folder(simulation, kept.folder_of(work.path, point.key))
+        _run(simulation, point, work)
+        facts, series = kept.facts_of(simulation, point), kept.series_of(simulation)
+        if results := group.on_root(lambda: _results(parameters, facts, series)):  # noqa: B023
+            break
+    assert results is not None
+    where, state = kept.keep_state(simulation, point, work.path)
+    return Outcome(results | where, series | state, parameters["n"] * (simulation.step - first_step))

@@ -1,5 +1,6 @@
 """sppmpi.sweep"""
 
+import collections
 import dataclasses
 import functools
 import math
@@ -12,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from .. import signals
+from ..analysis.observables import is_drifting
 from ..errors import InputError, SppmpiError, StoppedEarly, warn
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
+from ..parameters.lengths import most_steps
 from ..parameters.model import check_all_is_used, check_resolution, make_model
 from ..parameters.options import MOST_STEPS, read_switch, read_value
 from ..parameters.plan import Point, check_same_study, plan
@@ -32,10 +35,20 @@ from ..storage.sweeps.point_log import LoggedPoint, PointLog, read_logs
 from ..storage.sweeps.reader import Sweep
 from ..storage.sweeps.table import write_sweep
 from ..theory import homogeneous
+from .averages import up_to_date
 from .dispenser import Dispenser
+from .kept import clear_up
 from .names import check_names
-from .points import Work, clear_up, meanfield_point, particle_point, up_to_date
+from .points import Outcome, Work, meanfield_point, particle_point
+from .remaining import Remaining, Task
 from .starts import StartReader, paths_in, with_starts
+
+
+def _check_ramps(parameters: Mapping[str, Any]) -> None:
+    timeline, steps = Timeline.of(parameters), parameters["steps"]
+    timeline.check_ahead(0, most_steps(parameters))
+    if "target_error" in parameters and is_drifting(timeline.last_change(steps), steps):
+        raise InputError(f"target_error needs a steady state, and the parameters still change at steps = {steps}")
 
 
 class SweepJob:
@@ -78,7 +91,7 @@ class SweepJob:
             check_all_is_used(model)
             check_names(model.constants, self.study.vary, model.formulas.measure.names)
             if model.formulas.ramps:
-                Timeline.of(parameters).check_ahead(0, parameters["steps"])
+                _check_ramps(parameters)
             try:
                 check_resolution(model)
             except InputError:
@@ -95,19 +108,21 @@ class SweepJob:
         self._plan(overwrite)
         study, team, folder = self.study, self.team, SweepFolder(self.path)
 
-        def check(stored: Mapping[str, Any]) -> None:
-            check_same_study(study, Study.described_by(stored), self.path)
+        def claim() -> list[Task]:
+            remaining = folder.claim(study.description(), overwrite, self.shard, self._checked)
+            remaining.rename_folders()
+            folder.begin(study.description())
+            return self._tasks(remaining)
 
         try:
-            team.on_root(lambda: folder.claim(study.description(), overwrite, self.shard, check))
-            missing = team.on_root(self._missing)
+            missing = team.on_root(claim)
             if progress:
                 say(
                     team,
                     f"{len(missing)} of {len(self.points)} points to do; sweep.h5 is written {describe_writer(team)}",
                 )
             with signals.listening():
-                self._work_on([self.points[index] for index in missing], progress)
+                self._work_on(missing, progress)
                 self._finish(folder)
         finally:
             folder.release()
@@ -117,50 +132,60 @@ class SweepJob:
         order = sorted(range(len(self.points)), key=lambda index: -self.points[index].cost)
         return order[self.shard[0] :: self.shard[1]] if self.shard else order
 
-    def _missing(self) -> list[int]:
-        done = {key for key, entry in read_logs(self.path).items() if entry.status == "done"}
-        return [index for index in self._own() if self.points[index].key not in done]
+    def _checked(self, settings: Mapping[str, Any]) -> Remaining:
+        """Against the folder with these settings, which are empty if there is none."""
+        if settings:
+            check_same_study(self.study, Study.described_by(settings["parameters"]), self.path)
+        remaining = Remaining(self.path, self.study, self.points, settings)
+        remaining.refuse_fewer_steps()
+        return remaining
 
-    def _work_on(self, points: list[Point], progress: bool) -> None:
+    def _tasks(self, remaining: Remaining) -> list[Task]:
+        missing = (index for index in self._own() if self.points[index].key not in remaining.done)
+        return [Task(index, remaining.earlier(self.points[index])) for index in missing]
+
+    def _work_on(self, tasks: list[Task], progress: bool) -> None:
         team, size = self.team, self.study.arrangements.get("ranks_per_point", 1)
         if size > team.size and team.is_root:
             warn(f"ranks_per_point = {size}, but this job has only {team.size}; the results are the same")
-        work = np.cumsum([0.0, *(point.cost for point in points)])
-        bar = Progress(progress and team.is_root, 0, len(points), "point", work.item)
-        dispenser = Dispenser(team, len(points), math.ceil(team.size / size), bar.show)
-        started, busy, computed = time.perf_counter(), 0.0, 0
+        work = np.cumsum([0.0, *(self.points[task.row].cost for task in tasks)])
+        bar = Progress(progress and team.is_root, 0, len(tasks), "point", work.item)
+        dispenser = Dispenser(team, len(tasks), math.ceil(team.size / size), bar.show)
+        started, busy, counts = time.perf_counter(), 0.0, collections.Counter[str]()
         with team.groups_of(size) as group, dispenser.serving(), team.together(), PointLog(self.path) as log:
             every = self.study.callback_every or None
-            shared = Work(self.study.arrangements, self.deadline, StartReader(group, self.study), self.callback, every)
+            starts = StartReader(group, self.study)
+            shared = Work(self.path, self.study.arrangements, self.deadline, starts, self.callback, every)
             for ticket in dispenser.tickets(group, team.rank // size):
                 began = time.perf_counter()
-                must_stop = signals.received() or (computed and self.deadline.is_near())
-                if group.total(bool(must_stop)) or not self._compute(group, points[ticket], log, shared):
+                must_stop = signals.received() or (counts and self.deadline.is_near())
+                if group.total(bool(must_stop)) or not (outcome := self._compute(group, tasks[ticket], log, shared)):
                     break
-                busy, computed = busy + time.perf_counter() - began, computed + group.is_root
+                busy += time.perf_counter() - began
+                if group.is_root:
+                    counts["computed" if outcome.is_computed else "averaged_again"] += 1
+                    counts["particle_steps"] += outcome.particle_steps
         shares = team.sum(np.array([busy, time.perf_counter() - started]))
-        self.summary = {"computed": team.total(computed), "busy_fraction": shares[0] / shares[1]}
-        bar.show(self.summary["computed"], final=True)
+        names = ("computed", "averaged_again", "particle_steps") if self.study.kind == "particles" else ("computed",)
+        self.summary = {name: team.total(counts[name]) for name in names} | {"busy_fraction": shares[0] / shares[1]}
+        bar.show(self.summary["computed"] + self.summary.get("averaged_again", 0), final=True)
 
-    def _compute(self, group: Team, point: Point, log: PointLog, work: Work) -> bool:
-        """False if the job must stop."""
-        folder = self.path / "points" / point.key
+    def _compute(self, group: Team, task: Task, log: PointLog, work: Work) -> Outcome | None:
+        """None if the job must stop."""
+        point, is_theory = self.points[task.row], self.study.kind == "meanfield"
         try:
             with group.together(patient=False):
-                if self.study.kind == "meanfield":
-                    results, series = meanfield_point(point)
-                else:
-                    results, series = particle_point(group, point, folder, work)
+                outcome = meanfield_point(point) if is_theory else particle_point(group, point, task.earlier, work)
         except StoppedEarly:
-            return False
+            return None
         except Exception as error:
-            reason = str(error) if isinstance(error, SppmpiError) else repr(error)
-            group.on_root(lambda: log.add(point.key, "failed", {"reason": reason}, {}))
-            return True
-        group.on_root(lambda: log.add(point.key, "done", results, series))
-        if group.is_root and self.study.kind == "particles":
-            clear_up(point, folder)
-        return True
+            failure = {"reason": str(error) if isinstance(error, SppmpiError) else repr(error)}
+            group.on_root(lambda: log.add(point.key, "failed", failure, {}))
+            return Outcome(failure)
+        group.on_root(lambda: log.add(point.key, "done", outcome.results, outcome.arrays))
+        if group.is_root and not is_theory:
+            clear_up(point, self.path, task.earlier.logged if task.earlier and outcome.is_computed else None)
+        return outcome
 
     def _logged(self) -> list[LoggedPoint | None]:
         logs = read_logs(self.path)

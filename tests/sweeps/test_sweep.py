@@ -72,7 +72,7 @@ def test_more_values_cost_only_the_new_points(tmp_path):
     assert cli_json("sweep", larger, "-o", tmp_path / "grown")["computed"] == 0
     sppmpi.sweep(larger, tmp_path / "fresh")
     assert_same_sweep(tmp_path / "grown", tmp_path / "fresh")
-    assert "steps was 300" in refusal("sweep", larger, "--steps 400 -o", tmp_path / "grown", ranks=2)
+    assert "has taken 300 steps" in refusal("sweep", larger, "--steps 200 -o", tmp_path / "grown", ranks=2)
     assert cli_json("sweep", larger, "--steps 200 --replicas 1 --overwrite -o", tmp_path / "grown")["computed"] == 10
     assert cli_json("info", tmp_path / "grown")["points"] == 10
 

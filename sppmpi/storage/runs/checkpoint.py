@@ -111,10 +111,17 @@ def _write_part(path: Path, offset: int, size: int, parts: Iterable[bytes | memo
         raise
 
 
+def checkpoint_path(folder: Path, step: int) -> Path:
+    return folder / "checkpoints" / f"step-{step:020d}.ckpt"
+
+
+def checkpoint_steps(folder: Path) -> list[int]:
+    return sorted(int(path.stem.removeprefix("step-")) for path in folder.glob(CHECKPOINTS))
+
+
 def write_checkpoint(
-    team: Team, folder: Path, step: int, state: State, parameters: dict[str, Any], changes: int
+    team: Team, path: Path, step: int, state: State, parameters: dict[str, Any], changes: int
 ) -> Checkpoint:
-    path = folder / "checkpoints" / f"step-{step:020d}.ckpt"
     written = Checkpoint(
         path, step, team.total(state.count), state.width, checksum(team, state.pieces()), parameters, changes
     )

@@ -1,8 +1,6 @@
 """All that a run keeps in its folder, as the time loop sees it. A method is collective unless it says otherwise."""
 
 import contextlib
-import os
-import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,11 +11,11 @@ from ...parallel.team import Team
 from ...parameters.history import Change
 from ...parameters.model import GENERATED_STARTS
 from ...parameters.schedule import CHANGEABLE_ON_RESUME
-from ..files import FORMAT_VERSION, sync
+from ..files import FORMAT_VERSION, link_or_copy, sync
 from ..folder import Folder, read_settings
 from ..rows import Rows, Series
 from .change_log import CHANGE_LOG, append_change, read_changes, rewrite_changes
-from .checkpoint import Checkpoint, State, newest_good, remove_all_but, write_checkpoint
+from .checkpoint import Checkpoint, State, checkpoint_path, newest_good, remove_all_but, write_checkpoint
 from .reader import Run
 from .recovery import Recovery, Replay
 from .runfile import RUN_FILE, RunFile
@@ -172,7 +170,8 @@ class Recorder:
         if previous and previous.step == step:
             return
         self._save()
-        written = write_checkpoint(self.team, self.path, step, state, dict(self._file.parameters), len(self.changes))
+        path, parameters = checkpoint_path(self.path, step), dict(self._file.parameters)
+        written = write_checkpoint(self.team, path, step, state, parameters, len(self.changes))
         self.team.on_root(lambda: remove_all_but(self.path, [written.path, (previous or written).path]))
         self.last_checkpoint = written
         self._update(status="running")
@@ -185,10 +184,7 @@ class Recorder:
         def keep() -> None:
             assert self.last_checkpoint is not None
             if not (self.path / INITIAL_STATE).exists():
-                try:
-                    os.link(self.last_checkpoint.path, self.path / INITIAL_STATE)
-                except OSError:
-                    shutil.copyfile(self.last_checkpoint.path, self.path / INITIAL_STATE)
+                link_or_copy(self.last_checkpoint.path, self.path / INITIAL_STATE)
 
         self.team.on_root(keep)
 

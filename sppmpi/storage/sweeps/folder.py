@@ -1,12 +1,17 @@
 """A sweep's folder, which the tasks of a job array share. For one rank to use."""
 
+import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from ...errors import InputError
-from ..folder import SETTINGS, Folder, take_lock
+from ..files import FORMAT_VERSION
+from ..folder import SETTINGS, Folder, read_settings, take_lock
+
+T = TypeVar("T")
+BEGUN_AS = "begun_as"  # in the settings: the description before its first change
 
 
 class SweepFolder:
@@ -16,9 +21,13 @@ class SweepFolder:
         self._turn: IO[bytes] | None = None
 
     def claim(
-        self, description: dict[str, Any], overwrite: bool, shard: tuple[int, int] | None, check: Callable[[Any], None]
-    ) -> None:
-        """Create the folder, or take it up again if `check` accepts the description stored there."""
+        self,
+        description: dict[str, Any],
+        overwrite: bool,
+        shard: tuple[int, int] | None,
+        check: Callable[[dict[str, Any]], T],
+    ) -> T:
+        """Create the folder, or take it up again if `check` accepts the settings stored there. Begins a turn."""
         folder, path = self._folder, self._folder.path
         if overwrite or not (path / SETTINGS).exists():
             try:
@@ -30,18 +39,24 @@ class SweepFolder:
         folder.reopen(shared=bool(shard))
         if folder.settings["kind"] != "sweep":
             raise InputError(f"{path} holds a {folder.settings['kind']} run, not a sweep; choose another folder")
-        check(folder.settings["parameters"])
         (path / "points").mkdir(exist_ok=True)
         if shard:
             self._shard_lock = take_lock(path / "points/.shard-{}-of-{}".format(*shard))
             if self._shard_lock is None:
                 raise InputError(f"this shard of {path} is in use by another job")
         self.wait_for_turn()
-        self.record("running", parameters=description)
+        return check(folder.settings)
+
+    def begin(self, description: dict[str, Any]) -> None:
+        folder = self._folder
+        if json.loads(json.dumps(description)) != folder.settings["parameters"]:
+            folder.settings.setdefault(BEGUN_AS, folder.settings["parameters"])
+        self.record("running", parameters=description, format_version=FORMAT_VERSION)
 
     def wait_for_turn(self) -> None:
         """One task at a time reads the logs and writes the table, so the last one's table is complete."""
         self._turn = take_lock(self._folder.path / "points/.turn", patience=math.inf)
+        self._folder.settings = read_settings(self._folder.path)  # another task may have changed them
 
     def record(self, status: str, **changes: Any) -> None:
         """Ends the turn."""

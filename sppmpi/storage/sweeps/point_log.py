@@ -1,6 +1,7 @@
 """A sweep's finished points. Each worker appends to a log of its own, so none waits for another.
 
-An entry is JSON, whose length is the tag, and then the raw series as an .npz archive.
+An entry is JSON, whose length is the tag, and then an .npz archive of the raw series and perhaps the last state.
+Results whose names begin with an underscore stay out of the table.
 """
 
 import json
@@ -19,6 +20,8 @@ from ..ownership import POINT_LOGS
 
 _SYNC_SECONDS = 0.2  # every point reaches the system at once, but tiny ones share a trip to the disk
 ORDERS, OWN_OBSERVABLES = "series", "observables"  # groups in sweep.h5
+STATE = "_state"  # in the archive
+SAME_AS = "_same_as"  # among the results: the key of the entry whose archive this one shares
 
 
 def group_of(series: str) -> tuple[str, str]:
@@ -35,6 +38,9 @@ class LoggedPoint(NamedTuple):
     start: int
 
     def series(self) -> dict[str, NDArray[Any]]:
+        return {name: values for name, values in self.arrays().items() if name != STATE}
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
         with self.path.open("rb") as file:
             entry = next(entry_log.entries(file, self.start))
         return entry_log.unpack_arrays(entry.payload[entry.tag :])
@@ -46,15 +52,16 @@ class PointLog:
         self._file: BinaryIO | None = None
         self._synced = 0.0
 
-    def add(self, key: str, status: str, results: Mapping[str, Any], series: Mapping[str, NDArray[Any]]) -> None:
+    def add(self, key: str, status: str, results: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
         if self._file is None:
             self._file = self._path.open("xb")
             self._file.write(entry_log.MAGIC)
             sync(self._path.parent)
-        text = json.dumps([key, status, results, {name: values.shape for name, values in series.items()}]).encode()
-        self._file.write(entry_log.encode(len(text), text + (entry_log.pack_arrays(series) if series else b"")))
+        shapes = {name: values.shape for name, values in arrays.items() if name != STATE}
+        text = json.dumps([key, status, results, shapes]).encode()
+        self._file.write(entry_log.encode(len(text), text + (entry_log.pack_arrays(arrays) if arrays else b"")))
         self._file.flush()
-        if series or time.monotonic() - self._synced > _SYNC_SECONDS:
+        if arrays or time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
@@ -76,4 +83,9 @@ def read_logs(folder: Path) -> dict[str, LoggedPoint]:
                 key, status, results, shapes = json.loads(entry.payload[: entry.tag])
                 if key not in points or points[key].status != "done":
                     points[key] = LoggedPoint(status, results, shapes, path, entry.start)
+    for key, point in [item for item in points.items() if SAME_AS in item[1].results]:
+        if (first := points.get(point.results[SAME_AS])) and first.shapes:
+            points[key] = first._replace(results=point.results)
+        else:
+            del points[key]
     return points

@@ -1,0 +1,37 @@
+"""A point's entries in the table, from its raw series."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..analysis.observables import average, first_averaged, is_drifting
+from ..analysis.statistics import METHOD_VERSION, statistics
+from ..parameters.plan import Point
+from ..storage.rows import Series
+from ..storage.sweeps.point_log import LoggedPoint
+
+_METHOD = "_method"
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def averages(row: Mapping[str, Any], series: Arrays) -> dict[str, Any]:
+    last_change, last_step = row.get("last_change", 0), row["steps"]
+    burn_in, is_steady = first_averaged(row["burn_in"], last_change, last_step), not is_drifting(last_change, last_step)
+    if burn_in > last_step:
+        return {"order": math.nan, "too_short": True, _METHOD: METHOD_VERSION}
+    summary = statistics(series[f"{row['alignment']}_order"], row["n"], every=row["observe_every"], burn_in=burn_in)
+    means = {name: float(series[name][-len(summary.kept[0]) :].mean()) for name in ("polar_order", "nematic_order")}
+    results = summary.numbers() | means | {"s_lc": 0.25 + 0.75 * means["nematic_order"], _METHOD: METHOD_VERSION}
+    for name in (key.removesuffix("/value") for key in series if key.endswith("/value") and series[key].ndim == 1):
+        steps = series[f"{name}/step"]
+        results |= average([Series(steps, steps * row["dt"], series[f"{name}/value"])], summary.transient).columns(name)
+    return results if is_steady else results | {name: True for name in results if name.endswith("too_short")}
+
+
+def up_to_date(point: Point, logged: LoggedPoint | None) -> LoggedPoint | None:
+    """A point that an earlier release logged is averaged again, so that one table has one kind of error."""
+    if not (logged and logged.shapes) or logged.results.get(_METHOD) == METHOD_VERSION:
+        return logged
+    return logged._replace(results=logged.results | averages(point.parameters | logged.results, logged.series()))

@@ -1,0 +1,121 @@
+"""What is kept of a finished point, and how it goes on from there.
+
+A point with snapshots or fields keeps its whole folder. Any other keeps its series in the log, and its last state
+there too or, if that is large, in a file.
+"""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, SppmpiError, warn
+from ..formulas.names import NOT_FOR_OBSERVABLES
+from ..kernels.state import ID, Records, no_records
+from ..parallel.team import Team
+from ..parameters.history import Change
+from ..parameters.plan import Point, line_of
+from ..simulation.handover import Past
+from ..simulation.particles import Simulation
+from ..storage.files import link_or_copy
+from ..storage.folder import Folder
+from ..storage.rows import Rows
+from ..storage.runs.checkpoint import checkpoint_path, verified, write_checkpoint
+from ..storage.sweeps.point_log import SAME_AS, STATE, LoggedPoint
+
+MOST_IN_THE_LOG = 4096  # particles. A file for each small point would burden a shared file system
+# Among a point's results. Logs of format 1 have none of them.
+LINE, TAKEN, STOPPED, CHANGES, RECORDED, STATE_FILE = "_line", "_steps", "_stopped", "_changes", "_recorded", "_file"
+_FACTS = ("state_hash", "last_change", LINE, TAKEN, STOPPED, CHANGES, RECORDED, STATE_FILE)
+
+
+def keeps_folder(parameters: Mapping[str, Any]) -> bool:
+    return bool(parameters.get("snapshot_every") or parameters.get("field_every"))
+
+
+def folder_of(sweep: Path, key: str) -> Path:
+    return sweep / "points" / key
+
+
+def series_of(simulation: Simulation) -> dict[str, NDArray[Any]]:
+    names = ["polar_order", "nematic_order", *["angular_distribution"] * bool(simulation._system.schedule.angle_bins)]
+    series = {name: simulation.series(name).value for name in names} | {"step": simulation.series("s_lc").step}
+    for name in sorted(set(simulation._sink.observables()) - set(NOT_FOR_OBSERVABLES)):
+        series[f"{name}/step"], _, series[f"{name}/value"] = simulation.series(name)
+    return series
+
+
+def facts_of(simulation: Simulation, point: Point) -> dict[str, Any]:
+    """The results that no burn-in or target changes."""
+    system, early_end = simulation._system, simulation._sink.early_end
+    facts = {
+        "last_change": system.timeline.last_change(simulation.step),
+        STOPPED: simulation._runner.finished_because or (early_end and early_end[1]),
+        CHANGES: system.timeline.history.standing(),
+        RECORDED: sorted(set(simulation._sink.observables()) - {*NOT_FOR_OBSERVABLES, *system.observed_names}),
+    }
+    always = {"state_hash": simulation.state_hash, LINE: line_of(point.parameters), TAKEN: simulation.step}
+    return always | {name: value for name, value in facts.items() if value}
+
+
+def facts_shared_with(key: str, earlier: LoggedPoint) -> dict[str, Any]:
+    facts = {name: earlier.results[name] for name in _FACTS if name in earlier.results}
+    return facts | {SAME_AS: earlier.results.get(SAME_AS, key)}
+
+
+def keep_state(simulation: Simulation, point: Point, sweep: Path) -> tuple[dict[str, str], dict[str, Records]]:
+    """Returns what to add to the results, and what to the arrays."""
+    team, system = simulation._team, simulation._system
+    if keeps_folder(point.parameters):
+        return {}, {}
+    if system.model.n <= MOST_IN_THE_LOG:
+        records = np.concatenate(team.everyones(simulation._records()))
+        return {}, {STATE: records[np.argsort(records[:, ID])]}
+    path = folder_of(sweep, point.key).with_suffix(".state")
+    if folder := simulation._sink.path:
+        team.on_root(lambda: link_or_copy(checkpoint_path(folder, system.step), path))
+    else:
+        write_checkpoint(team, path, system.step, system.state(), system.parameters, 0)
+    return {STATE_FILE: path.name}, {}
+
+
+def _rows(arrays: Mapping[str, NDArray[Any]], recorded: Iterable[str]) -> Iterator[Rows]:
+    orders = {name: arrays[name] for name in ("polar_order", "nematic_order")}
+    orders["s_lc"] = 0.25 + 0.75 * orders["nematic_order"]
+    orders |= {name: arrays[name] for name in ["angular_distribution"] if name in arrays}
+    yield Rows(arrays["step"], {f"observables/{name}": values for name, values in orders.items()})
+    for name in (key.removesuffix("/value") for key in arrays if key.endswith("/value")):
+        yield Rows(arrays[f"{name}/step"], {f"observables/{name}": arrays[f"{name}/value"]}, name in recorded)
+
+
+def past_of(team: Team, earlier: LoggedPoint, sweep: Path) -> Past | None:
+    """None if its state was not kept, or has been lost."""
+    results, arrays = earlier.results, team.on_root(earlier.arrays)
+    particles: Iterable[Records]
+    if STATE in arrays:
+        particles = [arrays[STATE] if team.is_root else no_records(arrays[STATE].shape[1])]
+    elif STATE_FILE in results:
+        path = sweep / "points" / results[STATE_FILE]
+        try:
+            particles = verified(team, path).pieces(team)
+        except SppmpiError as error:
+            if team.is_root:
+                warn(f"the state {path} is lost ({error}), so that point is computed again from its start")
+            return None
+    else:
+        return None
+    changes = [Change(*change) for change in results.get(CHANGES, ())]
+    return Past(results[TAKEN], particles, changes, _rows(arrays, results.get(RECORDED, ())))
+
+
+def clear_up(point: Point, sweep: Path, outgrown: LoggedPoint | None) -> None:
+    """For one rank, once the point's results are safe in the log."""
+    folder = folder_of(sweep, point.key)
+    with contextlib.suppress(InputError, OSError):  # a job with other shards may have taken it up
+        if outgrown and STATE_FILE in outgrown.results:
+            (sweep / "points" / outgrown.results[STATE_FILE]).unlink(missing_ok=True)
+        if not keeps_folder(point.parameters) and folder.exists():
+            Folder(folder).remove("particles")
