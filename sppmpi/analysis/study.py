@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..parameters.lengths import AT_THE_LIMIT
-from ..parameters.study import NAMES
 from ..storage.sweeps.reader import Sweep
 from .curves import Curve
 from .exponents import add_exponents, has_enough_sizes
@@ -16,11 +15,9 @@ from .jump import cliff, evidence_of_jump
 from .observables import add_array_average, array_table, average, first_averaged, is_drifting
 from .power_law import in_fitted_range, is_sound, power_law
 from .report import Report
+from .roles import controls_of, distinguishing, grouped, model_follows_size, size_of
 from .scaling import add_landmarks
 from .statistics import QUANTITIES, Statistics, statistics
-
-_NOISES = ("eta", "diffusion", "scaled_diffusion")
-_OTHER_CONTROLS = ("density", "c_star", "gamma", "speed", "radius", "dt")
 
 
 class Measured(NamedTuple):
@@ -30,20 +27,6 @@ class Measured(NamedTuple):
     n: int
     statistics: Statistics  # without its samples
     jump: list[str]
-
-
-def controls_of(sweep: Sweep) -> list[str]:
-    """The varied numbers that can drive the transition, the likeliest first."""
-    constants = [name for name in sweep.varied if name not in NAMES[sweep.of]]
-    names = (name for name in (*_NOISES, *constants, *_OTHER_CONTROLS) if len(sweep.varied.get(name, ())) > 1)
-    return [name for name in names if not any(isinstance(value, str) for value in sweep.varied[name])]
-
-
-def size_of(sweep: Sweep) -> str | None:
-    """The varied parameter that changes the size at a given density."""
-    has_density = "density" in sweep.parameters or "density" in sweep.varied
-    names = ("box", "n", "tile") if has_density else ("tile",)
-    return next((name for name in names if name in sweep.varied), None)
 
 
 def _finished(sweep: Sweep, row: int) -> list[int]:
@@ -163,14 +146,13 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
         )
     if limited := int(np.sum(sweep.table["reason"] == AT_THE_LIMIT)):
         report.notes.append(f"{limited} runs reached max_steps before target_error; raise it, and they go on.")
+    if size and model_follows_size(sweep):
+        report.notes.append("The model follows the size by a formula, so nothing is fitted across sizes.")
+        size = None
     for control in controls_of(sweep)[:1]:
-        studies: dict[tuple[tuple[str, Any], ...], list[Measured]] = {}
-        for point in steady:
-            others = tuple(item for item in point.varied.items() if item[0] not in (control, size))
-            studies.setdefault(others, []).append(point)
-
-        for others, members in studies.items():
-            _add_study(report, members, control, size, dict(others))
+        others = [name for name in distinguishing(sweep) if name not in (control, size)]
+        for label, members in grouped(((point.varied, point) for point in steady), others):
+            _add_study(report, members, control, size, label)
     if report.tables.keys() - {"points", *map(array_table, sweep.own_observables)}:
         report.notes.append(
             f"The columns 'at' and 'critical' are values of {controls_of(sweep)[0]}; the size is √(LX LY)."

@@ -16,7 +16,7 @@ from ..theory.steady import bin_centres
 
 
 def sweep_to_netcdf(sweep: Sweep, path: Path) -> None:
-    axes = {name: sweep.labels(name) for name in sweep.varied}
+    axes = sweep.axes
     if sweep.replicas > 1:
         axes["replica"] = list(range(sweep.replicas))
     columns = {name: column for name, column in sweep.table.items() if name not in (*axes, "replica")}

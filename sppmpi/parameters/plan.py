@@ -1,12 +1,12 @@
 """The points of a study. A point's key and seed follow from its parameters and its start's content."""
 
 import hashlib
-import itertools
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from .following import SIZES, followed, split_off_helpers
 from .layers import check_tile, completed, names_used
 from .lengths import LENGTHS, with_lengths
 from .meanfield import resolve_meanfield
@@ -52,49 +52,55 @@ def _physics(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return physics
 
 
-def _resolve_particles(study: Study, options: dict[str, Any]) -> tuple[dict[str, Any], float]:
-    options = _PARTICLE_DEFAULTS | options
+class _Resolved(NamedTuple):
+    parameters: dict[str, Any]
+    cost: float
+    helpers: dict[str, Any] = {}  # constants that only the sweep's own formulas use
+
+
+def _resolve_particles(study: Study, options: dict[str, Any]) -> _Resolved:
+    options, used_by_sizes = followed(_PARTICLE_DEFAULTS | options, True, SIZES)
     check_tile(options)
     if (start := study.starts.get(options["init"])) and start.inherited:
         options = completed(options, start.inherited, options["init"])
-    options = with_lengths(options)
+    options, used = followed(options, True)
+    options, helpers = split_off_helpers(with_lengths(options), used | used_by_sizes)
     model = make_model(options)
     cost = model.n * options["steps"] * (1 + model.density * model.radius**2 / 12)
-    return options | model.options() | {"box": list(model.box), "density": model.density}, cost
+    return _Resolved(options | model.options() | {"box": list(model.box), "density": model.density}, cost, helpers)
 
 
-def _resolve_meanfield(study: Study, options: dict[str, Any]) -> tuple[dict[str, Any], float]:
+def _resolve_meanfield(study: Study, options: dict[str, Any]) -> _Resolved:
+    options, _ = followed(options, False)
     asks_for_time = options.keys() & {"time", "steps", "dt", "angle_bins", "perturbation"}
     if options.get("dynamics") != "discrete" and not asks_for_time:
         options = {"scheme": "exact"} | options
     resolved = resolve_meanfield(options)
-    return options | resolved, 1.0
-
-
-def _combinations(study: Study) -> Iterator[dict[str, Any]]:
-    for combination in itertools.product(*study.vary.values()):
-        yield dict(zip(study.vary, combination, strict=True))
+    return _Resolved(options | resolved, 1.0)
 
 
 def plan(study: Study, check: Callable[[dict[str, Any]], None] = lambda parameters: None) -> list[Point]:
-    """In the table's order: the last varied parameter changes fastest, and the replica faster still.
+    """In the table's order, in which the replica changes fastest.
 
     `check` may refuse a point that could be described, but not computed.
     """
     resolve = _resolve_particles if study.kind == "particles" else _resolve_meanfield
     points = []
-    for varied in _combinations(study):
+    for varied in study.combinations():
         try:
-            parameters, cost = resolve(study, study.options_at(varied))
+            parameters, cost, helpers = resolve(study, study.options_at(varied))
             check(parameters)
         except InputError as error:
             place = ", ".join(f"{name} = {value}" for name, value in varied.items())
             raise InputError(f"at {place}: {error}" if varied else str(error)) from None
+        physics = _physics(study.in_keys(parameters))
+        parameters |= pick(helpers, varied)  # for the table
         keyed = study.in_keys(parameters)
-        physics = _physics(keyed)
         for replica in range(study.arrangements.get("replicas", 1)):
             seed = int(_digest(physics, replica)[:16], 16) >> 1
             points.append(Point(_digest(keyed, replica)[:24], parameters | {"seed": seed}, replica, cost))
+    if study.cases and len({point.key for point in points}) < len(points):
+        raise InputError("two of [[cases]] come to the same parameters; to repeat a point, set replicas")
     return points
 
 
@@ -108,10 +114,13 @@ def check_same_study(study: Study, stored: Study, folder: object) -> None:
         raise InputError(f"{folder} was begun with {how}, so sppmpi.sweep must go on in the same way")
     was, fixed = with_constants_by_name(stored.fixed), with_constants_by_name(study.fixed)
     before, now = json.loads(json.dumps([stored.in_keys(was), study.in_keys(fixed)]))
-    free = {*study.vary, *(LENGTHS if study.kind == "particles" else ())}
+    free = {
+        *(name for name in study.varied_names if name not in fixed),
+        *(LENGTHS if study.kind == "particles" else ()),
+    }
     for name in sorted((now.keys() | before.keys()) - free):
         if before.get(name) != now.get(name):
-            old = was.get(name, "varied" if name in stored.vary else "not set")
+            old = was.get(name, "varied" if name in stored.varied_names else "not set")
             new = fixed.get(name, "not set")
             change = f"was {old} in {folder} and is now {new}" + ", which holds another start" * (
                 name in before and name == "init"

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..analysis.observables import array_table
 from ..analysis.report import Report, with_error
+from ..analysis.roles import controls_of, size_of
 from ..analysis.statistics import QUANTITIES
-from ..analysis.study import analyze_sweep, controls_of, pooled, size_of
+from ..analysis.study import analyze_sweep, pooled
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE
 from ..parameters.meanfield import resolve_meanfield

@@ -18,7 +18,7 @@ def write_header(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> N
     file.attrs.update(format_version=FORMAT_VERSION, kind=kind, version=__version__)
     attributes = file.require_group("parameters").attrs
     for name, value in parameters.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) or (isinstance(value, tuple) and any(isinstance(one, str) for one in value)):
             value = json.dumps(value)
         if isinstance(value, str):
             value = value.encode("utf-8", "backslashreplace").decode()

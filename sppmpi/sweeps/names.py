@@ -13,7 +13,18 @@ _IN_THE_TABLE: tuple[str, ...] = (
     *ORDER_PARAMETERS,
     *(field.name for field in dataclasses.fields(Statistics) if field.repr),
 )
-_IN_THE_TABLE += ("box_y", "field_bins_y", "tile_y", "replica", "key", "status", "reason", "state_hash", "last_change")
+_IN_THE_TABLE += (
+    "box_y",
+    "field_bins_y",
+    "tile_y",
+    "replica",
+    "case",
+    "key",
+    "status",
+    "reason",
+    "state_hash",
+    "last_change",
+)
 _IN_POINTS = ("size", "row")
 _IN_THE_ANALYSIS: tuple[str, ...] = (
     *_IN_POINTS,

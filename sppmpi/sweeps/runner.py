@@ -18,8 +18,8 @@ from ..errors import InputError, SppmpiError, StoppedEarly, warn
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.lengths import most_steps
-from ..parameters.model import check_all_is_used, check_resolution, make_model
-from ..parameters.options import MOST_STEPS, read_switch, read_value
+from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
+from ..parameters.options import MOST_STEPS, pick, read_switch, read_value
 from ..parameters.plan import Point, check_same_study, plan
 from ..parameters.study import Study, make_study, read_study_file
 from ..parameters.values import whole
@@ -86,20 +86,23 @@ class SweepJob:
         stored = None if overwrite else team.on_root(self._stored_study)
         self.study = with_starts(team, self.study, stored, self.path, overwrite and team.on_root(self.path.exists))
 
+        varied = self.study.varied_names
+        varied_constants = {*varied} - {*SWEEP_NAMES}
+
         def check_new(parameters: dict[str, Any]) -> None:
             model = make_model(parameters)
             check_all_is_used(model)
-            check_names(model.constants, self.study.vary, model.formulas.measure.names)
+            check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names)
             if model.formulas.ramps:
                 _check_ramps(parameters)
             try:
                 check_resolution(model)
             except InputError:
-                if not (stored and stored.covers({name: parameters[name] for name in self.study.vary})):
+                if not (stored and stored.covers(pick(parameters, varied))):
                     raise
 
         self.points = plan(self.study, homogeneous.check if is_theory else check_new)
-        given = self.study.fixed.keys() | self.study.vary.keys()
+        given = {*self.study.fixed, *varied}
         if "field_bins" in given and not given & {"field_every", "snapshot_every"} and team.is_root:
             warn("without field_every or snapshot_every, no fields are kept, so field_bins can have no effect")
 
@@ -228,7 +231,7 @@ def prepare_job(
         study = team.on_root(lambda: read_study_file(path))
     with team.together():
         checked = make_study(study, changes)
-    where = {"kind": checked.kind, "output": str(output.absolute()), "shard": shard}
+    where = {"kind": checked.kind, "output": str(output.absolute()), "shard": shard, "[[cases]]": checked.cases}
     require_same(
         team, checked.fixed | checked.vary | checked.arrangements | where | {"the order of [vary]": list(checked.vary)}
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, SppmpiError
 from ..parallel.team import Team
+from ..parameters.following import mentioned
 from ..parameters.layers import is_of_a_run
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES
 from ..parameters.options import pick
@@ -22,14 +23,15 @@ from ..storage.sweeps.point_log import read_logs
 
 
 def paths_in(study: Study) -> list[str]:
-    inits = study.vary.get("init", [study.fixed.get("init", "random")])
+    inits = study.values_of("init")
     return [init for init in inits if init not in GENERATED_STARTS]
 
 
 def _wanted(study: Study) -> Wanted:
-    fixed = Wanted.by(study.fixed)
-    properties = (name for setup in study.vary.get("setup", ()) for name in Wanted.by({"setup": setup}).properties)
-    return Wanted(fixed.n, (*fixed.properties, *dict.fromkeys(properties)))
+    has_a_formula = mentioned(pick(study.fixed, ("n", "tile")))
+    fixed = Wanted.by(pick(study.fixed, ["setup"]) if has_a_formula else study.fixed)
+    properties = (name for setup in study.values_of("setup") for name in Wanted.by({"setup": setup}).properties)
+    return Wanted(fixed.n, tuple(dict.fromkeys((*fixed.properties, *properties))))
 
 
 def _content(source: Source) -> str:
@@ -62,7 +64,7 @@ def with_starts(team: Team, study: Study, stored: Study | None, folder: Path, ov
             or (stored and _known_by_path(team, source, path, stored, folder, taken))
             or KnownStart(content, key, dict(source.known))
         )
-    has_others = starts or len(study.vary.get("init", ())) > len(problems) or earlier.keys() & paths_in(study)
+    has_others = starts or len(study.values_of("init", "random")) > len(problems) or earlier.keys() & paths_in(study)
     if problems and not (has_others or (stored and paths_in(stored) == paths_in(study))):
         raise problems[0]
     study = dataclasses.replace(study, starts=earlier | starts)

@@ -1,6 +1,7 @@
 """Reading a sweep, also while it runs or after it was killed."""
 
 import json
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
 from ...parameters.plan import plan
-from ...parameters.study import Study
+from ...parameters.study import Study, with_constants_by_name
 from ..collective import UNREADABLE, open_file
 from ..files import check_format
 from ..folder import SETTINGS, read_settings
@@ -79,6 +80,15 @@ def _most_complete(folder: Path, settings: dict[str, Any]) -> _FromFile | _FromL
     return written if has_the_same_rows and _done(written.columns) >= _done(logged.columns) else logged
 
 
+def _labels(values: list[Any]) -> list[Any]:
+    """A pair is one number if all pairs are square, and text if not."""
+    if all(isinstance(value, int | float) for value in values):
+        return values
+    if not all(isinstance(value, list) and not any(isinstance(one, str) for one in value) for value in values):
+        return ["not set" if value is None else str(value) for value in values]  # numbers may stand among formulas
+    return [x for x, _ in values] if all(x == y for x, y in values) else [f"{x:.12g} x {y:.12g}" for x, y in values]
+
+
 class Sweep:
     """`table` maps each parameter and result to an array with one entry per point and replica."""
 
@@ -98,7 +108,13 @@ class Sweep:
         self.format_version: int = self._source.format_version
         self.of: str = study["kind"]
         self.parameters: dict[str, Any] = study["fixed"]
-        self.varied: dict[str, list[Any]] = study["vary"]
+        self.cases: list[dict[str, Any]] = study.get("cases", [])
+        defaults = with_constants_by_name(self.parameters)
+        in_cases = {name: [case.get(name, defaults.get(name)) for case in self.cases] for name in chain(*self.cases)}
+        self._case_labels = {name: _labels(values) for name, values in in_cases.items()}
+        self._vary_labels = {name: _labels(values) for name, values in study["vary"].items()}
+        distinct = {name: list({str(value): value for value in values}.values()) for name, values in in_cases.items()}
+        self.varied: dict[str, list[Any]] = distinct | study["vary"]
         self.replicas: int = study["replicas"]
         self.table: dict[str, NDArray[Any]] = {
             name: np.char.decode(column, "utf-8") if column.dtype.kind == "S" else column
@@ -123,22 +139,22 @@ class Sweep:
         return ", and ".join(f"{counts[status]} of {total} runs {words[status]}" for status in words if counts[status])
 
     @property
+    def axes(self) -> dict[str, list[Any]]:
+        """The labels along the cases, if there are any, and along each parameter of [vary]."""
+        return ({"case": list(range(len(self.cases)))} if self.cases else {}) | self._vary_labels
+
+    @property
     def shape(self) -> tuple[int, ...]:
-        """Reshaped to this, a column has one axis for each varied parameter and a last one for the replicas."""
-        return (*map(len, self.varied.values()), self.replicas)
+        """Reshaped to this, a column has those axes and a last one for the replicas."""
+        return (*map(len, self.axes.values()), self.replicas)
 
     def labels(self, name: str) -> list[Any]:
-        """A varied parameter's values. A pair is one number if all pairs are square, and text if not."""
-        values = self.varied[name]
-        if any(isinstance(value, str) for value in values):  # numbers may stand among formulas
-            return list(map(str, values))
-        if not isinstance(values[0], list):
-            return values
-        return [x for x, _ in values] if all(x == y for x, y in values) else [f"{x:.12g} x {y:.12g}" for x, y in values]
+        """A varied parameter's values, each as a number or a text. One of [[cases]] has a value for each case."""
+        return (self._case_labels | self._vary_labels)[name]
 
     def varied_at(self, row: int) -> dict[str, Any]:
-        indices = np.unravel_index(row, self.shape)
-        return {name: self.labels(name)[index] for name, index in zip(self.varied, indices, strict=False)}
+        indices = dict(zip(self.axes, np.unravel_index(row, self.shape), strict=False))
+        return {name: self.labels(name)[indices[name if name in self._vary_labels else "case"]] for name in self.varied}
 
     def series(self, row: int, name: str = "order") -> Series:
         """A particle point's raw series. `order` is the order parameter that matches its alignment."""

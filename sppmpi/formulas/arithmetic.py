@@ -1,0 +1,52 @@
+"""The value of a formula of a few numbers, without the compiler."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .expressions import Reader
+from .graph import Node, walk
+from .syntax import Text
+
+_OPERATIONS: dict[str, Callable[..., object]] = {
+    **{name: getattr(np, name) for name in ("sin", "cos", "exp", "log", "sqrt", "tanh", "abs", "sign", "floor")},
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": np.mod,
+    "**": np.power,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    "negative": np.negative,
+    "atan2": np.arctan2,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": np.where,
+}
+
+
+@functools.lru_cache(maxsize=256)
+def _in_order(title: str, source: str, names: tuple[str, ...]) -> list[Node]:
+    text = Text(title, source)
+    return list(walk([Reader(text, names).read(text.expression())]))
+
+
+def calculated(title: str, source: str, names: tuple[str, ...], value_of: Callable[[str], float]) -> float:
+    """Rounded to twelve digits, because libraries differ in the last bit, and seeds follow from these values."""
+    values: dict[Node, float] = {}
+    with np.errstate(all="ignore"):
+        for node in _in_order(title, source, names):
+            if node.operation in ("number", "parameter"):
+                values[node] = float(node.label) if node.operation == "number" else value_of(str(node.label))
+            else:
+                values[node] = float(np.asarray(_OPERATIONS[node.operation](*map(values.get, node.operands))))
+    return float(f"{values[node]:.12g}")

@@ -1,0 +1,136 @@
+"""A sweep's numbers that are formulas of its other parameters, such as steps = "20 * box**2"."""
+
+import functools
+import math
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..formulas.arithmetic import calculated
+from ..formulas.names import CHANGEABLE, OF_THE_SYSTEM, names_in, normalised
+from . import values
+from .layers import names_used
+from .model import resolve_size
+from .options import OPTIONS, read_value, reader_of
+
+SIZES = ("n", "density", "box", "tile")
+_WHOLE: tuple[str, ...] = ("n", "tile", "steps", "burn_in", "max_steps", "angle_bins", "field_bins")
+_WHOLE += ("observe_every", "snapshot_every", "field_every")
+_REAL = ("density", "box", *CHANGEABLE, "radius", "dt", "target_error")
+NUMBERS = (*_WHOLE, *_REAL, "c_star", "scaled_diffusion", "time", "perturbation")
+_ONLY_IN_SWEEPS = {*NUMBERS} - {*OF_THE_SYSTEM, *CHANGEABLE}  # a run's own formulas of t lack these names
+
+
+def reader_in_sweeps(name: str, known: Collection[str]) -> values.Reader:
+    """It keeps the text of a formula, which is read when a point's other values are known."""
+    read_plain = reader_of(name, known)
+
+    def read(value: Any) -> Any:
+        try:
+            return read_plain(value)
+        except ValueError:
+            parts = list(value) if OPTIONS[name].is_pair and isinstance(value, list | tuple) else [value]
+            if len(parts) > 2 or not any(names_in(part) - {"inf", "nan"} for part in parts):
+                raise
+            parts = [values.constant(part) for part in parts]
+            return tuple(parts) if len(parts) == 2 else parts[0]
+
+    return read if name in NUMBERS else read_plain
+
+
+def _parts(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def mentioned(options: Mapping[str, Any]) -> set[str]:
+    """By the numbers that are formulas."""
+    return {word for name in NUMBERS for part in _parts(options.get(name)) for word in names_in(part)}
+
+
+class _Point:
+    def __init__(self, options: Mapping[str, Any], has_ramps: bool) -> None:
+        self.given = {**options, **options.get("constants", {})}
+        self._names = (*NUMBERS, *options.get("constants", ()))
+        self._in_time = {*CHANGEABLE, *options.get("constants", ())} if has_ramps else set()
+        self._waiting: list[str] = []
+        self.used: set[str] = set()
+
+    def follows(self, name: str) -> bool:
+        """A formula that a run can work out for itself is left to the run."""
+        texts = [part for part in _parts(self.given.get(name)) if isinstance(part, str)]
+        return bool(texts) and (name not in self._in_time or not _ONLY_IN_SWEEPS.isdisjoint(names_in(texts[0])))
+
+    def _changes_in_time(self, name: str, seen: frozenset[str] = frozenset()) -> bool:
+        words = names_in(self.given.get(name)) - seen if name in self._in_time else set()
+        return "t" in words or any(self._changes_in_time(word, seen | words) for word in words)
+
+    def value(self, name: str) -> Any:
+        if self._changes_in_time(name):
+            return re.sub(r"(?<![\w.])[^\W\d]\w*", self._put_in, normalised(re.sub("#.*", "", self.given[name])))
+        if name in self._waiting:
+            raise InputError(f"the formula for {name} depends on itself")
+        self._waiting.append(name)
+        number_of = functools.partial(self._number, name)
+        numbers = [
+            calculated(name, part, self._names, number_of) if isinstance(part, str) else part
+            for part in _parts(self.given[name])
+        ]
+        self._waiting.pop()
+        if not all(map(math.isfinite, numbers)):
+            raise InputError(f"{name} = {self.given[name]} is not a finite number")
+        return _read(name, numbers) if name in NUMBERS else numbers[0]
+
+    def _put_in(self, word: re.Match[str]) -> str:
+        return f"({self._number('a formula of t', word[0])!r})" if word[0] in _ONLY_IN_SWEEPS else word[0]
+
+    def _number(self, user: str, name: str) -> float:
+        self.used.add(name)
+        if name == "t" or self._changes_in_time(name):
+            raise InputError(f"{user} cannot change in time, so its formula cannot use {name}")
+        if name in ("box", "Lx", "Ly") or (name in ("n", "density") and name not in self.given):
+            return self._size(user, name)
+        if name not in self.given:
+            raise InputError(f"the formula for {user} uses {name}, which has not been given")
+        first, *second = _parts(self.value(name))
+        if second not in ([], [first]):
+            raise InputError(f"the formula for {user} uses {name}, which has two different values")
+        return float(first)
+
+    def _size(self, user: str, name: str) -> float:
+        if "box" in self.given and name not in ("n", "density"):
+            n, box = 0, self.value("box")
+        else:
+            n, box = resolve_size({one: self.value(one) for one in ("n", "density", "box") if one in self.given})
+        if name == "box" and box[0] != box[1]:
+            raise InputError(f"the box is not square, so the formula for {user} must use Lx or Ly in place of box")
+        return float({"n": n, "density": n / (box[0] * box[1]), "Ly": box[1]}.get(name, box[0]))
+
+
+def _read(name: str, numbers: list[float]) -> Any:
+    numbers = [round(number) if name in _WHOLE else number for number in numbers]
+    return read_value(name, numbers if len(numbers) > 1 else numbers[0])
+
+
+def followed(
+    options: Mapping[str, Any], has_ramps: bool, only: Collection[str] = ()
+) -> tuple[dict[str, Any], set[str]]:
+    """The options with numbers in place of those formulas, and the names that they used."""
+    constants = options.get("constants", {})
+    if not (constants or any(isinstance(options[name], str | tuple | list) for name in options if name in NUMBERS)):
+        return dict(options), set()
+    point = _Point(options, has_ramps)
+    numbers = {name: point.value(name) for name in only or (*NUMBERS, *constants) if point.follows(name)}
+    changed = {name: value for name, value in numbers.items() if name in constants}
+    others = {name: value for name, value in numbers.items() if name not in constants}
+    return {**options, **others} | ({"constants": constants | changed} if constants else {}), point.used
+
+
+def split_off_helpers(options: Mapping[str, Any], used: Collection[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options without the constants that only served those formulas, and those constants."""
+    constants = options.get("constants", {})
+    needed = names_used(options) if constants and used else constants
+    helpers = {name: value for name, value in constants.items() if name in used and name not in needed}
+    kept = {name: value for name, value in constants.items() if name not in helpers}
+    others = {name: value for name, value in options.items() if name != "constants"}
+    return (others | {"constants": kept} if kept else others) if helpers else dict(options), helpers
