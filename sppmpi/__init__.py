@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .simulation.kinetic import Kinetic
     from .simulation.particles import Simulation
     from .storage.results import open
-    from .sweeps.runner import sweep
+    from .sweeps.api import sweep
     from .theory.api import growth_rate, meanfield
 
 __all__ = [
@@ -51,7 +51,7 @@ _HOMES = {
     "export": "exports.api",
     "meanfield": "theory.api",
     "statistics": "analysis.statistics",
-    "sweep": "sweeps.runner",
+    "sweep": "sweeps.api",
 }
 
 

@@ -1,11 +1,14 @@
 """sppmpi sweep"""
 
 import argparse
+import os
 import re
+from pathlib import Path
 
+from ..errors import InputError
 from ..parallel.team import Team
 from ..parameters.lengths import LENGTHS
-from ..sweeps.runner import prepare_job
+from ..sweeps.api import prepare_job
 from .arguments import Parser, given_parameters, report
 from .main import STARTED
 
@@ -17,8 +20,9 @@ def _shard(text: str) -> tuple[int, int]:
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument("study", metavar="SWEEP.toml", help="kind, [fixed] and [vary]")
-    parser.add_output("the folder to create, or to finish")
+    parser.add_argument("study", metavar="SWEEP.toml", help="kind, [fixed], [vary] and [[cases]]")
+    parser.add_output("the folder to create, or to go on with", required=False)
+    parser.add_argument("--dry-run", action="store_true", help="only say how much time and disk it is expected to take")
     parser.add_argument("--shard", type=_shard, metavar="I/N", help="for a job array: do part I of N, counted from 0")
     parser.add_parameters(
         ("replicas", *LENGTHS, "seed", "constants", "ranks_per_point", "checkpoint_every", "walltime"),
@@ -30,9 +34,17 @@ def add_arguments(parser: Parser) -> None:
 
 def main(arguments: argparse.Namespace) -> None:
     team = Team.of(None)
-    job = prepare_job(
-        team, arguments.study, arguments.output, arguments.shard, STARTED, given_parameters(team, arguments)
-    )
+    if not (arguments.output or arguments.dry_run):
+        raise InputError("the following arguments are required: -o/--output; see sppmpi sweep --help")
+    output = arguments.output or Path(os.devnull, "no folder")
+    job = prepare_job(team, arguments.study, output, arguments.shard, STARTED, given_parameters(team, arguments))
+    if arguments.dry_run:
+        expected = job.dry_run(arguments.overwrite)
+        if arguments.json:
+            report(team, arguments, expected._asdict())
+        elif team.is_root:
+            print(expected)
+        return
     try:
         job.run(arguments.overwrite, progress=not arguments.quiet)
     finally:

@@ -9,7 +9,7 @@ from ..simulation.progress import say
 from ..storage.files import replacing
 from ..storage.folder import SETTINGS, Folder
 from ..storage.sweeps.reader import Sweep
-from ..sweeps.runner import prepare_job
+from ..sweeps.api import prepare_job
 from . import figures, studies
 from .claims import as_markdown, claims
 from .measurements import Transition, appendix_scheme, small_system

@@ -10,7 +10,7 @@ from .following import SIZES, followed, split_off_helpers
 from .layers import check_tile, completed, names_used
 from .lengths import LENGTHS, with_lengths
 from .meanfield import resolve_meanfield
-from .model import make_model
+from .model import Model, make_model
 from .options import pick
 from .study import Study, with_constants_by_name
 
@@ -52,6 +52,11 @@ def _physics(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return physics
 
 
+def step_cost(model: Model) -> float:
+    """In the time of a particle without neighbours. A step's fixed part equals that of about a hundred."""
+    return 100 + model.n * (1 + model.density * model.radius**2 / 12)
+
+
 class _Resolved(NamedTuple):
     parameters: dict[str, Any]
     cost: float
@@ -66,7 +71,7 @@ def _resolve_particles(study: Study, options: dict[str, Any]) -> _Resolved:
     options, used = followed(options, True)
     options, helpers = split_off_helpers(with_lengths(options), used | used_by_sizes)
     model = make_model(options)
-    cost = model.n * options["steps"] * (1 + model.density * model.radius**2 / 12)
+    cost = options["steps"] * step_cost(model)
     return _Resolved(options | model.options() | {"box": list(model.box), "density": model.density}, cost, helpers)
 
 

@@ -21,12 +21,13 @@ class Past(NamedTuple):
     rows: Iterable[Rows]
 
 
-def restored(team: Team, parameters: Mapping[str, Any], past: Past) -> Simulation:
-    """In memory. It goes on as the simulation with this past would have."""
+def restored(team: Team, parameters: Mapping[str, Any], past: Past | None) -> Simulation:
+    """In memory, and without the warnings of a new one. With a past, it goes on as the one that had it would."""
     simulation = Simulation.__new__(Simulation)
     simulation._set_up(team)
     system = simulation._system
     system.configure(read_options(parameters, system.names), False)
+    past = past or Past(0, system.generated(), (), ())
     system.step, system.timeline.history = past.step, History(past.changes)
     system.load(past.particles)
     memory = Memory(system.parameters["dt"])

@@ -29,7 +29,8 @@ from ..storage.sweeps.point_log import SAME_AS, STATE, LoggedPoint
 MOST_IN_THE_LOG = 4096  # particles. A file for each small point would burden a shared file system
 # Among a point's results. Logs of format 1 have none of them.
 LINE, TAKEN, STOPPED, CHANGES, RECORDED, STATE_FILE = "_line", "_steps", "_stopped", "_changes", "_recorded", "_file"
-_FACTS = ("state_hash", "last_change", LINE, TAKEN, STOPPED, CHANGES, RECORDED, STATE_FILE)
+KEEPS_STATE = "_has_state"
+_FACTS = ("state_hash", "last_change", KEEPS_STATE, LINE, TAKEN, STOPPED, CHANGES, RECORDED, STATE_FILE)
 
 
 def keeps_folder(parameters: Mapping[str, Any]) -> bool:
@@ -57,7 +58,12 @@ def facts_of(simulation: Simulation, point: Point) -> dict[str, Any]:
         CHANGES: system.timeline.history.standing(),
         RECORDED: sorted(set(simulation._sink.observables()) - {*NOT_FOR_OBSERVABLES, *system.observed_names}),
     }
-    always = {"state_hash": simulation.state_hash, LINE: line_of(point.parameters), TAKEN: simulation.step}
+    always = {
+        "state_hash": simulation.state_hash,
+        LINE: line_of(point.parameters),
+        TAKEN: simulation.step,
+        KEEPS_STATE: True,
+    }
     return always | {name: value for name, value in facts.items() if value}
 
 

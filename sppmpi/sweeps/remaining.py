@@ -13,7 +13,7 @@ from ..storage.ownership import POINT_FOLDERS
 from ..storage.runs.checkpoint import checkpoint_steps
 from ..storage.sweeps.folder import BEGUN_AS
 from ..storage.sweeps.point_log import LoggedPoint, read_logs
-from .kept import LINE, STOPPED, TAKEN, folder_of, keeps_folder
+from .kept import KEEPS_STATE, LINE, STOPPED, TAKEN, folder_of, keeps_folder
 
 
 class Earlier(NamedTuple):
@@ -25,6 +25,11 @@ class Earlier(NamedTuple):
     @property
     def steps(self) -> int:
         return int(self.logged.results[TAKEN])
+
+    @property
+    def has_state(self) -> bool:
+        """Format 1 kept none."""
+        return KEEPS_STATE in self.logged.results
 
 
 class Task(NamedTuple):

@@ -1,10 +1,9 @@
-"""sppmpi.sweep"""
+"""One job's work on a sweep: planning it, sharing out the points, and writing the table."""
 
 import collections
 import dataclasses
 import functools
 import math
-import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -19,9 +18,9 @@ from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.lengths import most_steps
 from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
-from ..parameters.options import MOST_STEPS, pick, read_switch, read_value
+from ..parameters.options import MOST_STEPS, pick, read_value
 from ..parameters.plan import Point, check_same_study, plan
-from ..parameters.study import Study, make_study, read_study_file
+from ..parameters.study import Study
 from ..parameters.values import whole
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
@@ -29,14 +28,14 @@ from ..simulation.progress import Progress, say
 from ..simulation.timeline import Timeline
 from ..starts.reading import refuse_start_inside
 from ..storage.collective import describe_writer
-from ..storage.folder import SETTINGS, read_settings
-from ..storage.sweeps.folder import SweepFolder
+from ..storage.folder import SETTINGS, read_settings, refuse_existing
+from ..storage.sweeps.folder import SweepFolder, require_sweep
 from ..storage.sweeps.point_log import LoggedPoint, PointLog, read_logs
-from ..storage.sweeps.reader import Sweep
 from ..storage.sweeps.table import write_sweep
 from ..theory import homogeneous
 from .averages import up_to_date
 from .dispenser import Dispenser
+from .estimate import Estimate, estimate
 from .kept import clear_up
 from .names import check_names
 from .points import Outcome, Work, meanfield_point, particle_point
@@ -52,7 +51,7 @@ def _check_ramps(parameters: Mapping[str, Any]) -> None:
 
 
 class SweepJob:
-    """One job's work on a sweep: all that is missing, or one shard of it."""
+    """All that is missing, or one shard of it."""
 
     def __init__(self, team: Team, study: Study, path: Path, shard: tuple[int, int] | None, deadline: Deadline) -> None:
         self.team, self.study, self.path, self.shard, self.deadline = team, study, path, shard, deadline
@@ -106,6 +105,19 @@ class SweepJob:
         if "field_bins" in given and not given & {"field_every", "snapshot_every"} and team.is_root:
             warn("without field_every or snapshot_every, no fields are kept, so field_bins can have no effect")
 
+    def dry_run(self, overwrite: bool) -> Estimate:
+        """It writes nothing."""
+
+        def look() -> Estimate:
+            is_there = not overwrite and (self.path / SETTINGS).exists()
+            if not is_there:
+                refuse_existing(self.path, overwrite)
+            tasks = self._tasks(self._checked(read_settings(self.path) if is_there else {}))
+            return estimate(self.study.kind, self.points, tasks, 0)
+
+        self._plan(overwrite)
+        return self.team.on_root(look)
+
     def run(self, overwrite: bool, progress: bool) -> None:
         """Fills in `summary`, also when it raises because points failed or are left."""
         self._plan(overwrite)
@@ -120,10 +132,8 @@ class SweepJob:
         try:
             missing = team.on_root(claim)
             if progress:
-                say(
-                    team,
-                    f"{len(missing)} of {len(self.points)} points to do; sweep.h5 is written {describe_writer(team)}",
-                )
+                expected = team.on_root(lambda: estimate(study.kind, self.points, missing, team.size))
+                say(team, f"{expected}; sweep.h5 is written {describe_writer(team)}")
             with signals.listening():
                 self._work_on(missing, progress)
                 self._finish(folder)
@@ -138,6 +148,7 @@ class SweepJob:
     def _checked(self, settings: Mapping[str, Any]) -> Remaining:
         """Against the folder with these settings, which are empty if there is none."""
         if settings:
+            require_sweep(self.path, settings)
             check_same_study(self.study, Study.described_by(settings["parameters"]), self.path)
         remaining = Remaining(self.path, self.study, self.points, settings)
         remaining.refuse_fewer_steps()
@@ -212,55 +223,3 @@ class SweepJob:
             raise SppmpiError(
                 f"{len(failures)} of {len(own)} points failed; the table has the reasons. The first: {failures[0]}"
             )
-
-
-def prepare_job(
-    team: Team,
-    study: Any,
-    output: Path,
-    shard: tuple[int, int] | None,
-    started: float | None,
-    changes: Mapping[str, Any],
-) -> SweepJob:
-    with team.together():
-        if not isinstance(study, Mapping | str | os.PathLike):
-            raise InputError("the study must be a dict, or the path of a TOML file")
-    require_same(team, {"the study": "a dict" if isinstance(study, Mapping) else str(Path(study).absolute())})
-    if not isinstance(study, Mapping):
-        path = Path(study)
-        study = team.on_root(lambda: read_study_file(path))
-    with team.together():
-        checked = make_study(study, changes)
-    where = {"kind": checked.kind, "output": str(output.absolute()), "shard": shard, "[[cases]]": checked.cases}
-    require_same(
-        team, checked.fixed | checked.vary | checked.arrangements | where | {"the order of [vary]": list(checked.vary)}
-    )
-    checked.fixed["seed"] = team.broadcast(checked.fixed["seed"])
-    if shard and not 0 <= shard[0] < shard[1]:
-        raise InputError(f"shard = {shard[0]}/{shard[1]}: the first number runs from 0 to one less than the second")
-    return SweepJob(
-        team, checked, output.absolute(), shard, Deadline(checked.arrangements.get("walltime", math.inf), started)
-    )
-
-
-def sweep(
-    study: str | os.PathLike[str] | Mapping[str, Any],
-    output: str | os.PathLike[str],
-    *,
-    comm: Any = None,
-    overwrite: bool = False,
-    progress: bool = False,
-    shard: tuple[int, int] | None = None,
-    callback: Callable[[Simulation], object] | None = None,
-    every: int | None = None,
-    **changes: Any,
-) -> Sweep:
-    """Compute the missing points of a sweep file, or of a dict like one, on the ranks of `comm`.
-
-    Keywords override fixed parameters. Each point is run with `callback` and `every`. After the table is
-    written, it raises SppmpiError if points failed, and StoppedEarly if some are left.
-    """
-    job = prepare_job(Team.of(comm), study, Path(output), shard, None, changes)
-    job.call_back(callback, every)
-    job.run(read_switch("overwrite", overwrite), progress)
-    return Sweep(Path(output))

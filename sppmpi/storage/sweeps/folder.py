@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -12,6 +12,11 @@ from ..folder import SETTINGS, Folder, read_settings, take_lock
 
 T = TypeVar("T")
 BEGUN_AS = "begun_as"  # in the settings: the description before its first change
+
+
+def require_sweep(path: Path, settings: Mapping[str, Any]) -> None:
+    if settings["kind"] != "sweep":
+        raise InputError(f"{path} holds a {settings['kind']} run, not a sweep; choose another folder")
 
 
 class SweepFolder:
@@ -37,8 +42,7 @@ class SweepFolder:
                     raise
             folder.unlock()
         folder.reopen(shared=bool(shard))
-        if folder.settings["kind"] != "sweep":
-            raise InputError(f"{path} holds a {folder.settings['kind']} run, not a sweep; choose another folder")
+        require_sweep(path, folder.settings)
         (path / "points").mkdir(exist_ok=True)
         if shard:
             self._shard_lock = take_lock(path / "points/.shard-{}-of-{}".format(*shard))
