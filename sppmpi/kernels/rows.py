@@ -54,8 +54,9 @@ def load_row(window: Window, slot: int, grid: Grid, row: int, source: Particles,
         heading[slot + k], ids[slot + k] = source_heading[i], source_ids[i]
     for column in range(len(source.extra)):
         extra = plane(window, CORE_COLUMNS + column, int64)
+        source_extra = view(address(source.extra), column * len(source.x), int64)
         for k in range(count):
-            extra[slot + k] = source.extra[column, order[start + k]]
+            extra[slot + k] = source_extra[order[start + k]]
 
     floor = grid.bottom + (row & -ROWS_PER_FLOOR) * RADIUS
     coarse_x, coarse_y = plane(window, COARSE_X, int32), plane(window, COARSE_Y, float32)
