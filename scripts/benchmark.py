@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 from benchmark_formulas import compilation, formulas, lammps
+from benchmark_measurements import measurements
 from timing import HERE, MPIRUN, Sides, compare, compiled_baseline, output_of, timed, worker
 
 SPPMPI = [sys.executable, "-m", "sppmpi"]
@@ -199,7 +200,7 @@ def large(scratch: Path, repeats: int) -> None:
 
 
 PARTS = {part.__name__: part for part in (speed, avx2, extras, ranks, counts, startup, sweeps, kinetic, large)}
-PARTS |= {part.__name__: part for part in (formulas, lammps, compilation)}
+PARTS |= {part.__name__: part for part in (formulas, lammps, compilation, measurements)}
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """One noise-free step by brute force in float64, straight from the model's definition."""
 
 import numpy as np
+from scipy import sparse, spatial
 from support import MODELS, wrapped
 
 NOISE_FREE = [model | ({"diffusion": 0} if "diffusion" in model else {"eta": 0}) for model in MODELS]
@@ -54,3 +55,10 @@ def beside_lines(xs, ys, box, seed=0):
                     rows.append(random_rows(6, box, seed + len(rows)))
                     rows[-1][:, axis] = place
     return np.concatenate(rows)
+
+
+def cluster_sizes(position, box, radius):
+    """The sizes that occur, and how often."""
+    pairs = spatial.cKDTree(position % box, boxsize=box).query_pairs(radius, output_type="ndarray")
+    graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(position),) * 2)
+    return np.unique(np.bincount(sparse.csgraph.connected_components(graph, directed=False)[1]), return_counts=True)

@@ -9,9 +9,11 @@ from ..errors import InputError
 from ..parameters.history import has_ramps
 from ..parameters.options import read_value
 from ..storage import results
+from ..storage.rows import Series
 from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
 from .jump import evidence_of_jump
+from .measured import Measurements
 from .observables import add_array_average, average, first_averaged, is_drifting
 from .report import Report
 from .spatial import add_spatial_statistics
@@ -79,6 +81,11 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
                 report.notes += ["The run is too short to trust its errors."] * result.too_short
     for name in run.own_observables:
         _add_own_observable(report, run, name, first_step, is_steady)
+
+    def read(name: str) -> list[Series]:
+        return [run.series(name)] if name in run.observables else []
+
+    Measurements(report, parameters, read, first_step, is_steady, {}).add_tables()
     add_spatial_statistics(report, run, first_step)
     return report
 

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from ..observers.grids import wrapped_indices
 from ..storage.runs.reader import Fields
 from .autocorrelation import Samples
 from .frame_series import Curves, FrameSeries, Measure, uncertainty_over_frames
-from .spectra import power, wave_numbers, wrapped_indices
+from .spectra import power, wave_numbers
 
 PROFILES = ("density", "polar", "nematic")
 _COMPARED_WAVES = 24

@@ -39,8 +39,13 @@ class FrameSeries(NamedTuple):
         return columns | {"too_short": np.any(flags, axis=0)}
 
 
-def uncertainty_over_frames(values: Samples) -> Uncertainty:
-    return uncertainty([values]) if len(values) >= LEAST_FRAMES else Uncertainty(np.nan, len(values) / 2, True)
+def uncertainty_over_frames(*replicas: Samples) -> Uncertainty:
+    count = sum(map(len, replicas))
+    return (
+        uncertainty([one for one in replicas if len(one)])
+        if count >= LEAST_FRAMES
+        else Uncertainty(np.nan, count / 2, True)
+    )
 
 
 def measure_frames(

@@ -63,8 +63,7 @@ def add_array_average(
     """A row for each entry, in the order of the flattened array."""
     flat = [one._replace(value=one.value.reshape(len(one.step), -1)) for one in replicas if len(one.step)]
     if (size := max((one.value.shape[1] for one in flat), default=0)) > MOST_AVERAGED_VALUES:
-        note = f"{name} is not averaged: it has {size} values, and the limit is {MOST_AVERAGED_VALUES}."
-        report.notes += [note] * (note not in report.notes)
+        report.note(f"{name} is not averaged: it has {size} values, and the limit is {MOST_AVERAGED_VALUES}.")
         return
     for index in range(size):
         entries = [one._replace(value=one.value[:, index]) for one in flat if index < one.value.shape[1]]

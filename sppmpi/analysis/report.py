@@ -11,7 +11,9 @@ import numpy as np
 from ..storage.files import replacing
 from ..storage.netcdf import add_variable, new_dataset
 
-_FOR_PLOTS = ("collapse", "correlation", "structure_factor", "band_profile")  # too long to read
+_FOR_PLOTS = ("collapse", "correlation", "structure_factor", "band_profile", "velocity_correlation", "spectra")
+_CURVES = ("msd", "clusters", "number_fluctuations", "ramp")  # printed only if they are short
+_MOST_PRINTED = 25
 
 
 @dataclasses.dataclass
@@ -25,14 +27,21 @@ class Report:
         for name, value in row.items():
             self.tables.setdefault(table, {}).setdefault(name, []).append(value)
 
+    def note(self, text: str) -> None:
+        self.notes += [text] * (text not in self.notes)
+
     def rows(self, table: str, /, **matching: Any) -> list[dict[str, Any]]:
         columns = self.tables.get(table, {})
         rows = (dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
         return [row for row in rows if all(row[name] == value for name, value in matching.items())]
 
     def __str__(self) -> str:
-        tables = [f"{name}\n{_as_text(columns)}" for name, columns in self.tables.items() if _is_for_reading(name)]
-        return "\n\n".join([*tables, "\n".join(self.notes)]).rstrip()
+        shown = {name: columns for name, columns in self.tables.items() if _is_for_reading(name, columns)}
+        others = [name for name in self.tables if name not in shown]
+        notes = [*self.notes, *[f"Tables that are too long to print: {', '.join(others)}."] * bool(others)]
+        return "\n\n".join(
+            [*(f"{name}\n{_as_text(columns)}" for name, columns in shown.items()), "\n".join(notes)]
+        ).rstrip()
 
     def save(self, netcdf: Path, text: Path) -> None:
         with new_dataset(netcdf, {"notes": "\n".join(self.notes)}) as dataset:
@@ -43,7 +52,9 @@ class Report:
             draft.write_text(f"{self}\n", encoding="utf-8")
 
 
-def _is_for_reading(table: str) -> bool:
+def _is_for_reading(table: str, columns: Mapping[str, Any]) -> bool:
+    if table in _CURVES:
+        return max(map(len, columns.values())) <= _MOST_PRINTED
     return table not in _FOR_PLOTS and not table.startswith("observable_")
 
 

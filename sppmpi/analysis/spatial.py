@@ -9,10 +9,9 @@ from ..parallel.team import Team
 from ..storage.runs.reader import Run
 from . import spectra
 from .bands import PROFILES, band_profile, has_band
-from .fluctuations import fluctuation_fit, number_fluctuations
+from .fluctuations import fluctuation_fit, number_fluctuations, unsettled_frames
 from .frame_series import LEAST_FRAMES, FrameSeries, Measure, measure_frames
 from .report import Report
-from .transient import transient_length
 
 
 def _since(steps: NDArray[np.int64], first_step: int) -> range:
@@ -44,32 +43,29 @@ def _measure(run: Run, first_step: int, report: Report) -> tuple[dict[str, Measu
     return measures, series
 
 
-def _settled_step(numbers: FrameSeries) -> int:
-    """Density takes longer to settle than the order does."""
-    variances = numbers.curves["variance"]
-    return int(numbers.steps[transient_length(np.log1p(variances).mean(axis=1))])
-
-
 def add_spatial_statistics(report: Report, run: Run, first_step: int) -> None:
     if not len(run.field_steps):
         return
     measures, series = _measure(run, first_step, report)
     has_noise = run.kind == "particles"
     if has_noise:
-        first_step = _settled_step(series["number_fluctuations"])
+        numbers = series["number_fluctuations"]
+        first_step = int(numbers.steps[unsettled_frames(numbers.curves["variance"])])
         series = {table: one.since(first_step) for table, one in series.items()}
     steps, size, _ = series["correlation"]
     report.notes.append(f"Spatial statistics are from {len(steps) * size} frame(s), from step {steps[0]} on.")
     if has_noise and not has_band(series["band_profile"]):
         report.notes.append("No density wave stands out from the others, so there is no band profile.")
         del series["band_profile"]
+    if "number_fluctuations" in report.tables:  # the run has measured them itself
+        del series["number_fluctuations"]
     for table, one in series.items():
         names = PROFILES if table == "band_profile" else ()
         report.tables[table] = {measures[table].axis: measures[table].places} | one.columns(*names)
 
-    if has_noise:
+    if "number_fluctuations" in series:
         variances = series["number_fluctuations"].curves["variance"]
-        fit = fluctuation_fit(measures["number_fluctuations"].places, variances, run.parameters["n"])
+        fit = fluctuation_fit(measures["number_fluctuations"].places, [variances], run.parameters["n"])
         if isinstance(fit, str):
             report.notes.append(f"No fluctuation exponent: {fit}.")
         else:

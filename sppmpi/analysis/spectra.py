@@ -6,29 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..observers.grids import Shape, distance_rings, resolved, rings, wrapped_indices
 from ..storage.collective import Piece
 from ..storage.runs.reader import Fields
 from .autocorrelation import Samples
 from .frame_series import Curves, Measure
 
-Shape = tuple[int, ...]
 CELL_LIMIT = 0.5  # waves of fewer than four cells are blurred too much to be restored
 _ALIASES = range(-4, 5)
-
-
-def _rings(distance: Samples, width: float, limit: float) -> tuple[Samples, Callable[[Samples], Samples]]:
-    """Mean radii of the rings, and a function that averages an array over each."""
-    inside = distance <= limit
-    ring = np.unique(np.rint(distance[inside] / width), return_inverse=True)[1]
-
-    def average(values: Samples) -> Samples:
-        return np.bincount(ring, values[inside]) / np.bincount(ring)
-
-    return average(distance), average
-
-
-def wrapped_indices(shape: Shape) -> Sequence[Samples]:
-    return np.meshgrid(*(np.fft.fftfreq(length, 1 / length) for length in shape), indexing="ij")
 
 
 def wave_numbers(up: Samples, across: Samples, box: Sequence[float]) -> Samples:
@@ -41,17 +26,8 @@ def power(field: NDArray[Any]) -> Samples:
     return np.asarray(spectrum.reshape(*field.shape[:2], -1).sum(axis=2))
 
 
-def _resolved(shape: Shape, box: Sequence[float]) -> list[tuple[float, float]]:
-    """The cell's width and the box's side, for each axis that has more than one cell."""
-    return [(side / cells, side) for side, cells in zip(box, shape[::-1], strict=True) if cells > 1] or [
-        (box[0], box[0])
-    ]
-
-
 def correlations(shape: Shape, box: Sequence[float]) -> Measure:
-    (up, across), axes = wrapped_indices(shape), _resolved(shape, box)
-    distance = np.hypot(across * box[0] / shape[1], up * box[1] / shape[0])
-    radii, average = _rings(distance, max(axes)[0], min(side for _, side in axes) / 2)
+    radii, average = distance_rings(shape, box)
 
     def of(fields: Fields) -> Curves:
         spectra = {name: power(getattr(fields, name)) / fields.density.mean() ** 2 for name in Fields._fields[2:]}
@@ -62,9 +38,9 @@ def correlations(shape: Shape, box: Sequence[float]) -> Measure:
 
 def _wave_rings(shape: Shape, box: Sequence[float], limit: float) -> tuple[Samples, Callable[[Samples], Samples]]:
     """Without the wave number 0. `limit` is a share of the shortest wave that all resolved axes hold."""
-    shortest = np.pi / max(_resolved(shape, box))[0]
+    shortest = np.pi / max(resolved(shape, box))[0]
     up, across = wrapped_indices(shape)
-    radii, average = _rings(wave_numbers(up, across, box), 2 * np.pi / max(box), limit * shortest * (1 + 1e-9))
+    radii, average = rings(wave_numbers(up, across, box), 2 * np.pi / max(box), limit * shortest * (1 + 1e-9))
     return radii[1:], lambda values: average(values)[1:]
 
 

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..parameters.lengths import AT_THE_LIMIT
+from ..parameters.measurements import STORED
+from ..storage.rows import Series
 from ..storage.sweeps.reader import Sweep
 from .curves import Curve
 from .exponents import add_exponents, has_enough_sizes
 from .jump import cliff, evidence_of_jump
-from .observables import add_array_average, array_table, average, first_averaged, is_drifting
+from .measured import Measurements
+from .observables import add_array_average, average, first_averaged, is_drifting
 from .power_law import in_fitted_range, is_sound, power_law
 from .report import Report
 from .roles import controls_of, distinguishing, grouped, model_follows_size, size_of
@@ -64,6 +67,18 @@ def _own_columns(report: Report, sweep: Sweep, point: Measured) -> dict[str, Any
             mean = average([one for one in replicas if one.value.ndim == 1], first_step)
             columns |= mean._replace(too_short=mean.too_short or not is_steady).columns(name)
     return columns
+
+
+def _add_measurements(report: Report, sweep: Sweep, point: Measured) -> None:
+    table, rows = sweep.table, _finished(sweep, point.row)
+    parameters = {name: table[name][point.row].item() for name in ("n", "dt", "radius", *STORED) if name in table}
+    parameters["box"] = table["box"][point.row], table["box_y"][point.row]
+
+    def read(name: str) -> list[Series]:
+        return [sweep.series(row, name) for row in rows if name in sweep.series_names]
+
+    is_steady = _is_steady(sweep, point.row)
+    Measurements(report, parameters, read, point.statistics.transient, is_steady, point.varied).add_tables()
 
 
 def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[Measured]:
@@ -129,6 +144,7 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
     for point in points:
         numbers = point.statistics.numbers() | _own_columns(report, sweep, point)
         report.add_row("points", **point.varied, size=point.size, row=point.row, **numbers)
+        _add_measurements(report, sweep, point)
     if sweep.shortfall:
         report.notes.append(f"{sweep.shortfall}; the analysis is of the others.")
     if ended := sweep.counts["done"] - int(np.sum(sweep.table.get("order", np.zeros(0)) >= 0)):
@@ -153,7 +169,7 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
         others = [name for name in distinguishing(sweep) if name not in (control, size)]
         for label, members in grouped(((point.varied, point) for point in steady), others):
             _add_study(report, members, control, size, label)
-    if report.tables.keys() - {"points", *map(array_table, sweep.own_observables)}:
+    if report.tables.keys() & {"crossings", "peaks", "jump", "exponents", "power_law"}:
         report.notes.append(
             f"The columns 'at' and 'critical' are values of {controls_of(sweep)[0]}; the size is √(LX LY)."
         )

@@ -35,6 +35,7 @@ class Parser(argparse.ArgumentParser):
         group = self.add_argument_group("parameters")
         for name in names:
             many = {"nargs": "+"} if OPTIONS[name].is_pair else {}
+            many |= {"nargs": "?", "const": "true"} if name == "unwrapped" else {}
             group.add_argument(flag(name), help=helps.get(name, OPTIONS[name].help), metavar=_placeholder(name), **many)  # type: ignore[arg-type]
         if "constants" in names:
             group.add_argument(

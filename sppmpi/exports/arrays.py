@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..formulas.names import NOT_FOR_OBSERVABLES
 from ..parameters.options import OPTIONS
 from ..storage.netcdf import add_variable, new_dataset
 from ..storage.rows import Series
@@ -44,7 +45,7 @@ def run_to_netcdf(run: Run, path: Path) -> None:
     with new_dataset(path, {"kind": run.kind, "changes": changes} | run.parameters) as dataset:
         times = run.series("s_lc").time
         add_variable(dataset, "observed", ["observed"], times)
-        for name in sorted(set(run.observables) - set(run.own_observables)):
+        for name in sorted(set(run.observables) & set(NOT_FOR_OBSERVABLES)):
             values = run.series(name).value[: len(times)]
             if values.ndim == 2:
                 add_variable(dataset, "theta", ["theta"], bin_centres(values.shape[1]))
@@ -53,7 +54,7 @@ def run_to_netcdf(run: Run, path: Path) -> None:
             add_variable(dataset, "time", ["time"], steps * run.parameters["dt"])
             add_variable(dataset, "step", ["time"], steps)
             _add_fields(dataset, run, len(steps))
-        for name in run.own_observables:
+        for name in sorted(set(run.observables) - set(NOT_FOR_OBSERVABLES)):
             _add_own_observable(dataset, name, run.series(name), times)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..storage.runs.reader import Frame
 from .motion import Motion
@@ -19,11 +20,11 @@ class ImageCounter:
         self.images = np.zeros((parameters["n"], 2), np.int64)
         self._first_doubt: dict[str, tuple[int, int]] = {}  # by axis: the steps between which crossings are unknown
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: Frame) -> NDArray[np.integer]:
         """Crossings along an axis are counted if, for every particle, only one image lies within its reach."""
         last, self._last = self._last, frame
         if last is None:
-            return
+            return self.images
         heading = (frame if self._motion.moves_along_new else last).heading
         for axis, (name, along) in enumerate(zip("xy", (np.cos, np.sin), strict=True)):
             (known, unknown), side = self._motion.path(last.step, frame.step, axis), self._box[axis]
@@ -34,6 +35,7 @@ class ImageCounter:
             else:
                 self._first_doubt.setdefault(name, (last.step, frame.step))
                 self._step_length = max(self._step_length, (known + unknown) / (frame.step - last.step))
+        return self.images
 
     def doubt(self) -> str | None:
         if not self._first_doubt:
@@ -43,5 +45,6 @@ class ImageCounter:
         return (
             f"the snapshots at steps {start} and {stop} are too far apart to tell how often particles crossed the box "
             f"along {' and '.join(self._first_doubt)}, so displacements from this file, such as the mean squared "
-            f"displacement, will be wrong. For those, run with snapshot_every = {enough} or less"
+            f"displacement, will be wrong. For those, run with unwrapped = true, or with "
+            f"snapshot_every = {enough} or less"
         )

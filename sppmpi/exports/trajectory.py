@@ -39,10 +39,10 @@ def run_to_gsd(run: Run, path: Path) -> None:
                 directions = np.column_stack([np.cos(frame.heading), np.sin(frame.heading), zero])
                 out.particles.velocity = motion.speed(frame.step) * directions
             out.log = {f"particles/{name}": values for name, values in frame.properties.items()}
-            counter.add(frame)
-            if abs(counter.images).max() >= 2**31:
+            images = counter.add(frame) if frame.image is None else frame.image
+            if abs(images).max() >= 2**31:
                 raise InputError(f"by step {frame.step}, a particle has crossed the box more often than GSD can count")
-            out.particles.image = np.column_stack([counter.images, zero]).astype(np.int32)
+            out.particles.image = np.column_stack([images, zero]).astype(np.int32)
             file.append(out)
     if doubt := counter.doubt():
         warn(doubt)

@@ -10,6 +10,7 @@ from .cells import Grid
 from .columns import Column
 from .cpu import WIDTH
 from .flow import loop, when
+from .images import Images
 from .neighbours import Row, find_candidates
 from .philox import random_words
 from .rows import Window, plane
@@ -39,8 +40,8 @@ NO_FAULT = 2**63 - 1
 class Needs:
     """What a rule turns out to need, noted as it writes its code."""
 
-    def __init__(self, columns: Sequence[Column]) -> None:
-        self.columns = columns
+    def __init__(self, columns: Sequence[Column], images: Images | None) -> None:
+        self.columns, self.images = columns, images
         self.parameters: list[str] = []
         self.shown: dict[Hashable, tuple[int, np.dtype[np.generic]]] = {}  # the plane and the type
         self.kept_terms = 0
@@ -65,7 +66,8 @@ class Block:
         self.x: Positions = load(plane(window, X, int64), slot)  # a ghost's lies outside the box
         self.y: Positions = load(plane(window, Y, int64), slot)
         self.heading: Headings = load(plane(window, HEADING, int32), slot)
-        self.id = load(plane(window, ID, int64), slot)
+        self.id_word = load(plane(window, ID, int64), slot)
+        self.id = self.id_word & needs.images.id_mask if needs.images else self.id_word
         self.columns = {
             column.name: load(plane(window, CORE_COLUMNS + k, column.dtype), slot)
             for k, column in enumerate(needs.columns)

@@ -22,6 +22,13 @@ class Column(NamedTuple):
     next_value: "Callable[[OwnBlock, Update], Vector] | None" = None  # without it, only the rule can change it
 
 
+IMAGE = Column("image", "(2,)<i4")  # in records only: see images.py
+
+
+def stored_columns(parameters: Mapping[str, Any]) -> tuple[Column, ...]:
+    return columns_of(parameters) + (IMAGE,) * bool(parameters.get("unwrapped"))
+
+
 def columns_of(parameters: Mapping[str, Any]) -> tuple[Column, ...]:
     columns = [Column(name) for name in properties_in(parameters.get("setup", ""))]
     return tuple(columns)

@@ -14,6 +14,7 @@ NOISE = 0
 INITIAL_POSITION = 1
 INITIAL_HEADING = 2
 QUENCHED = 3
+TRACERS = 4
 IN_FORMULAS = {"setup": range(32, 64), "rule": range(64, 96), "measure": range(96, 128)}
 
 _LOW = 0xFFFFFFFF

@@ -15,13 +15,14 @@ from .cells import Grid
 from .columns import Column
 from .cpu import WIDTH
 from .flow import loop
+from .images import Images
 from .machine_code import Library, as_pointer
 from .neighbours import Row
 from .philox import as_signed
 from .rows import COARSE_PLANES, Window
 from .state import Integers
 from .totals import DIGITS
-from .vectors import Headings, Positions, Vector, reinterpret, store
+from .vectors import Headings, Positions, Vector, convert, reinterpret, select, store
 
 Values = Mapping[str, float | NDArray[float64]]  # of parameters; an array has a value for each of some steps
 
@@ -76,8 +77,8 @@ NO_PROGRAM = Program(0, 0, 0, 0, 0, 0, np.empty((0, 0)), np.empty(0, int64))
 
 
 class CompiledRule:
-    def __init__(self, rule: Rule, columns: Sequence[Column]) -> None:
-        self.rule, self._needs, self._library = rule, Needs(columns), Library()
+    def __init__(self, rule: Rule, columns: Sequence[Column], images: Images | None) -> None:
+        self.rule, self._needs, self._library = rule, Needs(columns, images), Library()
         self._write_show()
         self._write_update()
         self._library.compile()
@@ -85,7 +86,7 @@ class CompiledRule:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Machine code cannot be copied, but a simulation can."""
-        return compiled, (self.rule, self._needs.columns)
+        return compiled, (self.rule, self._needs.columns, self._needs.images)
 
     @contextlib.contextmanager
     def _function(self, name: str, more: int) -> Iterator[tuple[Moment, Window, Vector, Vector, list[Vector]]]:
@@ -117,11 +118,19 @@ class CompiledRule:
                 store(x, place, particles.x + update.dx)
                 store(y, place, particles.y + update.dy)
                 store(heading, place, update.heading)
-                store(ids, place, particles.id)
+                store(ids, place, self._with_crossings(particles, update))
                 for k, (name, _, next_value) in enumerate(self._needs.columns):
                     value = update.columns.get(name, particles.columns[name])
                     value = next_value(particles, update) if next_value and self.rule.is_a_step else value
                     store(extra, capacity * k + place, reinterpret(value, int64))
+
+    def _with_crossings(self, particles: OwnBlock, update: Update) -> Vector:
+        word = particles.id_word
+        if images := self._needs.images:
+            for axis, place in enumerate((particles.x + update.dx, particles.y + update.dy)):
+                side, one = convert(particles.parameter(f"box {'xy'[axis]}"), int64), images.one_crossing(axis)
+                word = select(place < 0, word - one, select(place >= side, word + one, word))
+        return word
 
     def program(self, seed: int, first_step: int, values: Values) -> Program:
         wanted = [values[name] for name in self._needs.parameters]
@@ -135,5 +144,5 @@ class CompiledRule:
 
 
 @functools.lru_cache(maxsize=64)
-def compiled(rule: Rule, columns: Sequence[Column]) -> CompiledRule:
-    return CompiledRule(rule, columns)
+def compiled(rule: Rule, columns: Sequence[Column], images: Images | None = None) -> CompiledRule:
+    return CompiledRule(rule, columns, images)

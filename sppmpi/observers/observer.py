@@ -35,6 +35,21 @@ class Observer(abc.ABC):
         """Numbers or arrays by name. All ranks call it."""
 
 
+class Measurement(abc.ABC):
+    """It has an interval of its own, and is made when a step arrives there, so never at step 0."""
+
+    def __init__(self, model: Model, every: int) -> None:
+        self.model, self.every = model, every
+
+    def next_step(self, system: Observed) -> int:
+        """At which it is due. All ranks call it before they go on."""
+        return (system.step // self.every + 1) * self.every
+
+    @abc.abstractmethod
+    def measure(self, system: Observed) -> list[Mapping[str, Numbers]]:
+        """Rows of numbers or arrays by name. All ranks call it, and get the same."""
+
+
 class Summing(Observer):
     """Each rank makes whole-number sums. Their total is exact, so the result is the same on any ranks."""
 

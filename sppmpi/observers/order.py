@@ -20,3 +20,13 @@ def order_parameters(harmonics: Numbers, distribution: Numbers) -> dict[str, Num
 
 def observed(steps: ArrayLike, values: Mapping[str, Numbers]) -> Rows:
     return Rows(np.asarray(steps, np.int64), {f"observables/{name}": value for name, value in values.items()})
+
+
+def axis_of_order(harmonics: Numbers, harmonic: int) -> Numbers:
+    """The unit vector along the mean heading, or along the director. Only exact operations are used."""
+    cos, sin = harmonics[2 * harmonic - 2 : 2 * harmonic]
+    if harmonic == 2:  # halfway between x and the vector
+        length = np.sqrt(cos * cos + sin * sin)
+        cos, sin = (length + cos, sin) if cos >= 0 else (sin, length - cos)
+    length = np.sqrt(cos * cos + sin * sin)
+    return np.array([cos, sin]) / length if length else np.array([1.0, 0.0])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels import step as stepping
 from ..kernels.cells import Grid, assign_all, make_grid, measure_crowding
+from ..kernels.images import Images
 from ..kernels.measure import HARMONIC_SUMS, tally_headings
 from ..kernels.rule import NO_PROGRAM, Program
 from ..kernels.state import PADDING, PIECE, RADIUS, Integers, Particles, Records, allocate, no_records, put
@@ -21,9 +22,12 @@ _ONLY_A_SORT = Stretch(0, 0, 0, np.zeros((0, HARMONIC_SUMS), np.int64))
 
 
 class Domain:
-    def __init__(self, team: Team, box: tuple[int, int], width: int, expected_count: int) -> None:
-        """`width` is that of a record."""
-        self.team, self.box, self.width = team, box, width
+    def __init__(
+        self, team: Team, box: tuple[int, int], width: int, expected_count: int, images: Images | None
+    ) -> None:
+        """`width` is that of a record. With `images`, its last column is packed into the id while it is held."""
+        self.team, self.box, self.images, self.width = team, box, images, width
+        self._held_width = width = width - bool(images)
         self.partition = Partition(box, team.size)
         self.exchange = Exchange(team, width)
         self._longest_move = 0.0
@@ -51,7 +55,8 @@ class Domain:
         for start in range(0, count, PIECE):
             part = slice(start, min(start + PIECE, count))
             x, y = particles.x[part] % self.box[0], particles.y[part] % self.box[1]
-            yield np.stack([x, y, *(column[part] for column in particles.columns()[2:])], axis=1)
+            records = np.stack([x, y, *(column[part] for column in particles.columns()[2:])], axis=1)
+            yield self.images.unpacked(records) if self.images else records
 
     def fill(self, pieces: Iterable[Records]) -> None:
         """Replace all particles. Any rank may bring any of them."""
@@ -67,7 +72,7 @@ class Domain:
 
     def _append(self, records: Records) -> None:
         self._reserve(self.count + len(records))
-        put(self.particles, self.count, records.T)
+        put(self.particles, self.count, (self.images.packed(records) if self.images else records).T)
         self.count += len(records)
 
     def _reserve(self, needed: int) -> None:
@@ -75,10 +80,10 @@ class Domain:
         if needed + PADDING <= len(self.particles.x):
             return
         capacity = needed + needed // 4 + 1024
-        kept, self._spare = self.particles, allocate(0, self.width)  # freed first, to keep the peak low
-        self.particles = allocate(capacity, self.width)
+        kept, self._spare = self.particles, allocate(0, self._held_width)  # freed first, to keep the peak low
+        self.particles = allocate(capacity, self._held_width)
         put(self.particles, 0, [column[: self.count] for column in kept.columns()])
-        self._spare = allocate(capacity, self.width)
+        self._spare = allocate(capacity, self._held_width)
         cell, border, order = (np.zeros(capacity + PADDING, np.int32) for _ in range(3))
         self.scratch = self.scratch._replace(cell=cell, border=border, order=order)
 
@@ -155,7 +160,9 @@ class Domain:
                     self._tune_grid()
                 return int(taken)
             if images > len(self.scratch.images):
-                self.scratch = self.scratch._replace(images=np.empty((images * 5 // 4 + 64, self.width), np.int64))
+                self.scratch = self.scratch._replace(
+                    images=np.empty((images * 5 // 4 + 64, self._held_width), np.int64)
+                )
             self._reserve(self.count + len(arrivals) + images)
             self._use(self.grid)
             if taken:

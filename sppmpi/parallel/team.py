@@ -107,6 +107,10 @@ class Team:
     def everyones(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.comm else [value]
 
+    def merged(self, value: T, merge: Callable[[T, T], T]) -> T:
+        """Of all ranks. Neighbouring runs of ranks are merged in pairs, so no rank sees all the values."""
+        return self.comm.allreduce(value, merge) if self.comm else value
+
     def scatter(self, values: list[T]) -> T:
         """Rank 0 has one value for each rank."""
         return self.comm.scatter(values if self.is_root else None) if self.comm else values[0]

@@ -11,12 +11,13 @@ from ..formulas.arithmetic import calculated
 from ..formulas.names import CHANGEABLE, OF_THE_SYSTEM, names_in, normalised
 from . import values
 from .layers import names_used
+from .measurements import STORED
 from .model import resolve_size
 from .options import OPTIONS, read_value, reader_of
 
 SIZES = ("n", "density", "box", "tile")
 _WHOLE: tuple[str, ...] = ("n", "tile", "steps", "burn_in", "max_steps", "angle_bins", "field_bins")
-_WHOLE += ("observe_every", "snapshot_every", "field_every")
+_WHOLE += ("observe_every", "snapshot_every", "field_every", *STORED)
 _REAL = ("density", "box", *CHANGEABLE, "radius", "dt", "target_error")
 NUMBERS = (*_WHOLE, *_REAL, "c_star", "scaled_diffusion", "time", "perturbation")
 _ONLY_IN_SWEEPS = {*NUMBERS} - {*OF_THE_SYSTEM, *CHANGEABLE}  # a run's own formulas of t lack these names
@@ -58,7 +59,7 @@ class _Point:
 
     def follows(self, name: str) -> bool:
         """A formula that a run can work out for itself is left to the run."""
-        texts = [part for part in _parts(self.given.get(name)) if isinstance(part, str)]
+        texts = [part for part in _parts(self.given.get(name)) if isinstance(part, str) and part != values.AUTO]
         return bool(texts) and (name not in self._in_time or not _ONLY_IN_SWEEPS.isdisjoint(names_in(texts[0])))
 
     def _changes_in_time(self, name: str, seen: frozenset[str] = frozenset()) -> bool:

@@ -15,6 +15,7 @@ MOST_STEPS = 2**62
 _SCALE = real(1e-100, 1e100, positive=True)
 _RATE = real(0, 1e100)
 _INTERVAL = whole(0, MOST_STEPS)
+_MEASURING = values.interval_or_auto(_INTERVAL)
 
 
 class Option(NamedTuple):
@@ -57,6 +58,10 @@ OPTIONS = {
     "field_bins": Option(
         pair(whole(1, 2048)), "cells of those fields along x and y (default: two radii wide, up to 256)", is_pair=True
     ),
+    "unwrapped": Option(values.switch, "true: count each particle's crossings of the box, and measure displacements"),
+    "msd_every": Option(_MEASURING, "with unwrapped, steps between the origins of displacements (auto)"),
+    "cluster_every": Option(_MEASURING, "steps between distributions of cluster sizes, or auto (0: none)"),
+    "correlation_every": Option(_MEASURING, "steps between spectra and correlations in space, or auto (0: none)"),
     "checkpoint_every": Option(_INTERVAL, "steps between checkpoints (default: every ten minutes)"),
     "walltime": Option(values.walltime, "stop in time, with a checkpoint: minutes, HH:MM:SS or D-HH:MM:SS"),
     "replicas": Option(whole(1, 10**6), "independent runs of each point (1)"),

@@ -10,6 +10,7 @@ from .following import SIZES, followed, split_off_helpers
 from .layers import check_tile, completed, names_used
 from .lengths import LENGTHS, with_lengths
 from .meanfield import resolve_meanfield
+from .measurements import MEASURING, refuse_taken_names, with_intervals
 from .model import Model, make_model
 from .options import pick
 from .study import Study, with_constants_by_name
@@ -22,6 +23,7 @@ _WATCHING = (
     "snapshot_every",
     "field_every",
     "field_bins",
+    *MEASURING,
     "measure",
     "constants",  # `_physics` puts back those that the path depends on
 )
@@ -71,6 +73,8 @@ def _resolve_particles(study: Study, options: dict[str, Any]) -> _Resolved:
     options, used = followed(options, True)
     options, helpers = split_off_helpers(with_lengths(options), used | used_by_sizes)
     model = make_model(options)
+    options = with_intervals(options, model.n)
+    refuse_taken_names(options, model.formulas.measure.names if model.measure else ())
     cost = options["steps"] * step_cost(model)
     return _Resolved(options | model.options() | {"box": list(model.box), "density": model.density}, cost, helpers)
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .measurements import MEASURING
 from .options import pick
 
 
@@ -16,6 +17,10 @@ class Schedule:
     snapshot_every: int = 0
     field_every: int = 0
     field_bins: tuple[int, int] | None = None
+    unwrapped: bool = False
+    msd_every: int = 0
+    cluster_every: int = 0
+    correlation_every: int = 0
     checkpoint_every: int | None = None
     walltime: float = math.inf
     balance_every: int = 100
@@ -23,7 +28,8 @@ class Schedule:
 
     def options(self) -> dict[str, Any]:
         """What a resumed run inherits. The wall time belongs to one job."""
-        stored = dict(vars(self))
+        stored = {name: value for name, value in vars(self).items() if value or name not in MEASURING}
+        stored |= {"msd_every": self.msd_every} if self.unwrapped else {}
         stored["field_bins"] = self.field_bins and list(self.field_bins)
         return {name: value for name, value in stored.items() if value is not None and name != "walltime"}
 

@@ -12,6 +12,7 @@ from ..errors import suggestion
 from ..formulas.names import MOST_CONSTANTS, normalised
 
 Reader = Callable[[Any], Any]
+AUTO = "auto"
 _NO_NUMBER = "must be a number"
 
 
@@ -78,6 +79,13 @@ def switch(value: Any) -> bool:
     return bool(
         choice("true", "false", aliases={"yes": "true", "no": "false", "1": "true", "0": "false"})(value) == "true"
     )
+
+
+def interval_or_auto(read_number: Reader) -> Reader:
+    def read(value: Any) -> Any:
+        return AUTO if value is True or str(value).strip().lower() == AUTO else read_number(value)
+
+    return read
 
 
 def pair(read_one: Reader) -> Reader:

@@ -5,8 +5,19 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ..errors import InputError
+from ..parameters.measurements import MEASURING
 from ..parameters.model import FORMULA_NAMES, PARTICLE_NAMES
 from ..parameters.options import OPTIONS, canonical, reader_of
+
+NEWER_NAMES = ("tile", *MEASURING)  # scripts that are older may have attributes of these names
+
+
+def could_be_value(name: str, value: object) -> bool:
+    try:
+        OPTIONS[name].read(value)
+    except ValueError:
+        return False
+    return True
 
 
 def is_present_value(name: str, value: object, parameters: Mapping[str, Any]) -> bool:

@@ -9,7 +9,7 @@ from ..formulas.names import CHANGEABLE
 from ..parallel.team import Team
 from ..parameters.history import changed
 from ..parameters.options import canonical
-from .assignments import ParameterCopy, is_present_value, looks_like_a_parameter, refusal
+from .assignments import NEWER_NAMES, ParameterCopy, could_be_value, is_present_value, looks_like_a_parameter, refusal
 from .sinks import Sink
 from .steering import Steering
 from .system import System
@@ -49,7 +49,10 @@ class Attributes:
             return self.set(constants=value)
         if meant := [constant for constant in constants if constant.lower() == name.lower() and constant != name]:
             raise InputError(f"there is no constant {name}; did you mean {meant[0]}?")
-        if looks_like_a_parameter(name, value, (*self._system.names, "output", "comm")):
+        if canonical(name) in NEWER_NAMES:
+            if could_be_value(canonical(name), value) and not self._has_already(canonical(name), value):
+                self._system.warn(f"this only sets an attribute of your own: {refusal(canonical(name))}")
+        elif looks_like_a_parameter(name, value, (*self._system.names, "output", "comm")):
             if not self._has_already(canonical(name), value):
                 raise refusal(canonical(name))
             if hasattr(type(self), name):

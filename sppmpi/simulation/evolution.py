@@ -98,6 +98,7 @@ class Evolution(Attributes):
             recorder.attach(system.kind, system.parameters, Replay(system, path))
             started, system.step = time.monotonic(), step
             system.load(checkpoint.pieces(team) if checkpoint else start)
+            system.recall(checkpoint.memory if checkpoint else {})
         self._connect(recorder)
         self._may_have_later_rows = True
         self._runner.expect_checkpoints_to_take(time.monotonic() - started)
@@ -197,7 +198,7 @@ class Evolution(Attributes):
     @property
     def state_hash(self) -> str:
         self._require_a_state()
-        return checksum(self._team, self._system.state().pieces())
+        return checksum(self._team, self._system.hashed())
 
     def fields(self) -> Fields:
         """The density, polar and nematic fields of the whole box, now."""

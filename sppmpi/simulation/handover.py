@@ -19,6 +19,7 @@ class Past(NamedTuple):
     particles: Iterable[Records]  # any rank may bring any of them
     changes: Iterable[Change]
     rows: Iterable[Rows]
+    memory: Mapping[str, Any]  # of the measurements
 
 
 def restored(team: Team, parameters: Mapping[str, Any], past: Past | None) -> Simulation:
@@ -27,9 +28,10 @@ def restored(team: Team, parameters: Mapping[str, Any], past: Past | None) -> Si
     simulation._set_up(team)
     system = simulation._system
     system.configure(read_options(parameters, system.names), False)
-    past = past or Past(0, system.generated(), (), ())
+    past = past or Past(0, system.generated(), (), (), {})
     system.step, system.timeline.history = past.step, History(past.changes)
     system.load(past.particles)
+    system.recall(past.memory)
     memory = Memory(system.parameters["dt"])
     for rows in past.rows:
         memory.add(rows)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, Unresolved
+from ..errors import InputError, SppmpiError, Unresolved
 from ..formulas.texts import read_setup
 from ..kernels.block import FAULT_WORDS, NO_FAULT
-from ..kernels.columns import columns_of
+from ..kernels.columns import columns_of, stored_columns
+from ..kernels.images import Images
 from ..kernels.rule import CompiledRule, Program, Rule, Values, compiled
 from ..kernels.state import Integers, Records, Units
 from ..observers.order import observed
@@ -19,6 +20,7 @@ from ..parallel.domain import Domain
 from ..parallel.memory import require_memory
 from ..parallel.team import Team
 from ..parameters.layers import check_tile, with_shipped_model
+from ..parameters.measurements import measured_names, refuse_taken_names, with_intervals
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, Model, check_all_is_used, check_resolution, make_model
 from ..parameters.schedule import is_due, make_schedule
 from ..rules.built_in import built_in_rule
@@ -27,7 +29,8 @@ from ..rules.typed import TypedRule, is_extreme
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import State
 from . import initial
-from .surprises import surprises
+from .measuring import Measuring, check_crossings
+from .surprises import never_measured, surprises
 from .system import System
 from .timeline import Timeline
 
@@ -60,7 +63,8 @@ class ParticleSystem(System):
         self._tile = {"tile": list(options["tile"])} if "tile" in options else {}
         is_given = from_start and not (isinstance(init, str) and init in GENERATED_STARTS)
         start, options = initial.given_start(team, options, self.names) if is_given else (None, options)
-        self.model, self.schedule, self._init = make_model(options), make_schedule(options), options["init"]
+        self.model, self._init = make_model(options), options["init"]
+        self.schedule = make_schedule(with_intervals(options, self.model.n))
         self.seed: int = team.broadcast(options.get("seed", secrets.randbits(63)))
         if from_start:
             check_resolution(self.model)
@@ -69,7 +73,8 @@ class ParticleSystem(System):
         if not from_start:
             return ()
         self.timeline.check_ahead(0, self.schedule.steps or 0)
-        for surprise in surprises(self.model, self.seed, start):
+        self._check_crossings(self.timeline.observed_values(0), self.schedule.steps or 0, InputError)
+        for surprise in (*surprises(self.model, self.seed, start), *never_measured(self.schedule)):
             self.warn(surprise)
         if start is None:
             return self.generated()
@@ -85,14 +90,19 @@ class ParticleSystem(System):
 
     def _build(self) -> None:
         model, team = self.model, self.team
-        self.units = units = Units(model.box, model.radius, columns_of(self.parameters))
-        check_size(team, model, len(units.columns))
+        refuse_taken_names(self.parameters, model.formulas.measure.names)
+        self.columns = columns_of(self.parameters)
+        self.units = units = Units(model.box, model.radius, stored_columns(self.parameters))
+        check_size(team, model, len(self.columns))
+        images = Images.beside(model.n) if self.schedule.unwrapped else None
         self.timeline = Timeline(model, units)
-        self.domain = Domain(team, units.box, units.width, model.n // team.size)
+        self.domain = Domain(team, units.box, units.width, model.n // team.size, images)
         typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new")
-        self._code = compiled(typed if model.rule else built_in_rule(model), units.columns)
+        self._code = compiled(typed if model.rule else built_in_rule(model), self.columns, images)
         self._headings, self._other_observers = Headings(model, self.schedule), observers_of(model, self.schedule)
         self.observed_names = tuple(name for observer in self._other_observers for name in observer.names)
+        self.observed_names += tuple(measured_names(self.parameters))
+        self._measuring = Measuring(model, self.schedule)
         self._balance_every = self.schedule.balance_every if team.size > 1 else 0
         self.stopwatch.seconds["balance"] = 0.0
 
@@ -110,15 +120,30 @@ class ParticleSystem(System):
             balance.rebalance(self.domain, self.schedule.balance_threshold)
 
     def state(self) -> State:
-        return State(self.domain.count, self.domain.width, self.domain.pieces)
+        return State(self.domain.count, self.domain.width, self.domain.pieces, self._measuring.memory)
+
+    def recall(self, memory: Mapping[str, Any]) -> None:
+        self._measuring.recall(self.step, memory)
+
+    def hashed(self) -> Iterable[Records]:
+        """Counting crossings does not change the state."""
+        return (piece[:, :-1] for piece in self.domain.pieces()) if self.domain.images else self.domain.pieces()
+
+    def _check_crossings(self, values: Values, steps: int, failure: type[SppmpiError]) -> None:
+        if self.domain.images:
+            check_crossings(self.model, self.domain.images, self._code.rule.longest_move(values), steps, failure)
 
     def advance(self, steps: int) -> list[Rows]:
         target, observations = self.step + steps, list[Rows]()
         pauses = [self._balance_every, self.schedule.observe_every if self._other_observers else 0]
         while self.step < target:
-            steps = min([target - self.step, *(every - self.step % every for every in pauses if every)])
+            with self.stopwatch.timing("observe"):
+                steps = self._measuring.pause_before(self, target) - self.step
+            steps = min([steps, *(every - self.step % every for every in pauses if every)])
             steps = min(steps, (self.timeline.history.next_after(self.step) or target) - self.step)
             observations += self._advance_at_once(steps)
+            with self.stopwatch.timing("observe"):
+                observations += self._measuring.arrive(self)
             if is_due(self.step, self._balance_every):
                 with self.stopwatch.timing("balance"):
                     balance.rebalance(self.domain, self.schedule.balance_threshold)
@@ -127,6 +152,7 @@ class ParticleSystem(System):
     def _advance_at_once(self, steps: int) -> list[Rows]:
         first, every = self.step, self.schedule.observe_every
         values = self.timeline.values(first, steps)
+        self._check_crossings(values, first + steps, Unresolved)
         self.domain.allow_moves(self._code.rule.longest_move(values))
         program = self._code.program(self.seed, first, values)
         tallies = self.domain.advance(program, steps, every, self.schedule.angle_bins)
@@ -153,7 +179,7 @@ class ParticleSystem(System):
         return self.timeline.observed_values(self.step)
 
     def probe(self, rule: Rule, values: Values) -> Integers:
-        code = compiled(rule, self.units.columns)
+        code = compiled(rule, self.columns, self.domain.images)
         self.domain.advance(program := code.program(self.seed, self.step, values), 1)
         if fault := self._first_fault(code, program):
             raise Unresolved(fault)

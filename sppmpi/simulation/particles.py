@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..kernels.state import ID, Records, no_records
+from ..observers.clusters import Clusters, clusters_in
 from ..parallel import balance
 from ..parallel.team import Team
+from ..parameters.options import pick
 from ..starts.earlier_run import model_of
 from ..starts.source import Source
 from ..storage.collective import Piece
-from ..storage.runs.frames import as_pieces
+from ..storage.runs.frames import as_pieces, as_start
 from ..storage.runs.reader import Frame
 from .evolution import Evolution
 from .particle_system import ParticleSystem
@@ -51,7 +53,7 @@ class Simulation(Evolution):
                 part[(part[:, ID] >= wanted.start) & (part[:, ID] < wanted.stop)]
                 for part in self._system.domain.pieces()
             )
-            return as_pieces(self._system.units, own)
+            return as_start(self._system.units, as_pieces(self._system.units, own))
 
         return Source(
             team,
@@ -59,7 +61,7 @@ class Simulation(Evolution):
             model_of(self.parameters),
             pieces,
             self.seed if self.step else None,
-            properties=tuple(column.name for column in self._system.units.columns),
+            properties=tuple(column.name for column in self._system.columns),
         )
 
     def _identity(self) -> str:
@@ -97,7 +99,12 @@ class Simulation(Evolution):
     @_unless_assigned
     def properties(self) -> dict[str, NDArray[Any]]:
         """Copies of this rank's properties by name, in id order."""
-        return self._system.units.extra(self._records())
+        return pick(self._system.units.extra(self._records()), [column.name for column in self._system.columns])
+
+    def clusters(self) -> Clusters:
+        """Each `size` that a cluster has, ascending, and the `count` of those. Pairs within the radius are joined."""
+        self._require_a_state()
+        return clusters_in(self._system.domain)
 
     def gather(self) -> Frame:
         """All particles, on every rank: for systems that fit in one rank's memory."""

@@ -105,7 +105,8 @@ class Runner:
         self._pace.meet(steps, time.perf_counter() - started, self._sink.pending_bytes, deadline)
         for rows in observations:
             self._sink.add(rows)
-            self._note = f"{order} {rows.values[f'observables/{order}'][-1]:.4f}"
+            if (orders := rows.values.get(f"observables/{order}")) is not None:
+                self._note = f"{order} {orders[-1]:.4f}"
 
     def _call(self, callback: Task) -> BaseException | None:
         self._before_users_look()

@@ -9,6 +9,7 @@ from ..formulas.texts import START, assignments_in, read_setup
 from ..parameters.layers import is_of_a_run, names_used
 from ..parameters.model import Model
 from ..parameters.options import pick
+from ..parameters.schedule import Schedule
 from ..starts.source import Source
 
 
@@ -53,3 +54,9 @@ def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
     if is_of_a_run(start.known) and (moved := [name for name in model.formulas.setup.names if name in START]):
         yield f"setup replaces {' and '.join(moved)} of {start.label}"
     yield from _of_replaced_lines(model, start)
+
+
+def never_measured(schedule: Schedule) -> Iterator[str]:
+    for name in ("cluster_every", "correlation_every"):
+        if (every := getattr(schedule, name)) > (schedule.steps or every):
+            yield f"{name} = {every} is more than steps, so that measurement is not made until the run is extended"

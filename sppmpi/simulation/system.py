@@ -54,6 +54,12 @@ class System(abc.ABC):
     @abc.abstractmethod
     def state(self) -> State: ...
 
+    def recall(self, memory: Mapping[str, Any]) -> None:  # noqa: B027
+        """Take back the memory of a state, once its records are loaded."""
+
+    def hashed(self) -> Iterable[Records]:
+        return self.state().pieces()
+
     @abc.abstractmethod
     def advance(self, steps: int) -> list[Rows]:
         """Returns the observations at the multiples of `observe_every` that were reached."""

@@ -12,7 +12,7 @@ from ..parameters.layers import over
 from ..parameters.model import MODEL_NAMES
 from ..parameters.options import pick, read_options
 from ..storage.runs.checkpoint import newest_good
-from ..storage.runs.frames import as_pieces, units_of
+from ..storage.runs.frames import as_pieces, as_start, units_of
 from ..storage.runs.reader import Run
 from .source import Source
 
@@ -28,8 +28,9 @@ def from_run(team: Team, path: Path) -> Source:
     if run.kind != "particles":
         raise InputError(f"init = {path} holds a {run.kind} run, not particles")
     checkpoint, steps = newest_good(team, path), team.on_root(lambda: run.frame_steps)
+    units = units_of(run.parameters)
     if checkpoint and not (len(steps) and steps[-1] > checkpoint.step):
-        step, pieces = checkpoint.step, lambda: as_pieces(units_of(run.parameters), checkpoint.pieces(team))
+        step, pieces = checkpoint.step, lambda: as_pieces(units, checkpoint.pieces(team))
     elif len(steps):
         snapshot = team.on_root(lambda: run._snapshot(-1))
         step, pieces = snapshot.step, snapshot.verified(team)
@@ -37,4 +38,11 @@ def from_run(team: Team, path: Path) -> Source:
         raise InputError(f"init = {path} has no checkpoint or snapshot yet")
     model = model_of(changed(run.parameters, History(team.on_root(lambda: run.changes)).at(step)))
     used_seed = run.parameters["seed"] if step else None
-    return Source(team, f"the run in {path}", model, pieces, used_seed, properties=tuple(run.properties))
+    return Source(
+        team,
+        f"the run in {path}",
+        model,
+        lambda: as_start(units, pieces()),
+        used_seed,
+        properties=tuple(run.properties),
+    )

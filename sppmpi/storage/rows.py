@@ -18,7 +18,7 @@ class Rows(NamedTuple):
 
     steps: NDArray[np.int64]
     values: Mapping[str, NDArray[Any]]
-    is_recorded: bool = False  # by a callback
+    is_recorded: bool = False  # by a callback, or by a measurement with its own interval
 
     def where(self, keep: Any) -> "Rows":
         return Rows(self.steps[keep], {name: value[keep] for name, value in self.values.items()}, self.is_recorded)

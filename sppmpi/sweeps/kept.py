@@ -5,6 +5,7 @@ there too or, if that is large, in a file.
 """
 
 import contextlib
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ..formulas.names import NOT_FOR_OBSERVABLES
 from ..kernels.state import ID, Records, no_records
 from ..parallel.team import Team
 from ..parameters.history import Change
+from ..parameters.measurements import measured_names
 from ..parameters.plan import Point, line_of
 from ..simulation.handover import Past
 from ..simulation.particles import Simulation
@@ -24,7 +26,7 @@ from ..storage.files import link_or_copy
 from ..storage.folder import Folder
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import checkpoint_path, verified, write_checkpoint
-from ..storage.sweeps.point_log import SAME_AS, STATE, LoggedPoint
+from ..storage.sweeps.point_log import MEMORY, SAME_AS, STATE, LoggedPoint
 
 MOST_IN_THE_LOG = 4096  # particles. A file for each small point would burden a shared file system
 # Among a point's results. Logs of format 1 have none of them.
@@ -52,11 +54,12 @@ def series_of(simulation: Simulation) -> dict[str, NDArray[Any]]:
 def facts_of(simulation: Simulation, point: Point) -> dict[str, Any]:
     """The results that no burn-in or target changes."""
     system, early_end = simulation._system, simulation._sink.early_end
+    observed = set(system.observed_names) - set(measured_names(point.parameters))
     facts = {
         "last_change": system.timeline.last_change(simulation.step),
         STOPPED: simulation._runner.finished_because or (early_end and early_end[1]),
         CHANGES: system.timeline.history.standing(),
-        RECORDED: sorted(set(simulation._sink.observables()) - {*NOT_FOR_OBSERVABLES, *system.observed_names}),
+        RECORDED: sorted(set(simulation._sink.observables()) - {*NOT_FOR_OBSERVABLES, *observed}),
     }
     always = {
         "state_hash": simulation.state_hash,
@@ -72,14 +75,15 @@ def facts_shared_with(key: str, earlier: LoggedPoint) -> dict[str, Any]:
     return facts | {SAME_AS: earlier.results.get(SAME_AS, key)}
 
 
-def keep_state(simulation: Simulation, point: Point, sweep: Path) -> tuple[dict[str, str], dict[str, Records]]:
+def keep_state(simulation: Simulation, point: Point, sweep: Path) -> tuple[dict[str, str], dict[str, NDArray[Any]]]:
     """Returns what to add to the results, and what to the arrays."""
     team, system = simulation._team, simulation._system
     if keeps_folder(point.parameters):
         return {}, {}
     if system.model.n <= MOST_IN_THE_LOG:
         records = np.concatenate(team.everyones(simulation._records()))
-        return {}, {STATE: records[np.argsort(records[:, ID])]}
+        memory = np.array(json.dumps(system.state().memory()).encode())
+        return {}, {STATE: records[np.argsort(records[:, ID])], MEMORY: memory}
     path = folder_of(sweep, point.key).with_suffix(".state")
     if folder := simulation._sink.path:
         team.on_root(lambda: link_or_copy(checkpoint_path(folder, system.step), path))
@@ -103,18 +107,20 @@ def past_of(team: Team, earlier: LoggedPoint, sweep: Path) -> Past | None:
     particles: Iterable[Records]
     if STATE in arrays:
         particles = [arrays[STATE] if team.is_root else no_records(arrays[STATE].shape[1])]
+        memory = json.loads(arrays[MEMORY].item())
     elif STATE_FILE in results:
         path = sweep / "points" / results[STATE_FILE]
         try:
-            particles = verified(team, path).pieces(team)
+            checkpoint = verified(team, path)
         except SppmpiError as error:
             if team.is_root:
                 warn(f"the state {path} is lost ({error}), so that point is computed again from its start")
             return None
+        particles, memory = checkpoint.pieces(team), checkpoint.memory
     else:
         return None
     changes = [Change(*change) for change in results.get(CHANGES, ())]
-    return Past(results[TAKEN], particles, changes, _rows(arrays, results.get(RECORDED, ())))
+    return Past(results[TAKEN], particles, changes, _rows(arrays, results.get(RECORDED, ())), memory)
 
 
 def clear_up(point: Point, sweep: Path, outgrown: LoggedPoint | None) -> None:

@@ -165,7 +165,7 @@ def test_a_travelling_band_is_found(tmp_path):
 )
 def test_a_slope_is_quoted_only_where_the_curve_is_straight(law, expected):
     counts, random = np.geomspace(10, 10**4, 13), np.random.default_rng(0)
-    fits = [fluctuation_fit(counts, law(counts) * random.normal(1, 0.05, (100, 13)), 1e6) for _ in range(100)]
+    fits = [fluctuation_fit(counts, [law(counts) * random.normal(1, 0.05, (100, 13))], 1e6) for _ in range(100)]
     if expected is None:
         assert all("straight" in fit for fit in fits)
         return

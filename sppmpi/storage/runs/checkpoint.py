@@ -32,6 +32,7 @@ class State(NamedTuple):
     count: int  # type: ignore[assignment]
     width: int
     pieces: Callable[[], Iterable[Records]]
+    memory: Callable[[], dict[str, Any]] = dict  # of its measurements; all ranks have the same
 
 
 class Damaged(SppmpiError):
@@ -46,6 +47,7 @@ class Checkpoint(NamedTuple):
     checksum: str
     parameters: dict[str, Any]
     changes: int = 0  # how many the log held
+    memory: dict[str, Any] = {}
 
     def pieces(self, team: Team) -> Iterator[Records]:
         """This rank's share, whatever number of ranks wrote the file."""
@@ -62,7 +64,7 @@ def _describe(path: Path) -> Checkpoint:
         size = file.seek(0, os.SEEK_END)
         file.seek(max(size - _TAIL, 0))
         length, digest = int.from_bytes(file.read(8), "little"), file.read(32)
-        if length > min(size - _TAIL - len(_MAGIC), 1 << 20):
+        if length > min(size - _TAIL - len(_MAGIC), 1 << 26):
             raise Damaged("it is cut short, or its end is damaged")
         file.seek(size - _TAIL - length)
         text = file.read(length)
@@ -122,9 +124,8 @@ def checkpoint_steps(folder: Path) -> list[int]:
 def write_checkpoint(
     team: Team, path: Path, step: int, state: State, parameters: dict[str, Any], changes: int
 ) -> Checkpoint:
-    written = Checkpoint(
-        path, step, team.total(state.count), state.width, checksum(team, state.pieces()), parameters, changes
-    )
+    count, digest = team.total(state.count), checksum(team, state.pieces())
+    written = Checkpoint(path, step, count, state.width, digest, parameters, changes, state.memory())
     draft, record_size = draft_of(path), 8 * state.width
 
     def begin() -> None:

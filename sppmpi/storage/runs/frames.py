@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.columns import columns_of
+from ...kernels.columns import IMAGE, stored_columns
 from ...kernels.state import ID, PIECE, Records, Units, allocate, put
 from ...parallel.team import Team
 from ...parameters.schedule import default_field_bins
@@ -17,7 +17,7 @@ from . import h5md
 
 
 def units_of(parameters: Mapping[str, Any]) -> Units:
-    return Units(parameters["box"], parameters["radius"], columns_of(parameters))
+    return Units(parameters["box"], parameters["radius"], stored_columns(parameters))
 
 
 def read_pieces(path: Path, parameters: Mapping[str, Any], index: int, rows: range) -> Iterator[Piece]:
@@ -57,6 +57,11 @@ def as_pieces(units: Units, pieces: Iterable[Records]) -> Iterator[Piece]:
         (units.positions(records), units.headings(records), records[:, ID], *units.extra(records).values())
         for records in pieces
     )
+
+
+def as_start(units: Units, pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """A new run counts its own crossings."""
+    return (piece[:-1] if IMAGE in units.columns else piece for piece in pieces)
 
 
 def as_records(units: Units, pieces: Iterator[Piece]) -> Iterator[Records]:

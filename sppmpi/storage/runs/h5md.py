@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.columns import columns_of
+from ...kernels.columns import stored_columns
 from ...parameters.history import Change
 from ...version import __version__
 from ..header import write_header
@@ -20,7 +20,7 @@ from ..rows import Rows, first_dropped
 PARTICLES = "particles/all"
 POSITION = f"{PARTICLES}/position"
 CHANGES = "changes"  # a line of JSON for each call of `set`
-_RECORDED = "recorded"  # an attribute of the observables that a callback stored
+_RECORDED = "recorded"  # an attribute of the observables whose rows are `is_recorded`
 _CHECKSUMS = "checksums"  # a row for each snapshot: its step, and 128 bits. The first release wrote none
 _LONGEST_CHUNK = 1 << 24  # particles; HDF5 allows 4 GB
 
@@ -28,7 +28,7 @@ _LONGEST_CHUNK = 1 << 24  # particles; HDF5 allows 4 GB
 def snapshot_elements(parameters: Mapping[str, Any]) -> dict[str, tuple[str, tuple[int, ...]]]:
     """With the type and the shape of one particle's value, in the order of a piece's arrays."""
     core = {"position": ("<f8", (2,)), "heading": ("<f8", ()), "id": ("<i8", ())}
-    extra = {column.name: (column.dtype, ()) for column in columns_of(parameters)}
+    extra = {name: (np.dtype(dtype).base.str, np.dtype(dtype).shape) for name, dtype, _ in stored_columns(parameters)}
     return {f"{PARTICLES}/{name}": layout for name, layout in (core | extra).items()}
 
 

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
 from ...formulas.names import NOT_FOR_OBSERVABLES
-from ...kernels.columns import columns_of
+from ...kernels.columns import IMAGE, columns_of, stored_columns
 from ...parallel.team import Team
 from ...parameters.history import Change, History
+from ...parameters.measurements import with_tables_of_their_own
 from ..collective import UNREADABLE, open_file
 from ..folder import SETTINGS, read_settings
 from ..header import settings_in
@@ -40,13 +41,17 @@ class Frame(_FrameValues):
     """All particles at one step, in id order. It unpacks into five values; `properties` has the others by name."""
 
     properties: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    image: NDArray[np.integer] | None = None  # with `unwrapped`: position + image × box is the unwrapped position
 
     def with_properties(self, properties: Mapping[str, NDArray[Any]]) -> "Frame":
-        self.properties = dict(properties)
+        self.properties = {name: values for name, values in properties.items() if name != IMAGE.name}
+        self.image = properties.get(IMAGE.name, self.image)
         return self
 
     def _replace(self, **changes: Any) -> "Frame":
-        return super()._replace(**changes).with_properties(self.properties)
+        frame = super()._replace(**changes)
+        frame.properties, frame.image = dict(self.properties), self.image
+        return frame
 
 
 class Fields(NamedTuple):
@@ -103,8 +108,9 @@ class Run:
 
     @property
     def own_observables(self) -> list[str]:
-        """Those of `measure` and `record`."""
-        return [name for name in self.observables if name not in NOT_FOR_OBSERVABLES]
+        """Those of `measure` and `record`, and the numbers that describe clusters."""
+        others = (*NOT_FOR_OBSERVABLES, *with_tables_of_their_own(self.parameters))
+        return [name for name in self.observables if name not in others]
 
     @property
     def properties(self) -> list[str]:
@@ -154,7 +160,7 @@ class Run:
         snapshot = self._snapshot(index)
         n = self.parameters["n"]
         position, heading = np.empty((n, 2)), np.empty(n)
-        properties = {column.name: np.empty(n, column.dtype) for column in columns_of(self.parameters)}
+        properties = {column.name: np.empty(n, column.dtype) for column in stored_columns(self.parameters)}
         for positions, headings, ids, *extra in snapshot.verified(Team())():
             for whole, part in zip(
                 (position, heading, *properties.values()), (positions, headings, *extra), strict=True

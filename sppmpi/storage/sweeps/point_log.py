@@ -20,7 +20,7 @@ from ..ownership import POINT_LOGS
 
 _SYNC_SECONDS = 0.2  # every point reaches the system at once, but tiny ones share a trip to the disk
 ORDERS, OWN_OBSERVABLES = "series", "observables"  # groups in sweep.h5
-STATE = "_state"  # in the archive
+STATE, MEMORY = "_state", "_memory"  # in the archive, beside the series
 SAME_AS = "_same_as"  # among the results: the key of the entry whose archive this one shares
 
 
@@ -38,7 +38,7 @@ class LoggedPoint(NamedTuple):
     start: int
 
     def series(self) -> dict[str, NDArray[Any]]:
-        return {name: values for name, values in self.arrays().items() if name != STATE}
+        return {name: values for name, values in self.arrays().items() if name not in (STATE, MEMORY)}
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         with self.path.open("rb") as file:
@@ -57,7 +57,7 @@ class PointLog:
             self._file = self._path.open("xb")
             self._file.write(entry_log.MAGIC)
             sync(self._path.parent)
-        shapes = {name: values.shape for name, values in arrays.items() if name != STATE}
+        shapes = {name: values.shape for name, values in arrays.items() if name not in (STATE, MEMORY)}
         text = json.dumps([key, status, results, shapes]).encode()
         self._file.write(entry_log.encode(len(text), text + (entry_log.pack_arrays(arrays) if arrays else b"")))
         self._file.flush()

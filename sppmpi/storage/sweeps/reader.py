@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
+from ...parameters.measurements import with_tables_of_their_own
 from ...parameters.plan import plan
 from ...parameters.study import Study, with_constants_by_name
 from ..collective import UNREADABLE, open_file
@@ -122,9 +123,16 @@ class Sweep:
         }
 
     @property
+    def series_names(self) -> list[str]:
+        """Those that any row has."""
+        names = (name.removesuffix("/value") for name in self._source.series_names)
+        return sorted(name for name in names if name.rpartition("/")[2] != "step")
+
+    @property
     def own_observables(self) -> list[str]:
-        """Those of `measure` and `record`."""
-        return sorted(name.removesuffix("/value") for name in self._source.series_names if name.endswith("/value"))
+        """Those of `measure` and `record`, and the numbers that describe clusters."""
+        names = {name.removesuffix("/value") for name in self._source.series_names if name.endswith("/value")}
+        return sorted(names.difference(with_tables_of_their_own(self.table)))
 
     @property
     def counts(self) -> dict[str, int]:
