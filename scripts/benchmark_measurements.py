@@ -39,7 +39,7 @@ def _result(script: str, *arguments: Any) -> Any:
 
 def measurements(scratch: Path, repeats: int) -> None:
     """a run with them against one without, and one measurement in a large run"""
-    for n, steps in ((2**10, 20_000), (2**14, 1000), (2**17, 200)):
+    for n, steps in ((2**10, 20_000), (2**14, 2000), (2**17, 300)):
         for name, measured in (*((name, {name: value}) for name, value in MEASUREMENTS.items()), ("all", MEASUREMENTS)):
             ratios = sorted(_result(_ADDED_TIME, n, steps, repeats, measured))
             print(f"N = {n}, {name}: {ratios[repeats // 2]:.3f} ({ratios[0]:.3f} to {ratios[-1]:.3f})", flush=True)

@@ -1,5 +1,6 @@
 """How density and headings vary in space. With nematic alignment, "velocity" is the vector (cos 2θ, sin 2θ)."""
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -11,11 +12,16 @@ from ..kernels.state import UNIT, Integers
 from ..kernels.waves import FIELDS, add_waves
 from ..parameters.measurements import correlation_cells
 from ..parameters.model import Model
-from .grids import count_variances, whole_rings
+from .grids import Average, Shape, count_variances, whole_rings
 from .observer import Measurement, Observed
 from .order import Numbers, axis_of_order
 
 _MOST_WAVES = 20  # in each of the two directions
+
+
+@functools.lru_cache(maxsize=4)
+def _ring_average(shape: Shape, box: tuple[float, ...]) -> Average:
+    return whole_rings(shape, box)[1]
 
 
 class Correlations(Measurement):
@@ -39,7 +45,7 @@ class Correlations(Measurement):
 
     def _on_the_grid(self, counts: Integers, departures: Numbers) -> dict[str, Numbers]:
         """The mean product of two particles' departures from the mean velocity, by the distance of their cells."""
-        average = whole_rings(counts.shape, self.model.box)[1]
+        average = _ring_average(counts.shape, tuple(self.model.box))
         spectra = fft.rfft2([counts, departures[..., 0], departures[..., 1]])
         powers = spectra.real**2 + spectra.imag**2
         pairs, products = fft.irfft2([powers[0], powers[1] + powers[2]], counts.shape)

@@ -18,13 +18,13 @@ STORED = {
 }
 PLAIN_NUMBERS = ("largest_cluster", "mean_cluster_size")  # averaged and drawn as the users' own are
 MEASURING = ("unwrapped", *STORED)
-_USUAL_INTERVALS = (200, 500, 1000, 2000)
+_USUAL_INTERVALS = (300, 500, 1000, 2000, 5000)
 _MOST_CELLS = 256  # along an axis
 
 
 def usual_interval(n: int) -> int:
     """A measurement takes a few steps' time, and a fixed time that small systems must spread over more steps."""
-    return next((every for every in _USUAL_INTERVALS if every >= 150 + 10**6 / n), _USUAL_INTERVALS[-1])
+    return next((every for every in _USUAL_INTERVALS if every >= 250 + 3e6 / n), _USUAL_INTERVALS[-1])
 
 
 def with_intervals(options: Mapping[str, Any], n: int) -> dict[str, Any]:

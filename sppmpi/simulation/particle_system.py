@@ -36,14 +36,16 @@ from .timeline import Timeline
 
 MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
 _BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 76, 120, 200, 16
+_BYTES_FOR_CLUSTERS = 24
 
 
-def check_size(team: Team, model: Model, columns: int) -> None:
+def check_size(team: Team, model: Model, columns: int, finds_clusters: bool) -> None:
     count = model.n / team.size
     width, height = (side / model.radius for side in model.box)
     ghosts = count * ((1 + 2 / width) * (1 + 2 / height) - 1)
     needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / height * _BYTES_PER_ROW_ENTRY
     needed += (count + 2 * ghosts) * columns * _BYTES_PER_COLUMN
+    needed += (count + ghosts) * _BYTES_FOR_CLUSTERS * finds_clusters
     require_memory(team, needed + 1e8, f"{model.n:.3g} particles")
     if count + ghosts > MOST_PER_RANK:
         raise InputError(
@@ -93,7 +95,7 @@ class ParticleSystem(System):
         refuse_taken_names(self.parameters, model.formulas.measure.names)
         self.columns = columns_of(self.parameters)
         self.units = units = Units(model.box, model.radius, stored_columns(self.parameters))
-        check_size(team, model, len(self.columns))
+        check_size(team, model, len(self.columns), bool(self.schedule.cluster_every))
         images = Images.beside(model.n) if self.schedule.unwrapped else None
         self.timeline = Timeline(model, units)
         self.domain = Domain(team, units.box, units.width, model.n // team.size, images)
