@@ -1,0 +1,111 @@
+"""Whether order survives in an infinite system: S(L) = S∞ + a L^−ω, against the pure power law of quasi-order."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .autocorrelation import Samples
+from .curves import fits_well
+from .report import Report
+from .statistics import Statistics
+
+LONG_RANGE, POWER_LAW, UNDECIDED = "long-range", "power law", "undecided"
+_LEAST_SIZES, _LEAST_SPAN = 4, 4
+_ORDERED = 0.65  # the least Binder cumulant; perfect order has 2/3
+_EXPONENTS = np.geomspace(0.02, 4, 1500)
+_RESAMPLES = 1000
+_LEAST_GAIN = 16  # in χ², over the pure power law: four errors
+
+
+class _Orders(NamedTuple):
+    size: Samples
+    order: Samples
+    error: Samples
+
+
+def _with_limit(data: _Orders, orders: Samples) -> Samples:
+    """For each row of `orders`: S∞, a, ω and χ². The fit is linear in the first two, and ω is tried on a fine grid."""
+    weights = data.error**-2 / (data.error**-2).sum()
+    powers = data.size ** -_EXPONENTS[:, None]
+    x, y = powers - (powers @ weights)[:, None], orders - (orders @ weights)[:, None]
+    covariance = (y * weights) @ x.T
+    slopes = covariance / (x**2 @ weights)
+    best = (slopes * covariance).argmax(axis=1)
+    slope = slopes[np.arange(len(orders)), best]
+    limit = orders @ weights - slope * (powers @ weights)[best]
+    return np.array(
+        [limit, slope, _EXPONENTS[best], (((y - slope[:, None] * x[best]) / data.error) ** 2).sum(axis=1)]
+    ).T
+
+
+def _pure(data: _Orders) -> tuple[dict[str, float], float]:
+    x, y, weights = np.log(data.size), np.log(data.order), data.order / data.error
+    (slope, offset), covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
+    squares = float((((y - slope * x - offset) * weights) ** 2).sum())
+    misfit = squares / (len(x) - 2)
+    error = math.sqrt(covariance[0, 0] * max(misfit, 1)) if fits_well(misfit, len(x) - 2) else math.nan
+    columns = {"pure_exponent": float(-slope), "pure_exponent_error": error}
+    return columns | {"pure_amplitude": math.exp(offset), "pure_misfit": misfit}, squares
+
+
+def _fitted(data: _Orders) -> dict[str, Any]:
+    """S∞ and ω are NaN unless they fit, are well determined, and do clearly better than the pure power law."""
+    pure, pure_squares = _pure(data)
+    limit, amplitude, exponent, squares = _with_limit(data, data.order[None])[0].tolist()
+    resampled = np.random.default_rng(0).normal(data.order, data.error, (_RESAMPLES, len(data.order)))
+    misfit = squares / (len(data.size) - 3)
+    low, high = np.quantile(_with_limit(data, resampled), [0.1587, 0.8413], axis=0)
+    limit_error, _, exponent_error, _ = ((high - low) / 2 * math.sqrt(max(misfit, 1))).tolist()
+    is_known = amplitude > 0 and limit > 4 * limit_error and exponent_error < exponent / 3 and high[2] < _EXPONENTS[-1]
+    is_better = pure_squares - squares > _LEAST_GAIN * max(misfit, 1)
+    columns = {"order_limit": limit, "order_limit_error": limit_error, "amplitude": amplitude}
+    columns |= {"size_exponent": exponent, "size_exponent_error": exponent_error}
+    if is_known and is_better and fits_well(misfit, len(data.size) - 3):
+        verdict = LONG_RANGE
+    else:
+        verdict = POWER_LAW if math.isfinite(pure["pure_exponent_error"]) else UNDECIDED
+        columns = dict.fromkeys(columns, math.nan)
+    return {
+        "from_size": data.size[0],
+        "to_size": data.size[-1],
+        **columns,
+        "misfit": misfit,
+        **pure,
+        "verdict": verdict,
+    }
+
+
+def extrapolations(sizes: Samples, orders: Samples, errors: Samples) -> list[dict[str, Any]]:
+    """For the widest range of sizes that gets a verdict, and then without its smallest size. The sizes rise."""
+    ranges = [
+        _Orders(sizes[first:], orders[first:], errors[first:])
+        for first in range(len(sizes) - _LEAST_SIZES + 1)
+        if sizes[-1] >= _LEAST_SPAN * sizes[first] * (1 - 1e-9)
+    ]
+    fits = list(map(_fitted, ranges))
+    first = next((number for number, fit in enumerate(fits) if fit["verdict"] != UNDECIDED), None)
+    return fits[:1] if first is None else fits[first : first + 2]
+
+
+def add_extrapolation(report: Report, points: Sequence[tuple[float, Statistics]], label: Mapping[str, Any]) -> None:
+    """For one model at several sizes, if it is ordered in all of them and its order falls with size."""
+    points = sorted(points, key=lambda point: point[0])
+    sizes, orders, errors, binders = np.array(
+        [(size, one.order, one.order_error, one.binder) for size, one in points]
+    ).T
+    if len(points) < _LEAST_SIZES or not (all(binders > _ORDERED) and all(errors > 0)):
+        return
+    if orders[0] - orders[-1] < 5 * math.hypot(errors[0], errors[-1]):
+        return
+    trusted = np.array([not one.too_short for _, one in points])
+    if not trusted.all():
+        report.note("Sizes that are too short are left out of the extrapolation in size.")
+    fits = extrapolations(sizes[trusted], orders[trusted], errors[trusted])
+    for fit in fits:
+        report.add_row("extrapolation", **label, **fit)
+    if not fits:
+        report.note(f"An extrapolation in size needs {_LEAST_SIZES} sizes that span a factor of {_LEAST_SPAN}.")
+    elif fits[0]["verdict"] == POWER_LAW:
+        report.note("Where the verdict is 'power law', these sizes show no limit of the order; larger ones may.")
