@@ -15,6 +15,7 @@ from ..storage.sweeps.reader import Sweep
 from .jump import evidence_of_jump
 from .measured import Measurements
 from .observables import add_array_average, average, first_averaged, is_drifting
+from .ramps import Ramp, add_ramp
 from .report import Report
 from .spatial import add_spatial_statistics
 from .statistics import statistics
@@ -36,12 +37,19 @@ def _add_own_observable(report: Report, run: Run, name: str, first_step: int, is
     return report.add_row("points", **row | {"too_short": mean.too_short or not is_steady})
 
 
-def _last_change(run: Run, last_step: int) -> int:
+def _add_ramps(report: Report, run: Run, burn_in: int) -> int:
+    """Returns the step of the parameters' last change."""
     if not ((changes := run.changes) or has_ramps(run.parameters)):
         return 0
     from ..simulation.timeline import Timeline  # it needs the compiler, which is slow to import
 
-    return Timeline.of(run.parameters, changes).last_change(last_step)
+    timeline, (steps, _, orders) = (
+        Timeline.of(run.parameters, changes),
+        run.series(f"{run.parameters['alignment']}_order"),
+    )
+    for name, values in timeline.leading_to(steps).items():
+        add_ramp(report, name, [Ramp(values[steps >= burn_in], orders[steps >= burn_in])], {})
+    return timeline.last_change(int(steps[-1]))
 
 
 def _analyze_kinetic(run: Run, burn_in: int, last_step: int) -> Report:
@@ -61,7 +69,8 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
         raise InputError(f"burn_in = {burn_in} is past the last step, {last_step}")
     if run.kind == "kinetic":
         return _analyze_kinetic(run, burn_in, last_step)
-    last_change = _last_change(run, last_step)
+    report.tables["points"] = {}  # so that it comes first
+    last_change = _add_ramps(report, run, burn_in)
     burn_in, is_steady = first_averaged(burn_in, last_change, last_step), not is_drifting(last_change, last_step)
     if last_change:
         report.notes.append(

@@ -10,13 +10,16 @@ import numpy as np
 from ..parameters.lengths import AT_THE_LIMIT
 from ..parameters.measurements import STORED
 from ..storage.rows import Series
+from ..storage.sweeps.point_log import RAMPED
 from ..storage.sweeps.reader import Sweep
 from .curves import Curve
 from .exponents import add_exponents, has_enough_sizes
+from .extrapolation import add_extrapolation
 from .jump import cliff, evidence_of_jump
 from .measured import Measurements
 from .observables import add_array_average, average, first_averaged, is_drifting
 from .power_law import in_fitted_range, is_sound, power_law
+from .ramps import Ramp, add_ramp
 from .report import Report
 from .roles import controls_of, distinguishing, grouped, model_follows_size, size_of
 from .scaling import add_landmarks
@@ -79,6 +82,18 @@ def _add_measurements(report: Report, sweep: Sweep, point: Measured) -> None:
 
     is_steady = _is_steady(sweep, point.row)
     Measurements(report, parameters, read, point.statistics.transient, is_steady, point.varied).add_tables()
+
+
+def _add_ramps(report: Report, sweep: Sweep, row: int, burn_in: int | None) -> None:
+    first_step = sweep.table["burn_in"][row] if burn_in is None else burn_in
+    for name in (name for name in sweep.series_names if name.startswith(RAMPED) and name not in sweep.own_observables):
+        pairs = [(sweep.series(one, name), sweep.series(one)) for one in _finished(sweep, row)]
+        replicas = [
+            Ramp(values.value[values.step >= first_step], orders.value[orders.step >= first_step])
+            for values, orders in pairs
+            if len(values.step)
+        ]
+        add_ramp(report, name.removeprefix(RAMPED), replicas, sweep.varied_at(row))
 
 
 def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[Measured]:
@@ -145,6 +160,7 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
         numbers = point.statistics.numbers() | _own_columns(report, sweep, point)
         report.add_row("points", **point.varied, size=point.size, row=point.row, **numbers)
         _add_measurements(report, sweep, point)
+        _add_ramps(report, sweep, point.row, burn_in)
     if sweep.shortfall:
         report.notes.append(f"{sweep.shortfall}; the analysis is of the others.")
     if ended := sweep.counts["done"] - int(np.sum(sweep.table.get("order", np.zeros(0)) >= 0)):
@@ -169,6 +185,10 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
         others = [name for name in distinguishing(sweep) if name not in (control, size)]
         for label, members in grouped(((point.varied, point) for point in steady), others):
             _add_study(report, members, control, size, label)
+    if size:
+        others = [name for name in distinguishing(sweep) if name != size]
+        for label, members in grouped(((point.varied, point) for point in steady), others):
+            add_extrapolation(report, [(point.size, point.statistics) for point in members], label)
     if report.tables.keys() & {"crossings", "peaks", "jump", "exponents", "power_law"}:
         report.notes.append(
             f"The columns 'at' and 'critical' are values of {controls_of(sweep)[0]}; the size is √(LX LY)."

@@ -102,6 +102,16 @@ class Timeline:
             yield range(start, end), self._evaluated(model, np.arange(start, end if self._ramps else start), None)
             start = end
 
+    def leading_to(self, steps: NDArray[np.int64]) -> dict[str, NDArray[np.float64]]:
+        """The parameters that differ between these steps, which rise, as they were in the step before each."""
+        before, parts = np.maximum(steps - 1, 0), list[Values]()
+        changes = [change.step for change in self.history.standing()]
+        for part in filter(len, np.split(before, np.searchsorted(before, changes))):
+            values = self._evaluated(self.model_at(int(part[0])), part, None)
+            parts.append({name: np.broadcast_to(values[name], len(part)) for name in self.changeable})
+        whole = {name: np.concatenate([part[name] for part in parts]) for name in self.changeable}
+        return {name: values for name, values in whole.items() if np.ptp(values)}
+
     def last_change(self, stop: int) -> int:
         """The step from which all parameters kept their values until `stop`."""
         last, before = 0, None

@@ -26,7 +26,7 @@ from ..storage.files import link_or_copy
 from ..storage.folder import Folder
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import checkpoint_path, verified, write_checkpoint
-from ..storage.sweeps.point_log import MEMORY, SAME_AS, STATE, LoggedPoint
+from ..storage.sweeps.point_log import MEMORY, RAMPED, SAME_AS, STATE, LoggedPoint
 
 MOST_IN_THE_LOG = 4096  # particles. A file for each small point would burden a shared file system
 # Among a point's results. Logs of format 1 have none of them.
@@ -46,6 +46,10 @@ def folder_of(sweep: Path, key: str) -> Path:
 def series_of(simulation: Simulation) -> dict[str, NDArray[Any]]:
     names = ["polar_order", "nematic_order", *["angular_distribution"] * bool(simulation._system.schedule.angle_bins)]
     series = {name: simulation.series(name).value for name in names} | {"step": simulation.series("s_lc").step}
+    if simulation._system.model.formulas.ramps or simulation._system.timeline.history.standing():
+        series |= {
+            RAMPED + name: values for name, values in simulation._system.timeline.leading_to(series["step"]).items()
+        }
     for name in sorted(set(simulation._sink.observables()) - set(NOT_FOR_OBSERVABLES)):
         series[f"{name}/step"], _, series[f"{name}/value"] = simulation.series(name)
     return series
