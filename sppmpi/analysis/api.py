@@ -1,7 +1,6 @@
 """sppmpi.analyze"""
 
 import math
-import os
 
 import numpy as np
 
@@ -99,7 +98,7 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
     return report
 
 
-def analyze(folder: str | os.PathLike[str], *, burn_in: int | None = None) -> Report:
+def analyze(folder: results.Source, *, burn_in: int | None = None) -> Report:
     """Averages with errors; for a sweep also finite-size scaling, for a run also spatial statistics.
 
     It writes nothing, and uses one rank.
@@ -110,7 +109,7 @@ def analyze(folder: str | os.PathLike[str], *, burn_in: int | None = None) -> Re
         return analyze_run(result, burn_in or 0)
     if not isinstance(result, Sweep) or result.of != "particles":
         raise InputError(
-            f"{folder} holds mean-field results, which have no statistics; see sppmpi plot and sppmpi export"
+            f"{result.path} holds mean-field results, which have no statistics; see sppmpi plot and sppmpi export"
         )
     if burn_in and burn_in >= np.min(result.table["steps"]):
         raise InputError(f"burn_in = {burn_in} leaves nothing of steps = {np.min(result.table['steps'])}")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..observers.grids import wrapped_indices
-from ..storage.runs.reader import Fields
+from ..storage.runs.moments import Fields
 from .autocorrelation import Samples
 from .frame_series import Curves, FrameSeries, Measure, uncertainty_over_frames
 from .spectra import power, wave_numbers

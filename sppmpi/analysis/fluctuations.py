@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..observers.grids import block_shares, count_variances
-from ..storage.runs.reader import Fields
+from ..storage.runs.moments import Fields
 from .autocorrelation import Samples
 from .frame_series import LEAST_FRAMES, Curves, Measure, uncertainty_over_frames
 from .transient import transient_length

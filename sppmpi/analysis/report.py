@@ -2,21 +2,23 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..storage.files import replacing
-from ..storage.netcdf import add_variable, new_dataset
+from ..storage.labelled import Labelled, data_frame
+from ..storage.netcdf import write_netcdf
 
 _FOR_PLOTS = ("collapse", "correlation", "structure_factor", "band_profile", "velocity_correlation", "spectra")
 _CURVES = ("msd", "clusters", "number_fluctuations", "ramp")  # printed only if they are short
-_MOST_PRINTED = 25
+_MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(repr=False)
 class Report:
     """`tables[name][column]` is a sequence. A column `x_error` holds the standard error of `x`."""
 
@@ -35,19 +37,36 @@ class Report:
         rows = (dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
         return [row for row in rows if all(row[name] == value for name, value in matching.items())]
 
-    def __str__(self) -> str:
-        shown = {name: columns for name, columns in self.tables.items() if _is_for_reading(name, columns)}
-        others = [name for name in self.tables if name not in shown]
+    def _text(self, shows: Callable[[str, Mapping[str, Any]], bool]) -> str:
+        shown = [f"{name}\n{_as_text(columns)}" for name, columns in self.tables.items() if shows(name, columns)]
+        others = [name for name, columns in self.tables.items() if not shows(name, columns)]
         notes = [*self.notes, *[f"Tables that are too long to print: {', '.join(others)}."] * bool(others)]
-        return "\n\n".join(
-            [*(f"{name}\n{_as_text(columns)}" for name, columns in shown.items()), "\n".join(notes)]
-        ).rstrip()
+        return "\n\n".join([*shown, "\n".join(notes)]).rstrip()
+
+    def __str__(self) -> str:
+        return self._text(_is_for_reading)
+
+    def __repr__(self) -> str:
+        return self._text(lambda name, columns: max(map(len, columns.values())) <= _MOST_IN_A_REPR)
+
+    def _labelled(self) -> Labelled:
+        labelled = Labelled({"notes": "\n".join(self.notes)})
+        for table, columns in self.tables.items():
+            for name, values in columns.items():
+                labelled.add(name if table == "points" else f"{table}_{name}", [table], values)
+        return labelled
+
+    def to_pandas(self, table: str = "points") -> Any:
+        if table not in self.tables:
+            raise InputError(f"there is no table {table}; the report has {', '.join(self.tables) or 'none'}")
+        return data_frame(self.tables[table])
+
+    def to_xarray(self) -> Any:
+        """What analysis.nc holds."""
+        return self._labelled().to_xarray()
 
     def save(self, netcdf: Path, text: Path) -> None:
-        with new_dataset(netcdf, {"notes": "\n".join(self.notes)}) as dataset:
-            for table, columns in self.tables.items():
-                for name, values in columns.items():
-                    add_variable(dataset, name if table == "points" else f"{table}_{name}", [table], values)
+        write_netcdf(netcdf, self._labelled())
         with replacing(text) as draft:
             draft.write_text(f"{self}\n", encoding="utf-8")
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..observers.grids import Shape, distance_rings, resolved, rings, wrapped_indices
 from ..storage.collective import Piece
-from ..storage.runs.reader import Fields
+from ..storage.runs.moments import Fields
 from .autocorrelation import Samples
 from .frame_series import Curves, Measure
 

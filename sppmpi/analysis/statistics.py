@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..parameters.options import MOST_STEPS, read_value
 from ..parameters.values import whole
 from .autocorrelation import Samples, uncertainty
+from .report import with_error
 from .series_input import Sampled, replicas_in
 from .transient import transient_length
 
@@ -35,6 +36,11 @@ class Statistics:
     too_short: bool
     correlation: NDArray[np.float64] = dataclasses.field(repr=False)  # between the errors of QUANTITIES
     kept: list[Samples] = dataclasses.field(repr=False)
+
+    def __repr__(self) -> str:
+        means = (f"{name} {with_error(getattr(self, name), getattr(self, f'{name}_error'))}" for name in QUANTITIES)
+        caution = ", too short to trust" * self.too_short
+        return f"<Statistics: {', '.join(means)}; {self.independent_samples:.0f} independent samples{caution}>"
 
     def numbers(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.repr}

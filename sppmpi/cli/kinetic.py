@@ -11,8 +11,10 @@ from ..parallel.team import Team
 from ..parameters.kinetic import GROWTH_NAMES, KINETIC_NAMES, resolve_physics
 from ..parameters.options import flag, read_options, read_value, refuse_unused
 from ..parameters.values import real
+from ..parameters.wording import model_in_words
 from ..simulation.kinetic import Kinetic
 from ..storage.folder import Folder, refuse_existing
+from ..storage.labelled import Labelled
 from ..theory.api import growth_rate
 from .arguments import Parser, given_parameters, report
 from .evolve import start
@@ -34,14 +36,15 @@ def add_arguments(parser: Parser) -> None:
 def _save_map(path: Path, overwrite: bool, physics: dict[str, Any], k: Any, rates: Any) -> None:
     from ..plots.growth import growth_map  # slow to import, and a run needs neither
     from ..plots.style import save
-    from ..storage.netcdf import add_variable, new_dataset
+    from ..storage.netcdf import write_netcdf
 
     folder = Folder(path)
     folder.create("growth map", physics, overwrite)
-    with new_dataset(path / "growth_map.nc", physics) as dataset:
-        for name, dimensions, values in (("kx", ["kx"], k), ("ky", ["ky"], k), ("growth_rate", ["ky", "kx"], rates)):
-            add_variable(dataset, name, dimensions, values)
-    save(growth_map(k, rates), path / "growth_map.png")
+    labelled = Labelled(physics)
+    for name, dimensions, values in (("kx", ["kx"], k), ("ky", ["ky"], k), ("growth_rate", ["ky", "kx"], rates)):
+        labelled.add(name, dimensions, values)
+    write_netcdf(path / "growth_map.nc", labelled)
+    save(growth_map(k, rates).captioned(model_in_words(physics)), path / "growth_map.png")
     folder.update(status="finished")
 
 

@@ -24,7 +24,7 @@ _WRITERS: dict[tuple[str, str], Callable[[Any, Path], None]] = {
 
 
 def export(
-    folder: str | os.PathLike[str], output: str | os.PathLike[str], *, to: str | None = None, overwrite: bool = False
+    folder: results.Source, output: str | os.PathLike[str], *, to: str | None = None, overwrite: bool = False
 ) -> None:
     """Write a folder's results as gsd, netcdf or csv. It uses one rank."""
     path, result = Path(output), results.open(folder)

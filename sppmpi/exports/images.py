@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..storage.runs.reader import Frame
+from ..storage.runs.moments import Frame
 from .motion import Motion
 
 _ROUNDING = 1e-5  # of a path's length, and in radii

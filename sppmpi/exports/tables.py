@@ -5,13 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import warn
-from ..formulas.names import ORDER_PARAMETERS
 from ..storage.files import replacing
-from ..storage.rows import Series
 from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
 
@@ -35,19 +32,7 @@ def sweep_to_csv(sweep: Sweep, path: Path) -> None:
 
 
 def series_to_csv(run: Run, path: Path) -> None:
-    series = {name: run.series(name) for name in (*ORDER_PARAMETERS, *run.own_observables)}
-    if arrays := [name for name, one in series.items() if one.value.ndim > 1]:
+    columns = run._columns(gap=None)
+    if arrays := [name for name in run.own_observables if name not in columns]:
         warn(f"a cell holds one number, so {path} leaves out {' and '.join(arrays)}; the netCDF export has arrays")
-    series = {name: one for name, one in series.items() if name not in arrays}
-    steps = np.unique(np.concatenate([one.step for one in series.values()]))
-    if run.status == "running":  # the job may have added rows between the reads
-        steps = steps[steps <= series[ORDER_PARAMETERS[0]].step[-1]]
-    columns = {name: _at(steps, one) for name, one in series.items()}
-    write_csv(path, {"step": steps, "time": steps * run.parameters["dt"]} | columns)
-
-
-def _at(steps: NDArray[np.int64], series: Series) -> NDArray[Any]:
-    """With empty cells at the steps that have no value."""
-    cells = np.full(len(steps), None)
-    cells[np.isin(steps, series.step)] = series.value[np.isin(series.step, steps)]
-    return cells
+    write_csv(path, columns)

@@ -14,7 +14,8 @@ from scipy import stats
 from ..parameters.model import HARMONICS
 from ..parameters.schedule import default_field_bins
 from ..storage.files import replacing
-from ..storage.runs.reader import Fields, Frame, Run
+from ..storage.runs.moments import Fields, Frame
+from ..storage.runs.reader import Run
 from .style import ANGLE_COLOURS, angle_bar, new_figure
 
 _MOST_DOTS, _MOST_ARROWS, _MOST_MOVIE_FRAMES = 200_000, 2500, 60

@@ -21,9 +21,8 @@ from ..starts.reading import refuse_start_inside
 from ..storage.checksum import checksum
 from ..storage.folder import refuse_existing
 from ..storage.rows import Rows, Series
-from ..storage.runs.reader import Fields
+from ..storage.runs.moments import Fields
 from ..storage.runs.recorder import Recorder
-from .attributes import Attributes
 from .initial import identify
 from .pace import Deadline
 from .replay import Replay
@@ -31,6 +30,7 @@ from .runner import Runner, Task
 from .sinks import Memory, Sink
 from .steering import Requests, Steering
 from .system import System
+from .views import Views
 
 _NEED_A_FOLDER = ("snapshot_every", "field_every", "checkpoint_every")
 
@@ -39,7 +39,7 @@ def _no_callback(system: object) -> None:
     """The default. A program that passes None has made its callback optional, and may still give `every`."""
 
 
-class Evolution(Attributes):
+class Evolution(Views):
     """What concerns the whole system must be used by all ranks. Any rank may read the order parameters alone."""
 
     _system_type: ClassVar[type[System]]

@@ -17,7 +17,7 @@ from ..starts.earlier_run import model_of
 from ..starts.source import Source
 from ..storage.collective import Piece
 from ..storage.runs.frames import as_pieces, as_start
-from ..storage.runs.reader import Frame
+from ..storage.runs.moments import Frame
 from .evolution import Evolution
 from .particle_system import ParticleSystem
 

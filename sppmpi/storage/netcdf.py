@@ -1,41 +1,40 @@
 """netCDF4 files, as xarray opens them."""
 
 import contextlib
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import SppmpiError
 from ..version import __version__
 from .files import FORMAT_VERSION, replacing
+from .labelled import Labelled
 
 
 @contextlib.contextmanager
-def new_dataset(path: Path, attributes: Mapping[str, Any]) -> Iterator[Any]:
+def new_dataset(path: Path, labelled: Labelled) -> Iterator[Any]:
+    """More can be added to it."""
     try:
         with replacing(path) as draft, netCDF4.Dataset(draft, "w") as dataset:
             dataset.setncatts({"source": f"sppmpi {__version__}", "format_version": FORMAT_VERSION})
-            dataset.setncatts({name: _attribute(value) for name, value in attributes.items() if value is not None})
+            dataset.setncatts(labelled.attributes)
+            for name, (dimensions, values) in labelled.variables.items():
+                _add_variable(dataset, name, dimensions, values)
             yield dataset
     except RuntimeError as error:
         raise SppmpiError(f"cannot write {path}: {error}") from None
 
 
-def _attribute(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return json.dumps(value)
-    if isinstance(value, str):
-        return value.encode("utf-8", "backslashreplace").decode()
-    return int(value) if isinstance(value, bool) else value
+def write_netcdf(path: Path, labelled: Labelled) -> None:
+    with new_dataset(path, labelled):
+        pass
 
 
-def add_variable(group: Any, name: str, dimensions: Sequence[str], values: Any) -> None:
-    """A variable named as its one dimension labels that dimension."""
-    values = np.asarray(values)
+def _add_variable(group: Any, name: str, dimensions: Sequence[str], values: NDArray[Any]) -> None:
     for dimension, length in zip(dimensions, values.shape, strict=True):
         if dimension not in group.dimensions:
             group.createDimension(dimension, length)

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from ..errors import InputError, warn
 from .folder import SETTINGS, read_settings
@@ -12,9 +13,25 @@ from .sweeps.reader import Sweep
 from .sweeps.table import SWEEP_FILE
 
 
-def open(path: str | os.PathLike[str]) -> Run | Sweep:
-    """The results in a folder, or in an HDF5 file taken from one."""
-    path = Path(path)
+@runtime_checkable
+class Writing(Protocol):
+    """A simulation."""
+
+    def _output(self) -> Path: ...
+
+
+Source = str | os.PathLike[str] | Run | Sweep | Writing
+
+
+def open(path: Source) -> Run | Sweep:
+    """The results in a folder, in an HDF5 file taken from one, or in the output of a simulation."""
+    if isinstance(path, Run | Sweep):
+        return path
+    if not isinstance(path, str | os.PathLike | Writing):
+        raise InputError(
+            f"give a result folder, what sppmpi.open returns, or a simulation; not a {type(path).__name__}"
+        )
+    path = path._output() if isinstance(path, Writing) else Path(path)
     if not (path / SETTINGS).exists():
         path = next((path / name for name in (RUN_FILE, SWEEP_FILE) if (path / name).exists()), path)
     settings = settings_in(path) if path.is_file() else read_settings(path)

@@ -12,6 +12,14 @@ class Series(NamedTuple):
     time: NDArray[np.float64]
     value: NDArray[Any]
 
+    def __repr__(self) -> str:
+        if not len(self.step):
+            return "<Series: empty>"
+        last = f"last value {self.value[-1]:.6g}" if self.value.ndim == 1 else f"values of shape {self.value.shape[1:]}"
+        return (
+            f"<Series of step, time and value: {len(self.step)} rows, steps {self.step[0]} to {self.step[-1]}, {last}>"
+        )
+
 
 class Rows(NamedTuple):
     """Values of some elements, such as observables/polar_order, at the same steps."""

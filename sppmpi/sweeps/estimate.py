@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     disk_bytes: int
     most_disk_bytes: int
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         text = f"{self.to_do} of {self.points} points to do"
         if not self.to_do:
             return text

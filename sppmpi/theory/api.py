@@ -14,6 +14,7 @@ from ..parallel.team import Team
 from ..parameters.kinetic import GROWTH_NAMES, resolve_physics
 from ..parameters.meanfield import MEANFIELD_NAMES, passed_over, resolve_meanfield
 from ..parameters.options import read_options, read_switch
+from ..parameters.wording import brief, model_in_words
 from ..storage.folder import Folder, refuse_existing
 from ..storage.runs.runfile import RunFile
 from . import homogeneous
@@ -33,6 +34,11 @@ class MeanField:
         if name not in self.__dict__.get("results", ()):
             raise AttributeError(f"this mean field has no {name}")
         return self.results[name]
+
+    def __repr__(self) -> str:
+        numbers = {name: value for name, value in self.results.items() if not np.ndim(value)}
+        results = ", ".join(f"{name} = {brief(value)}" for name, value in numbers.items())
+        return f"<MeanField of {model_in_words(self.parameters)}: {results}>"
 
     def harmonic_growth_rate(self, n: int) -> float:
         """Of the harmonic e^(inθ) around the flat distribution, for continuous dynamics."""

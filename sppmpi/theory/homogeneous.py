@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parameters.meanfield import neighbours
 from ..parameters.model import HARMONICS
+from ..storage.labelled import bin_centres
 from . import discrete, spectral, upwind
 from .stability import linear_problem, stability_results
-from .steady import AngularEquation, bin_centres, distribution_of
+from .steady import AngularEquation, distribution_of
 
 _SAMPLES = 400  # intervals between stored times
 _MOST_UPDATES = 3e10  # bins × steps: about a minute

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
+from ..storage.labelled import bin_centres
+
 
 @dataclasses.dataclass(frozen=True)
 class AngularEquation:
@@ -56,10 +58,6 @@ class AngularEquation:
 
 def order_of(kappa: float) -> float:
     return float(special.i1e(kappa) / special.i0e(kappa)) if kappa < math.inf else 1.0
-
-
-def bin_centres(bins: int) -> NDArray[Any]:
-    return (np.arange(bins) + 0.5) * (2 * np.pi) / bins - np.pi
 
 
 def distribution_of(modes: NDArray[Any], bins: int) -> NDArray[np.float64]:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.compiler import kernel
-from .steady import AngularEquation, bin_centres
+from ..storage.labelled import bin_centres
+from .steady import AngularEquation
 
 
 def largest_stable_step(equation: AngularEquation, bins: int) -> float:

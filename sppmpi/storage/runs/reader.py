@@ -1,67 +1,36 @@
 """Reading the folder of a run, also while it runs or after it was killed."""
 
-from collections.abc import Callable, Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import MappingProxyType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
 from ...formulas.names import NOT_FOR_OBSERVABLES
-from ...kernels.columns import IMAGE, columns_of, stored_columns
+from ...kernels.columns import columns_of, stored_columns
 from ...parallel.team import Team
 from ...parameters.history import Change, History
 from ...parameters.measurements import with_tables_of_their_own
+from ...parameters.wording import model_in_words
 from ..collective import UNREADABLE, open_file
 from ..folder import SETTINGS, read_settings
 from ..header import settings_in
+from ..labelled import FIELD_PLANES, Labelled, add_series, data_frame, series_columns
 from ..rows import Rows, Series
 from . import h5md
 from .change_log import CHANGE_LOG, read_changes
 from .frames import fields_of
 from .journal import ADDRESSES, Journal
+from .moments import Fields, Frame
 from .runfile import JOURNAL, RUN_FILE, WRITING
 from .snapshot import Snapshot
 from .sources import InFile, InJournal
 
 T = TypeVar("T")
-
-
-class _FrameValues(NamedTuple):
-    step: int
-    time: float
-    position: NDArray[np.float64]
-    heading: NDArray[np.float64]
-    id: NDArray[np.int64]
-
-
-class Frame(_FrameValues):
-    """All particles at one step, in id order. It unpacks into five values; `properties` has the others by name."""
-
-    properties: Mapping[str, NDArray[Any]] = MappingProxyType({})
-    image: NDArray[np.integer] | None = None  # with `unwrapped`: position + image × box is the unwrapped position
-
-    def with_properties(self, properties: Mapping[str, NDArray[Any]]) -> "Frame":
-        self.properties = {name: values for name, values in properties.items() if name != IMAGE.name}
-        self.image = properties.get(IMAGE.name, self.image)
-        return self
-
-    def _replace(self, **changes: Any) -> "Frame":
-        frame = super()._replace(**changes)
-        frame.properties, frame.image = dict(self.properties), self.image
-        return frame
-
-
-class Fields(NamedTuple):
-    """Per unit area, on cells indexed [y, x]: the count, and the sums of (cos θ, sin θ) and (cos 2θ, sin 2θ)."""
-
-    step: int
-    time: float
-    density: NDArray[np.float64]
-    polar: NDArray[np.float64]
-    nematic: NDArray[np.float64]
+_MOST_FIELD_BYTES = 2e9  # for to_xarray
 
 
 class Run:
@@ -187,6 +156,52 @@ class Run:
         else:
             arrays = list(fields_of(self.parameters, self._snapshot(index).verified(Team())()).values())
         return Fields(int(steps[index]), float(steps[index] * self.parameters["dt"]), *arrays)
+
+    def _columns(self, gap: float | None) -> dict[str, NDArray[Any]]:
+        last = self.series("s_lc").step[-1]
+        columns = series_columns(self.own_observables, self.series, self.parameters["dt"], gap)
+        kept = columns["step"] <= last if self.status == "running" else slice(None)  # the job adds rows meanwhile
+        return {name: column[kept] for name, column in columns.items()}
+
+    def _labelled(self, field_steps: NDArray[np.int64]) -> Labelled:
+        """With zeros, which take no memory, for the fields."""
+        labelled = Labelled(
+            {"kind": self.kind, "changes": json.dumps(self.changes) if self.changes else None} | self.parameters
+        )
+        if len(field_steps):
+            shape = self.fields().density.shape
+            labelled.add("time", ["time"], field_steps * self.parameters["dt"])
+            labelled.add("step", ["time"], field_steps)
+            for axis, side, cells in zip("xy", self.parameters["box"], shape[::-1], strict=True):
+                labelled.add(axis, [axis], (np.arange(cells) + 0.5) * side / cells)
+            for name in FIELD_PLANES:
+                labelled.add(name, ("time", "y", "x"), np.broadcast_to(0.0, (len(field_steps), *shape)))
+        add_series(labelled, self.observables, self.series)
+        return labelled
+
+    def to_pandas(self) -> Any:
+        """The observables that are numbers, with a row for each step that has any."""
+        return data_frame(self._columns(gap=np.nan))
+
+    def to_xarray(self, fields: bool = True) -> Any:
+        """What the netCDF export holds: the series along `observed`, and the fields along `time`."""
+        steps = self.field_steps[: None if fields else 0]
+        labelled = self._labelled(steps)
+        if len(steps):
+            if (size := len(FIELD_PLANES) * labelled.variables["density"][1].nbytes) > _MOST_FIELD_BYTES:
+                raise InputError(f"the fields take {size / 1e9:.1f} GB; pass fields=False, or open the netCDF export")
+            planes = np.stack([self.fields(index).planes() for index in range(len(steps))], axis=1)
+            for name, values in zip(FIELD_PLANES, planes, strict=True):
+                labelled.add(name, ("time", "y", "x"), values)
+        return labelled.to_xarray()
+
+    def __repr__(self) -> str:
+        steps = self._steps("observables/s_lc")
+        stored = [f"{len(steps)} observations", f"{len(self.frame_steps)} snapshots", *self.own_observables]
+        progress = f"{self.status} at step {steps[-1] if len(steps) else 0}"
+        return (
+            f"<Run of {self.kind} in {self.path}, {progress}: {model_in_words(self.parameters)}; {', '.join(stored)}>"
+        )
 
     def __enter__(self) -> "Run":
         return self

@@ -208,9 +208,12 @@ class Recorder:
 
     def series(self, name: str) -> Series:
         """It needs no other rank."""
+        return Run(self.own_path()).series(name)
+
+    def own_path(self) -> Path:
         if read_settings(self.path).get("run") != self._run:
             raise InputError(f"another run has replaced this one in {self.path}")
-        return Run(self.path).series(name)
+        return self.path
 
     @contextlib.contextmanager
     def unlocking_on_failure(self) -> Iterator[None]:

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
 from ...parameters.measurements import with_tables_of_their_own
+from ...parameters.options import OPTIONS
 from ...parameters.plan import plan
 from ...parameters.study import Study, with_constants_by_name
+from ...parameters.wording import model_in_words
 from ..collective import UNREADABLE, open_file
 from ..files import check_format
 from ..folder import SETTINGS, read_settings
+from ..labelled import Labelled, data_frame
 from ..rows import Series
 from .point_log import OWN_OBSERVABLES, LoggedPoint, group_of, read_logs
 from .table import SWEEP_FILE, Columns, split_pairs, table_of
@@ -174,6 +177,45 @@ class Sweep:
             raise InputError(f"{self.path} has no series {name}{suggestion(name, known)}")
         steps, values = self._source.series(range(len(self.table["key"]))[row], source)
         return Series(steps, steps * self.table["dt"][row], 0.25 + 0.75 * values if name == "s_lc" else values)
+
+    @property
+    def common(self) -> dict[str, Any]:
+        """The parameters and constants that all rows share, as in the table."""
+        constants = self.parameters.get("constants", ())
+        names = (name for name in self.table if name.removesuffix("_y") in OPTIONS or name in constants)
+        return {
+            name: self.table[name][0].item()
+            for name in names
+            if name not in (*self.axes, "seed") and (self.table[name] == self.table[name][0]).all()
+        }
+
+    def _labelled(self) -> Labelled:
+        axes, common = self.axes | ({"replica": list(range(self.replicas))} if self.replicas > 1 else {}), self.common
+        labelled = Labelled(
+            {"kind": self.of, "missing": self.counts["missing"], "failed": self.counts["failed"]} | common
+        )
+        for name, values in axes.items():
+            labelled.add(name, [name], values)
+        for name, column in self.table.items():
+            if name not in (*axes, "replica", *common):
+                labelled.add(name, list(axes), column.reshape([*map(len, axes.values())]))
+        return labelled
+
+    def to_pandas(self) -> Any:
+        """The table."""
+        return data_frame(self.table)
+
+    def to_xarray(self) -> Any:
+        """The table with a dimension for each of `axes`, and for the replicas if there are several."""
+        return self._labelled().to_xarray()
+
+    def __repr__(self) -> str:
+        sizes = [f"{len(values)} {name}" for name, values in self.axes.items()] + [f"{self.replicas} replicas"] * (
+            self.replicas > 1
+        )
+        done = f"{self.counts['done']} of {len(self.table['key'])} runs done"
+        grid = " × ".join(sizes) or "one point"
+        return f"<Sweep of {self.of} in {self.path}, {done}: {grid}; {model_in_words(self.parameters)}>"
 
     def __enter__(self) -> "Sweep":
         return self

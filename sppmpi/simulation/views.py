@@ -1,0 +1,44 @@
+"""A simulation in a notebook: its repr, its series as pandas and xarray have them, and its folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..formulas.names import NOT_FOR_OBSERVABLES
+from ..parameters.wording import model_in_words
+from ..storage.labelled import Labelled, add_series, data_frame, series_columns
+from ..storage.rows import Series
+from ..storage.runs.recorder import Recorder
+from .attributes import Attributes
+
+
+class Views(Attributes):
+    def series(self, name: str) -> Series:
+        raise NotImplementedError
+
+    def _output(self) -> Path:
+        if not isinstance(self._sink, Recorder):
+            raise InputError("this simulation has stored nothing; make it with output=FOLDER, or see its to_pandas()")
+        return self._sink.own_path()
+
+    def to_pandas(self) -> Any:
+        """The observables so far that are numbers, with a row for each step that has any."""
+        own = [name for name in self._sink.observables() if name not in NOT_FOR_OBSERVABLES]
+        return data_frame(series_columns(own, self.series, self._system.parameters["dt"], np.nan))
+
+    def to_xarray(self) -> Any:
+        """All observables so far, along `observed`."""
+        labelled = Labelled({"kind": self._system.kind} | self._system.parameters)
+        add_series(labelled, self._sink.observables(), self.series)
+        return labelled.to_xarray()
+
+    def __repr__(self) -> str:
+        """It needs no other rank."""
+        if "_steering" not in vars(self):
+            return super().__repr__()
+        place = f" in {self._sink.path}" if self._sink.path else ""
+        return (
+            f"<{type(self).__name__} at step {self._system.step}{place}: {model_in_words(self._present_parameters())}>"
+        )

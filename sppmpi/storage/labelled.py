@@ -1,0 +1,87 @@
+"""Results as labelled arrays and as tables: what netCDF and CSV files hold, and what xarray and pandas are given."""
+
+import importlib
+import json
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import SppmpiError
+from ..formulas.names import NOT_FOR_OBSERVABLES, ORDER_PARAMETERS
+from .rows import Series
+
+
+def _library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise SppmpiError(f"to_{name} needs {name}, which is not installed; pip install {name}") from None
+
+
+def data_frame(columns: Mapping[str, Any]) -> Any:
+    return _library("pandas").DataFrame(dict(columns))
+
+
+def _attribute(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return json.dumps(value)
+    if isinstance(value, str):
+        return value.encode("utf-8", "backslashreplace").decode()
+    return int(value) if isinstance(value, bool) else value
+
+
+class Labelled:
+    """A variable that is named as its one dimension labels that dimension."""
+
+    def __init__(self, attributes: Mapping[str, Any]) -> None:
+        self.attributes = {name: _attribute(value) for name, value in attributes.items() if value is not None}
+        self.variables: dict[str, tuple[tuple[str, ...], NDArray[Any]]] = {}
+
+    def add(self, name: str, dimensions: Sequence[str], values: ArrayLike) -> None:
+        self.variables[name] = tuple(dimensions), np.asarray(values)
+
+    def free_name(self, wanted: str) -> str:
+        is_taken = wanted in self.variables or any(wanted in dimensions for dimensions, _ in self.variables.values())
+        return self.free_name(f"observed_{wanted}") if is_taken else wanted
+
+    def to_xarray(self) -> Any:
+        return _library("xarray").Dataset(self.variables, attrs=self.attributes)
+
+
+FIELD_PLANES = ("density", "polar_x", "polar_y", "nematic_cos", "nematic_sin")
+
+
+def bin_centres(bins: int) -> NDArray[Any]:
+    """Of the headings."""
+    return (np.arange(bins) + 0.5) * (2 * np.pi) / bins - np.pi
+
+
+def add_series(labelled: Labelled, names: Collection[str], series: Callable[[str], Series]) -> None:
+    """Along `observed`. One with other steps than the order parameters gets a clock of its own."""
+    labelled.add("observed", ["observed"], times := series("s_lc").time)
+    for name in sorted(set(names) & set(NOT_FOR_OBSERVABLES)):
+        values = series(name).value[: len(times)]
+        if values.ndim == 2:
+            labelled.add("theta", ["theta"], bin_centres(values.shape[1]))
+        labelled.add(name, ["observed", "theta"][: values.ndim], values)
+    for wanted in sorted(set(names) - set(NOT_FOR_OBSERVABLES)):
+        one, name, clock = series(wanted), labelled.free_name(wanted), "observed"
+        if not np.array_equal(one.time, times):
+            labelled.add(clock := labelled.free_name(f"{name}_time"), [clock], one.time)
+        axes = (labelled.free_name(f"{name}_axis{k}") for k in range(one.value.ndim - 1))
+        labelled.add(name, [clock, *axes], one.value)
+
+
+def series_columns(
+    names: Collection[str], series: Callable[[str], Series], dt: float, gap: Any
+) -> dict[str, NDArray[Any]]:
+    """The order parameters and those of the observables that are numbers, with a row for each step that has any."""
+    found = {name: one for name in (*ORDER_PARAMETERS, *names) if (one := series(name)).value.ndim == 1}
+    steps = np.unique(np.concatenate([one.step for one in found.values()]))
+    columns = {"step": steps, "time": steps * dt}
+    for name, one in found.items():
+        columns[name] = np.full(len(steps), gap)
+        columns[name][np.isin(steps, one.step)] = one.value
+    return columns
