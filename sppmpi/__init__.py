@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .analysis.scaling import scaling
     from .analysis.statistics import statistics
     from .exports.api import export
-    from .plots.api import plot
+    from .plots.api import figure, plot
     from .simulation.kinetic import Kinetic
     from .simulation.particles import Simulation
     from .storage.results import open
@@ -28,6 +28,7 @@ __all__ = [
     "__version__",
     "analyze",
     "export",
+    "figure",
     "growth_rate",
     "meanfield",
     "open",
@@ -45,6 +46,7 @@ _HOMES = {
     "open": "storage.results",
     "analyze": "analysis.api",
     "scaling": "analysis.scaling",
+    "figure": "plots.api",
     "plot": "plots.api",
     "Kinetic": "simulation.kinetic",
     "growth_rate": "theory.api",

@@ -98,19 +98,28 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
     return report
 
 
+def _refuse_theory(result: Run | Sweep) -> None:
+    if "meanfield" in (result.kind, getattr(result, "of", "")):
+        raise InputError(
+            f"{result.path} holds mean-field results, which have no statistics; see sppmpi plot and sppmpi export"
+        )
+
+
+def read_burn_in(result: Run | Sweep, burn_in: object) -> int | None:
+    if burn_in is None:
+        return None
+    _refuse_theory(result)
+    steps: int = read_value("burn_in", burn_in)
+    if isinstance(result, Sweep) and steps and steps >= np.min(result.table["steps"]):
+        raise InputError(f"burn_in = {steps} leaves nothing of steps = {np.min(result.table['steps'])}")
+    return steps
+
+
 def analyze(folder: results.Source, *, burn_in: int | None = None) -> Report:
     """Averages with errors; for a sweep also finite-size scaling, for a run also spatial statistics.
 
     It writes nothing, and uses one rank.
     """
-    result = results.open(folder)
-    burn_in = None if burn_in is None else read_value("burn_in", burn_in)
-    if isinstance(result, Run) and result.kind != "meanfield":
-        return analyze_run(result, burn_in or 0)
-    if not isinstance(result, Sweep) or result.of != "particles":
-        raise InputError(
-            f"{result.path} holds mean-field results, which have no statistics; see sppmpi plot and sppmpi export"
-        )
-    if burn_in and burn_in >= np.min(result.table["steps"]):
-        raise InputError(f"burn_in = {burn_in} leaves nothing of steps = {np.min(result.table['steps'])}")
-    return analyze_sweep(result, burn_in)
+    _refuse_theory(result := results.open(folder))
+    burn_in = read_burn_in(result, burn_in)
+    return analyze_run(result, burn_in or 0) if isinstance(result, Run) else analyze_sweep(result, burn_in)

@@ -40,19 +40,20 @@ def _with_limit(data: _Orders, orders: Samples) -> Samples:
     ).T
 
 
-def _pure(data: _Orders) -> tuple[dict[str, float], float]:
+def _pure(data: _Orders) -> tuple[float, float, float, float]:
+    """The exponent and its error, the amplitude, and χ²."""
     x, y, weights = np.log(data.size), np.log(data.order), data.order / data.error
     (slope, offset), covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
-    squares = float((((y - slope * x - offset) * weights) ** 2).sum())
-    misfit = squares / (len(x) - 2)
-    error = math.sqrt(covariance[0, 0] * max(misfit, 1)) if fits_well(misfit, len(x) - 2) else math.nan
-    columns = {"pure_exponent": float(-slope), "pure_exponent_error": error}
-    return columns | {"pure_amplitude": math.exp(offset), "pure_misfit": misfit}, squares
+    return -slope, math.sqrt(covariance[0, 0]), math.exp(offset), (((y - slope * x - offset) * weights) ** 2).sum()
 
 
 def _fitted(data: _Orders) -> dict[str, Any]:
     """S∞ and ω are NaN unless they fit, are well determined, and do clearly better than the pure power law."""
-    pure, pure_squares = _pure(data)
+    pure_exponent, pure_error, _, pure_squares = _pure(data)
+    pure_misfit = pure_squares / (len(data.size) - 2)
+    is_pure = fits_well(pure_misfit, len(data.size) - 2)
+    pure = {"pure_exponent": pure_exponent, "pure_exponent_error": pure_error * math.sqrt(max(pure_misfit, 1))}
+    pure = (pure if is_pure else dict.fromkeys(pure, math.nan)) | {"pure_misfit": pure_misfit}
     limit, amplitude, exponent, squares = _with_limit(data, data.order[None])[0].tolist()
     resampled = np.random.default_rng(0).normal(data.order, data.error, (_RESAMPLES, len(data.order)))
     misfit = squares / (len(data.size) - 3)
@@ -65,7 +66,7 @@ def _fitted(data: _Orders) -> dict[str, Any]:
     if is_known and is_better and fits_well(misfit, len(data.size) - 3):
         verdict = LONG_RANGE
     else:
-        verdict = POWER_LAW if math.isfinite(pure["pure_exponent_error"]) else UNDECIDED
+        verdict = POWER_LAW if is_pure else UNDECIDED
         columns = dict.fromkeys(columns, math.nan)
     return {
         "from_size": data.size[0],
@@ -89,6 +90,16 @@ def extrapolations(sizes: Samples, orders: Samples, errors: Samples) -> list[dic
     return fits[:1] if first is None else fits[first : first + 2]
 
 
+def _add_laws(report: Report, data: _Orders, fit: Mapping[str, Any], label: Mapping[str, Any]) -> None:
+    """To be drawn. The pure power law is there even if it does not fit."""
+    exponent, _, amplitude, _ = _pure(data)
+    for size in np.geomspace(data.size[0], data.size[-1], 40).tolist():
+        with_limit = fit["order_limit"] + fit["amplitude"] * size ** -fit["size_exponent"]
+        report.add_row(
+            "extrapolation_laws", **label, size=size, with_limit=with_limit, pure=amplitude * size**-exponent
+        )
+
+
 def add_extrapolation(report: Report, points: Sequence[tuple[float, Statistics]], label: Mapping[str, Any]) -> None:
     """For one model at several sizes, if it is ordered in all of them and its order falls with size."""
     points = sorted(points, key=lambda point: point[0])
@@ -107,5 +118,8 @@ def add_extrapolation(report: Report, points: Sequence[tuple[float, Statistics]]
         report.add_row("extrapolation", **label, **fit)
     if not fits:
         report.note(f"An extrapolation in size needs {_LEAST_SIZES} sizes that span a factor of {_LEAST_SPAN}.")
-    elif fits[0]["verdict"] == POWER_LAW:
-        report.note("Where the verdict is 'power law', these sizes show no limit of the order; larger ones may.")
+        return
+    fitted = trusted & (sizes >= fits[0]["from_size"])
+    _add_laws(report, _Orders(sizes[fitted], orders[fitted], errors[fitted]), fits[0], label)
+    if fits[0]["verdict"] == POWER_LAW:
+        report.note("The verdict 'power law' means that these sizes show no limit of the order; larger ones may.")

@@ -47,7 +47,7 @@ def fluctuation_fit(counts: Samples, replicas: list[Samples], total: float) -> d
         if counts[stop - 1] >= _LEAST_RATIO * counts[start]
     ]
     if not ranges:
-        return "it needs a larger box, or more field_bins"
+        return "it needs a larger box, or with stored fields more field_bins"
     if len(variances) < LEAST_FRAMES:
         return f"it needs {LEAST_FRAMES} frames or more"
     for _, start, stop in sorted(ranges, reverse=True):

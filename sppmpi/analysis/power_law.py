@@ -45,6 +45,7 @@ def power_law(curve: Curve, exponent: float | None) -> dict[str, float] | None:
     errors = bootstrap_errors(lambda resampled: _fit(resampled, curve.disordering, exponent)[:3], [curve])
     assert errors is not None
     row = named(("critical", "amplitude", "exponent"), values, errors * math.sqrt(max(squares / freedom, 1)))
+    row |= {"from_control": float(curve.control[0]), "to_control": float(curve.control[-1])}
     return row | {"misfit": squares / freedom, "points": len(curve.control)}
 
 

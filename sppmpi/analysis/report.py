@@ -13,7 +13,15 @@ from ..storage.files import replacing
 from ..storage.labelled import Labelled, data_frame
 from ..storage.netcdf import write_netcdf
 
-_FOR_PLOTS = ("collapse", "correlation", "structure_factor", "band_profile", "velocity_correlation", "spectra")
+_FOR_PLOTS = (
+    "collapse",
+    "extrapolation_laws",
+    "correlation",
+    "structure_factor",
+    "band_profile",
+    "velocity_correlation",
+    "spectra",
+)
 _CURVES = ("msd", "clusters", "number_fluctuations", "ramp")  # printed only if they are short
 _MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 
@@ -79,6 +87,8 @@ def _is_for_reading(table: str, columns: Mapping[str, Any]) -> bool:
 
 def with_error(value: float, error: float) -> str:
     """1.234(56): the error in units of the last digits."""
+    if math.isnan(value):
+        return "-"
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return f"{value:.6g}"
     if not 1e-10 < max(abs(value), error) < 1e10:
@@ -92,7 +102,7 @@ def with_error(value: float, error: float) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "YES" if value else "no"
-    return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
+    return with_error(value, math.nan) if isinstance(value, float) else " ".join(str(value).split())
 
 
 def _as_text(columns: Mapping[str, Any]) -> str:
@@ -102,7 +112,7 @@ def _as_text(columns: Mapping[str, Any]) -> str:
             *(map(with_error, values, columns[f"{name}_error"]) if f"{name}_error" in columns else map(_cell, values)),
         ]
         for name, values in columns.items()
-        if not name.endswith("_error")
+        if not name.endswith("_error") and (not name.endswith("_too_short") or any(values))
     ]
     widths = [max(map(len, column)) for column in shown]
     return "\n".join("  " + "  ".join(map(str.rjust, row, widths)) for row in zip(*shown, strict=True))

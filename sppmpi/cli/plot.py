@@ -12,6 +12,9 @@ def add_arguments(parser: Parser) -> None:
     parser.add_output("the folder for the pictures (DIR/plots)", required=False)
     parser.add_argument("--format", default="png", metavar="png|pdf|svg", help="of the still pictures (png)")
     parser.add_argument("--color", metavar="PROPERTY", help="colour the snapshot and the movie by it (the heading)")
+    parser.add_argument("--picture", nargs="+", metavar="NAME", help="draw only these, such as order binder (all)")
+    parser.add_argument("--frame", metavar="NUMBER", help="the stored state to show, counted from 0; -1 is the last")
+    parser.add_parameters(["burn_in"], config=False, burn_in="steps that are left out of the averages")
     parser.add_reporting(quiet=False)
 
 
@@ -24,6 +27,9 @@ def main(arguments: argparse.Namespace) -> None:
             format=arguments.format,
             overwrite=arguments.overwrite,
             color=arguments.color,
+            picture=arguments.picture,
+            frame=arguments.frame,
+            burn_in=arguments.burn_in,
         )
     )
     report(team, arguments, {path.stem: str(path) for path in paths})

@@ -8,9 +8,10 @@ import numpy as np
 from ..analysis.curves import ORDER, Curve
 from ..analysis.report import with_error
 from ..parameters.model import HARMONICS
+from ..plots.curves import draw_points
+from ..plots.mean_field import draw_mean_field
 from ..plots.runs import draw_distribution
 from ..plots.style import ANGLE_TICKS, LABELS, new_figure
-from ..plots.sweeps import draw_mean_field, draw_points
 from ..storage.runs.reader import Series
 from ..theory.api import MeanField
 from ..theory.homogeneous import equation_of
@@ -86,7 +87,9 @@ def _draw_transition(axes: Any, transition: Transition, curve: Curve, offset: fl
             strict=True,
         )
     ]
-    colour = draw_points(axes, rows, "eta", "y", ls="", label=name).get_color()
+    colour = draw_points(
+        axes, rows, "eta", "y", ls="", label=name, marker="s" if name == _NAMES["nematic"] else "o"
+    ).get_color()
     fit = both_fits(curve.where(transition.fitted))[0]
     etas = np.linspace(0.8 * curve.control[transition.fitted][0], fit["critical"], 300)
     label = "the paper's √ fit"

@@ -1,52 +1,156 @@
-"""sppmpi.plot"""
+"""sppmpi.plot and sppmpi.figure"""
 
+import base64
+import functools
+import html
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
+from ..analysis.api import analyze_run, read_burn_in
+from ..analysis.report import Report
 from ..errors import InputError, suggestion, warn
 from ..parameters.options import read_switch, read_value
-from ..parameters.values import choice
+from ..parameters.values import choice, whole
+from ..parameters.wording import model_in_words
 from ..storage import results
 from ..storage.files import check_new_file
 from ..storage.ownership import pictures
+from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
 from . import runs, snapshot, sweeps
-from .style import save
+from .measured import Maker
+from .movie import save_movie
+from .style import Picture, save
+
+_VERDICTS = ("collapse", "histogram", "extrapolation")  # more steps can overturn them
+_INLINE = {".png": "image/png", ".gif": "image/gif", ".svg": "image/svg+xml"}
+
+
+class Pictures(list[Path]):
+    """The files. A notebook shows them."""
+
+    def _repr_html_(self) -> str:
+        def shown(path: Path) -> str:
+            if path.suffix not in _INLINE or not path.exists():
+                return f"<p>{html.escape(str(path))}</p>"
+            data = base64.b64encode(path.read_bytes()).decode()
+            return f'<img alt="{html.escape(path.stem)}" src="data:{_INLINE[path.suffix]};base64,{data}">'
+
+        return "\n".join(map(shown, self))
+
+
+class _Album:
+    """The pictures that a result has, with the user's choices."""
+
+    def __init__(self, source: results.Source, color: str | None, frame: int | None, burn_in: int | None) -> None:
+        self.result = result = results.open(source)
+        self._burn_in = read_burn_in(result, burn_in)
+        self.color = None if color in ("theta", "heading") else color
+        if self.color is not None and color not in (known := [] if isinstance(result, Sweep) else result.properties):
+            hint = suggestion(str(color), known) or f"; it has {', '.join(known) or 'none'}"
+            raise InputError(f"color = {color}: {result.path} has no such property{hint}")
+        if isinstance(result, Sweep):
+            if frame is not None:
+                raise InputError("frame is for a run, and this is a sweep; a point's own folder is points/KEY")
+            self.caption, self._notes = sweeps.caption(result), [f"{result.shortfall}."] * bool(result.shortfall)
+            self._of_a_frame: dict[str, Maker] = {}
+            return
+        self.caption, self._notes = model_in_words(result.parameters), self._cautions(result)
+        self._of_a_frame = snapshot.makers(result, self._step_of(result, frame), self.color)
+
+    @staticmethod
+    def _cautions(run: Run) -> list[str]:
+        notes = ["The parameters are those at the start; some were set later."] * bool(run.changes)
+        return notes + [f"The run is not finished: its status is {run.status}."] * (
+            run.status not in ("finished", "unknown")
+        )
+
+    def _step_of(self, run: Run, frame: int | None) -> int | None:
+        if frame is None:
+            return None
+        steps = snapshot.stored_steps(run, self.color)
+        return int(steps[run._index(steps, read_value("frame", frame, whole(-(2**62), 2**62)), "frames")])
+
+    @functools.cached_property
+    def _analysed(self) -> dict[str, Maker]:
+        result = self.result
+        if isinstance(result, Sweep):
+            return sweeps.makers(result, self._burn_in)
+        if "polar_order" not in result.observables:
+            return {}
+        return runs.makers(result, Report() if result.kind == "meanfield" else analyze_run(result, self._burn_in or 0))
+
+    @property
+    def _has_a_movie(self) -> bool:
+        return isinstance(self.result, Run) and len(snapshot.stored_steps(self.result, self.color)) > 2
+
+    def names(self, wanted: str | Sequence[str] | None = None) -> list[str]:
+        """Only a picture that needs it waits for the analysis."""
+        chosen = [] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+        at_once = [*self._of_a_frame, *["movie"] * self._has_a_movie]
+        if chosen and all(name in at_once for name in chosen):
+            return chosen
+        if not (known := [*self._of_a_frame, *self._analysed, *["movie"] * self._has_a_movie]):
+            if isinstance(self.result, Sweep) and not self.result.varied:
+                raise InputError(
+                    f"{self.result.path} varies nothing, so it has no curves; see sppmpi analyze and sppmpi export"
+                )
+            raise InputError(f"{self.result.path} has nothing to draw yet")
+        for name in chosen:
+            if name not in known:
+                raise InputError(f"{self.result.path} has no picture {name}; it has {', '.join(known)}")
+        return chosen or known
+
+    def figure(self, name: str) -> Picture:
+        return (self._of_a_frame.get(name) or self._analysed[name])().captioned(self.caption, self._notes)
+
+
+def figure(
+    folder: results.Source,
+    picture: str,
+    *,
+    color: str | None = None,
+    frame: int | None = None,
+    burn_in: int | None = None,
+) -> Picture:
+    """One of the pictures of `plot`, as a matplotlib figure that you can change and save. It writes nothing."""
+    album = _Album(folder, color, frame, burn_in)
+    if album.names(str(picture)) == ["movie"]:
+        raise InputError('the movie is no single figure; use plot(..., picture="movie"), or choose a frame of snapshot')
+    return album.figure(picture)
 
 
 def plot(
-    folder: str | os.PathLike[str],
+    folder: results.Source,
     output: str | os.PathLike[str] | None = None,
     *,
     format: str = "png",
     overwrite: bool = False,
     color: str | None = None,
+    picture: str | Sequence[str] | None = None,
+    frame: int | None = None,
+    burn_in: int | None = None,
 ) -> list[Path]:
-    """Draw all that fits the folder. Pictures in the default place, folder/plots, are redrawn without asking.
+    """Draw all that fits the folder, or only `picture`. The default place, folder/plots, is redrawn without asking.
 
-    `color` names a property by which the snapshot and the movie are coloured, in place of the heading.
+    `color` names a property by which the snapshot and the movie are coloured, in place of the heading. `frame` is the
+    number of the stored state to show (the last), and `burn_in` is as for `analyze`.
     """
     suffix = read_value("format", format, choice("png", "pdf", "svg"))
-    result = results.open(folder)
+    album = _Album(folder, color, frame, burn_in)
+    result = album.result
     place = result.path / "plots" if output is None else Path(output)
-    color = None if color in ("theta", "heading") else color
-    if color is not None and color not in (known := [] if isinstance(result, Sweep) else result.properties):
-        hint = suggestion(str(color), known) or f"; it has {', '.join(known) or 'none'}"
-        raise InputError(f"color = {color}: {folder} has no such property{hint}")
-    figures = dict(sweeps.figures(result) if isinstance(result, Sweep) else runs.figures(result, color))
-    if not figures:
-        raise InputError(f"{folder} has nothing to draw yet")
-    paths = {name: place / f"{name}.{suffix}" for name in figures}
-    if not isinstance(result, Sweep) and snapshot.frame_count(result, color) > 2:
-        paths["movie"] = place / "movie.gif"
+    paths = {name: place / f"{name}.{'gif' if name == 'movie' else suffix}" for name in album.names(picture)}
     for path in paths.values():
         check_new_file(path, read_switch("overwrite", overwrite) or output is None)
-    if output is None and isinstance(result, Sweep) and "collapse" not in paths:
-        for stale in filter(Path.exists, (result.path / name for name in pictures(["collapse"]))):
-            warn(f"the analysis no longer supports a collapse, so {stale} is removed")
+    for name in set(_VERDICTS) - paths.keys() if output is None and not picture and isinstance(result, Sweep) else ():
+        for stale in filter(Path.exists, (result.path / file for file in pictures([name]))):
+            warn(f"the analysis no longer supports the {name}, so {stale} is removed")
             stale.unlink()
-    for name, figure in figures.items():
-        save(figure, paths[name])
-    if "movie" in paths and not isinstance(result, Sweep):
-        snapshot.save_movie(result, paths["movie"], color)
-    return list(paths.values())
+    for name, path in paths.items():
+        if name == "movie" and isinstance(result, Run):
+            save_movie(result, path, album.caption, album.color)
+        else:
+            save(album.figure(name), path)
+    return Pictures(paths.values())

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 
 from ..theory.stability import PHASES
-from .style import new_figure
+from .style import Picture, new_figure
 
 
-def growth_map(k: Any, rates: Any) -> Any:
+def growth_map(k: Any, rates: Any) -> Picture:
     figure, axes = new_figure(size=(6.0, 4.4))
     limit = rates.max() if rates.max() > 1e-10 else abs(rates).max()
     figure.colorbar(

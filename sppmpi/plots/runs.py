@@ -1,110 +1,101 @@
 """The pictures of one run."""
 
-from collections.abc import Iterator
+import functools
 from typing import Any
 
 import numpy as np
 
-from ..analysis.api import analyze_run
 from ..analysis.report import Report, with_error
+from ..storage.labelled import bin_centres
 from ..storage.runs.reader import Run
-from . import snapshot
-from .style import ANGLE_TICKS, LABELS, new_figure
+from . import measured
+from .curves import draw_points, log_log
+from .measured import Maker
+from .style import ANGLE_TICKS, Picture, label_of, look_of, new_figure
 
 _MOST_TIMES = 1500
+_WIDE = (6.5, 3.6)
 
 
 def draw_distribution(axes: Any, time: Any, distribution: Any) -> None:
     shown = slice(None, None, len(time) // _MOST_TIMES + 1)
     brightest = distribution[len(time) // 20 :].max()  # an aligned start would outshine the rest
-    edges = np.linspace(-np.pi, np.pi, distribution.shape[1] + 1)
-    image = axes.pcolormesh(
-        time[shown], (edges[1:] + edges[:-1]) / 2, distribution[shown].T, vmin=0, vmax=brightest, rasterized=True
-    )
-    axes.figure.colorbar(image, ax=axes, label="C(θ, t)")
+    angles = bin_centres(distribution.shape[1])
+    image = axes.pcolormesh(time[shown], angles, distribution[shown].T, vmin=0, vmax=brightest, rasterized=True)
+    axes.figure.colorbar(image, ax=axes, label="C(θ, t)", extend="max" if distribution.max() > brightest else "neither")
     axes.set(xlabel="time t", ylabel="heading θ")
     axes.set_yticks(*ANGLE_TICKS)
 
 
-def _mark_mean(axes: Any, line: Any, run: Run, report: Report, name: str) -> None:
-    for row in report.rows("points", observable=name) if run.kind == "particles" else ():
-        caution = " (too short to trust)" * row["too_short"]
-        span = [row["transient"] * run.parameters["dt"], line.get_xdata()[-1]]
-        band = row["order"] - row["order_error"], row["order"] + row["order_error"]
-        axes.fill_between(span, *band, color="k", zorder=3, lw=0.8, alpha=0.6)
-        line.set_label(f"{line.get_label()}, mean {with_error(row['order'], row['order_error'])}{caution}")
-
-
-def _series(run: Run, report: Report) -> Any:
-    figure, axes = new_figure(size=(6.5, 3.9))
-    for name in ("polar_order", "nematic_order"):
-        series = run.series(name)
-        (line,) = axes.plot(
-            series.time, series.value, marker="." if len(series.time) < 30 else "", label=LABELS[name], lw=1
-        )
-        _mark_mean(axes, line, run, report, name)
-    axes.set(xlabel="time t", ylabel="order", ylim=(0, 1.02))
-    axes.legend()
+def _distribution(run: Run) -> Picture:
+    figure, axes = new_figure(size=_WIDE)
+    draw_distribution(axes, *run.series("angular_distribution")[1:])
+    figure.note("C(θ, t) is the density of headings.")
     return figure
 
 
-def _draw_table(axes: Any, columns: dict[str, Any], start: int = 0) -> None:
-    x, *names = (name for name in columns if not name.endswith("_error") and name != "too_short")
-    for name in names:
-        values = (columns[column][start:] for column in (x, name, f"{name}_error"))
-        axes.errorbar(*values, marker=".", ms=4, lw=1, label=name)
+def _in_time(run: Run, report: Report, *names: str) -> Picture:
+    figure, axes = new_figure(size=_WIDE)
+    for number, name in enumerate(names):
+        _, time, values = run.series(name)
+        marks = {"markevery": max(len(time) // 12, 1), "ms": 4} | look_of(number)
+        (line,) = axes.plot(time, values, label=label_of(name), lw=0.8, **marks)
+        for row in report.rows("points", observable=name) if run.kind == "particles" else ():
+            axes.plot(
+                [row["transient"] * run.parameters["dt"], time[-1]], [row["order"]] * 2, color="k", lw=1, zorder=3
+            )
+            caution = ",\ntoo short to trust" * row["too_short"]
+            line.set_label(f"{line.get_label()}:\nmean {with_error(row['order'], row['order_error'])}{caution}")
+            figure.note("A black line is the mean, over the time that it covers.")
+    axes.set(xlabel="time t", ylabel=label_of(names[0]))
     if len(names) > 1:
-        axes.legend()
-    if np.isfinite(columns[f"{names[0]}_error"]).any() and (short := columns["too_short"][start:].sum()):
-        note = f"{short} of {len(columns[x]) - start} errors: too short to trust"
-        axes.annotate(note, (0.02, 0.02), xycoords="axes fraction", fontsize="small", color="gray")
-
-
-def _draw_fluctuations(axes: Any, report: Report) -> None:
-    table = report.tables["number_fluctuations"]
-    counts = table["mean_count"]
-    _draw_table(axes, table)
-    axes.plot(counts, counts, "k--", lw=1, label="Poisson")
-    for fit in report.rows("fluctuation_fit"):
-        fitted = (counts >= fit["from_count"]) & (counts <= fit["to_count"])
-        law = counts[fitted] ** fit["exponent"]
-        label = f"slope {with_error(fit['exponent'], fit['exponent_error'])}, n from {fit['from_count']:.3g} to "
-        label += f"{fit['to_count']:.4g}" + " (too short to trust)" * fit["too_short"]
-        axes.plot(counts[fitted], law * np.exp(np.log(table["variance"][fitted] / law).mean()), lw=2, label=label)
-    axes.set(xlabel="mean count n", ylabel="variance of n", xscale="log", yscale="log", title="number fluctuations")
-    axes.legend(fontsize="small")
-
-
-def _spatial(report: Report) -> Any:
-    figure, ((profile, correlation), (structure, numbers)) = new_figure(2, 2)
-    if "band_profile" in report.tables:
-        _draw_table(profile, report.tables["band_profile"])
-    else:
-        profile.text(0.5, 0.5, "no band was found", ha="center", transform=profile.transAxes)
-        profile.set(xticks=[], yticks=[])
-    profile.set(xlabel="distance from the densest place", ylabel="density, and ordered density", title="band profile")
-    _draw_table(correlation, report.tables["correlation"], start=1)
-    correlation.set(xlabel="distance r", ylabel="connected correlation / ρ²", title="correlations")
-    _draw_table(structure, report.tables["structure_factor"])
-    structure.set(xlabel="wave number k", ylabel="S(k)", title="structure factor")
-    if (report.tables["structure_factor"]["value"] > 0).any():
-        structure.set(xscale="log", yscale="log")
-    if "number_fluctuations" in report.tables:
-        _draw_fluctuations(numbers, report)
-    else:
-        numbers.remove()
+        axes.set(ylabel="order", ylim=(0, 1.02))
+    figure.legend_beside(axes)
     return figure
 
 
-def _own_observable(run: Run, name: str, report: Report) -> Any:
+def _draw_table(axes: Any, rows: list[dict[str, Any]]) -> None:
+    x, *names = (name for name in rows[0] if not name.endswith("_error") and name != "too_short")
+    for number, name in enumerate(names):
+        draw_points(axes, rows, x, name, label=name, ms=3, **look_of(number))
+    if len(names) > 1:
+        axes.legend(fontsize="small")
+
+
+def _spatial(report: Report) -> Picture:
+    tables = [
+        name
+        for name in ("band_profile", "correlation", "structure_factor", "number_fluctuations")
+        if name in report.tables
+    ]
+    figure, panels = new_figure(2, 2) if len(tables) == 4 else new_figure(len(tables), size=(4.4, 3.9))
+    for table, axes in zip(tables, panels.flat, strict=True):
+        rows = report.rows(table)[table == "correlation" :]
+        if table == "number_fluctuations":
+            measured.draw_fluctuations(axes, report)
+            axes.legend(fontsize="small", loc="upper left")
+        elif rows:
+            _draw_table(axes, rows)
+        if table == "band_profile":
+            axes.set(xlabel="distance from the densest place", ylabel="density ρ, and ordered density")
+        elif table == "correlation":
+            axes.set(xlabel="distance r", ylabel="connected correlation / ρ²")
+        elif table == "structure_factor":
+            axes.set(xlabel="wave number k", ylabel="S(k)")
+            log_log(axes, rows, "wave_number", "value")
+        axes.set_title(table.replace("_", " "), fontsize="medium")
+    for note in report.notes:
+        if note.startswith(("Spatial statistics", "No density wave", "No fluctuation")):
+            figure.note(note)
+    return figure
+
+
+def _own_observable(run: Run, name: str, report: Report) -> Picture:
     series = run.series(name)
-    figure, axes = new_figure(size=(6.5, 3.9))
     if series.value.ndim == 1:
-        (line,) = axes.plot(series.time, series.value, marker="." if len(series.time) < 30 else "", label=name, lw=1)
-        _mark_mean(axes, line, run, report, name)
-        axes.set(xlabel="time t", ylabel=name)
-        axes.legend()
-    elif series.value.ndim == 2:
+        return _in_time(run, report, name)
+    figure, axes = new_figure(size=_WIDE)
+    if series.value.ndim == 2:
         shown = slice(None, None, len(series.time) // _MOST_TIMES + 1)
         mesh = series.time[shown], np.arange(series.value.shape[1]), series.value[shown].T
         figure.colorbar(axes.pcolormesh(*mesh, shading="nearest", rasterized=True), label=name)
@@ -117,20 +108,15 @@ def _own_observable(run: Run, name: str, report: Report) -> Any:
     return figure
 
 
-def figures(run: Run, color: str | None = None) -> Iterator[tuple[str, Any]]:
-    if "polar_order" not in run.observables:
-        return
-    report = Report() if run.kind == "meanfield" else analyze_run(run)
-    if len(run.field_steps):
-        yield "snapshot", snapshot.by_property(run, color) if color else snapshot.snapshot(run)
-        yield "density", snapshot.density(run)
-        yield "spatial", _spatial(report)
-    for name in run.properties if len(run.frame_steps) else ():
-        yield f"property-{name}", snapshot.by_property(run, name)
-    yield "series", _series(run, report)
-    for name in run.own_observables:
-        yield f"observable-{name}", _own_observable(run, name, report)
-    if "angular_distribution" in run.observables:
-        figure, axes = new_figure(size=(6.5, 3.9))
-        draw_distribution(axes, *run.series("angular_distribution")[1:])
-        yield "distribution", figure
+def makers(run: Run, report: Report) -> dict[str, Maker]:
+    """Of all pictures but those of a single frame."""
+    found: dict[str, Maker] = {"spatial": lambda: _spatial(report)} if len(run.field_steps) else {}
+    found["series"] = lambda: _in_time(run, report, "polar_order", "nematic_order")
+    found |= {
+        f"observable-{name}": functools.partial(_own_observable, run, name, report) for name in run.own_observables
+    }
+    found |= {"distribution": lambda: _distribution(run)} if "angular_distribution" in run.observables else {}
+    found |= measured.makers(report)
+    if not run.parameters.get("correlation_every"):
+        found.pop("fluctuations", None)  # they are a panel of the spatial picture
+    return found

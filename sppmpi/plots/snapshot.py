@@ -1,37 +1,42 @@
-"""The state at one moment, and a movie of many."""
+"""The state at one moment."""
 
-from pathlib import Path
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from PIL import Image
+from matplotlib.colors import Colormap, Normalize
+from numpy.typing import NDArray
 from scipy import stats
 
 from ..parameters.model import HARMONICS
 from ..parameters.schedule import default_field_bins
-from ..storage.files import replacing
 from ..storage.runs.moments import Fields, Frame
 from ..storage.runs.reader import Run
-from .style import ANGLE_COLOURS, angle_bar, new_figure
+from .style import ANGLE_COLOURS, Picture, angle_bar, new_figure
 
-_MOST_DOTS, _MOST_ARROWS, _MOST_MOVIE_FRAMES = 200_000, 2500, 60
+_MOST_DOTS, _MOST_ARROWS = 200_000, 2500
 Limits = tuple[float, float]
 
 
-def _draws_particles(run: Run, for_movie: bool = False) -> bool:
-    frames = len(run.frame_steps)
-    return frames >= (len(run.field_steps) if for_movie else 1) and 0 < run.parameters.get("n", 0) <= _MOST_DOTS
+def has_few_particles(run: Run) -> bool:
+    return len(run.frame_steps) > 0 and run.parameters["n"] <= _MOST_DOTS
 
 
-def frame_count(run: Run, color: str | None = None) -> int:
-    return len(run.frame_steps if color or _draws_particles(run, for_movie=True) else run.field_steps)
+def stored_steps(run: Run, color: str | None = None) -> NDArray[np.int64]:
+    """Those of the snapshots, or of the fields if there are more."""
+    return run.frame_steps if color or len(run.frame_steps) >= len(run.field_steps) else run.field_steps
 
 
-def _draw_particles(axes: Any, frame: Frame, box: list[float], values: Any, scale: Normalize, colour_map: str) -> None:
+def _dense(density: NDArray[np.float64], share: float) -> float:
+    return float(np.quantile(density, share, method="higher").clip(density.mean()))
+
+
+def _draw_particles(
+    axes: Any, frame: Frame, box: list[float], values: Any, scale: Normalize, colour_map: Colormap
+) -> None:
     colours = {"norm": scale, "cmap": colour_map, "rasterized": True}
     if len(frame.id) <= _MOST_ARROWS:
         arrows = np.cos(frame.heading), np.sin(frame.heading), values
@@ -44,8 +49,8 @@ def _draw_particles(axes: Any, frame: Frame, box: list[float], values: Any, scal
 def draw_fields(axes: Any, fields: Fields, box: list[float], harmonic: int) -> None:
     """The hue is the direction of the local order, and its strength the ordered density."""
     vectors = (fields.polar if harmonic == 1 else fields.nematic) @ (1, 1j)
-    hue = matplotlib.colormaps[ANGLE_COLOURS](np.angle(vectors) / (2 * np.pi) + 0.5)[..., :3]
-    strength = np.minimum(abs(vectors) / np.quantile(fields.density, 0.99).clip(fields.density.mean()), 1)[..., None]
+    hue = ANGLE_COLOURS(np.angle(vectors) / (2 * np.pi) + 0.5)[..., :3]
+    strength = np.minimum(abs(vectors) / _dense(fields.density, 0.9), 1)[..., None]
     axes.imshow(1 - strength * (1 - hue), origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest")
     angle_bar(axes, "mean heading θ" if harmonic == 1 else "director θ", harmonic)
 
@@ -58,20 +63,26 @@ def _frame_size(box: list[float]) -> tuple[float, float]:
 
 def _dress(axes: Any, box: list[float], title: str) -> None:
     aspect = "equal" if 0.1 < box[1] / box[0] < 10 else "auto"
-    axes.set(xlim=(0, box[0]), ylim=(0, box[1]), aspect=aspect, xlabel="x", ylabel="y", title=title)
+    axes.set(xlim=(0, box[0]), ylim=(0, box[1]), aspect=aspect, xlabel="x", ylabel="y")
+    axes.set_title(title, fontsize="medium")
 
 
-def by_property(run: Run, name: str, index: int = -1, limits: Limits | None = None) -> Any:
-    box, frame = run.parameters["box"], run.frame(index)
+def _nearest(steps: NDArray[np.int64], step: int | None) -> int:
+    return -1 if step is None else int(abs(steps - step).argmin())
+
+
+def by_property(run: Run, name: str, step: int | None = None, limits: Limits | None = None) -> Picture:
+    box, frame = run.parameters["box"], run.frame(_nearest(run.frame_steps, step))
     figure, axes = new_figure(size=_frame_size(box))
     values = frame.properties[name]
-    colours = Normalize(*(limits or (values.min(), values.max()))), "viridis"
+    colours = Normalize(*(limits or (values.min(), values.max()))), matplotlib.colormaps["viridis"]
     if len(values) <= _MOST_DOTS:
         _draw_particles(axes, frame, box, values, *colours)
     else:
         bins = default_field_bins(box, run.parameters["radius"])
         means = stats.binned_statistic_2d(*frame.position.T, values, bins=bins, range=[(0, side) for side in box])[0]
         axes.imshow(means.T, colours[1], colours[0], origin="lower", extent=(0, box[0], 0, box[1]))
+        figure.note("White cells are empty.")
     bar = figure.colorbar(
         ScalarMappable(*colours), ax=axes, label=name if len(values) <= _MOST_DOTS else f"mean {name}"
     )
@@ -81,43 +92,43 @@ def by_property(run: Run, name: str, index: int = -1, limits: Limits | None = No
     return figure
 
 
-def snapshot(run: Run, index: int = -1, for_movie: bool = False) -> Any:
+def _fields_at(run: Run, step: int | None) -> Fields:
+    if step is not None and step not in run.field_steps:
+        return run._fields_of_snapshot(_nearest(run.frame_steps, step))
+    return run.fields(_nearest(run.field_steps, step))
+
+
+def snapshot(run: Run, step: int | None = None, as_fields: bool = False) -> Picture:
     box = run.parameters["box"]
     figure, axes = new_figure(size=_frame_size(box))
     state: Frame | Fields
-    if _draws_particles(run, for_movie):
-        state = run.frame(index)
+    if not as_fields and has_few_particles(run) and (step is None or step in run.frame_steps):
+        state = run.frame(_nearest(run.frame_steps, step))
         _draw_particles(axes, state, box, state.heading, Normalize(-np.pi, np.pi), ANGLE_COLOURS)
         angle_bar(axes)
     else:
-        draw_fields(axes, state := run.fields(index), box, HARMONICS[run.parameters["alignment"]])
+        draw_fields(axes, state := _fields_at(run, step), box, HARMONICS[run.parameters["alignment"]])
+        figure.note("The colour is paler where the density or the local order is lower.")
     _dress(axes, box, f"t = {state.time:.8g}")
     return figure
 
 
-def density(run: Run) -> Any:
-    box, fields = run.parameters["box"], run.fields()
+def density(run: Run, step: int | None = None) -> Picture:
+    box, fields = run.parameters["box"], _fields_at(run, step)
     figure, axes = new_figure(size=_frame_size(box))
-    image = axes.imshow(fields.density, origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest")
-    figure.colorbar(image, label="density ρ")
+    top = _dense(fields.density, 0.999)  # a few clumps would leave the rest dark
+    image = axes.imshow(
+        fields.density, origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest", vmax=top
+    )
+    figure.colorbar(image, label="density ρ", extend="max" if fields.density.max() > top else "neither")
     _dress(axes, box, f"t = {fields.time:.8g}")
     return figure
 
 
-def save_movie(run: Run, path: Path, color: str | None = None) -> None:
-    count = frame_count(run, color)
-    indices = range(0, count, -(-count // _MOST_MOVIE_FRAMES))
-    if color:  # one scale for all frames
-        ends = [(one.min(), one.max()) for one in (run.frame(index).properties[color] for index in indices)]
-        limits = np.min(ends), np.max(ends)
-
-    def render(index: int) -> Image.Image:
-        figure = by_property(run, color, index, limits) if color else snapshot(run, index, for_movie=True)
-        figure.set_dpi(80)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
-
-    images = map(render, indices)
-    with replacing(path) as draft:
-        next(images).save(draft, "GIF", save_all=True, append_images=images, duration=120, loop=0)
+def makers(run: Run, step: int | None, color: str | None) -> dict[str, Callable[[], Picture]]:
+    found: dict[str, Callable[[], Picture]] = {}
+    if len(run.field_steps):
+        found["snapshot"] = lambda: by_property(run, color, step) if color else snapshot(run, step)
+        found["density"] = lambda: density(run, step)
+    properties = run.properties if len(run.frame_steps) else ()
+    return found | {f"property-{name}": functools.partial(by_property, run, name, step) for name in properties}

@@ -1,18 +1,23 @@
 """What all pictures share."""
 
+import io
+import itertools
+import textwrap
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import matplotlib
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ..storage.files import replacing
 
-ANGLE_COLOURS = "hsv"  # cyclic, as an angle is
 ANGLE_TICKS = (np.linspace(-np.pi, np.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
-
+_MARKERS = "osD^vP<X>*"
+_LETTERS_PER_INCH, _LINE_HEIGHT = 14.5, 0.16  # of a caption
 
 LABELS = {
     "polar_order": "polar order",
@@ -27,16 +32,95 @@ LABELS = {
     "gamma": "alignment rate γ",
     "max_growth_rate": "largest growth rate",
     "box": "box side L",
+    "n": "number of particles N",
+    "speed": "speed v₀",
+    "radius": "radius r₀",
+    "dt": "time step Δt",
+    "largest_cluster": "share of the largest cluster",
+    "mean_cluster_size": "mean size of a particle's cluster",
 }
+
+
+def _even_hues() -> ListedColormap:
+    """A circle of hues at one lightness in the colour space Oklab, so that no heading stands out."""
+    hue = np.linspace(0, 2 * np.pi, 256)
+    lab = np.array([np.full_like(hue, 0.7), 0.118 * np.cos(hue), 0.118 * np.sin(hue)])
+    to_cones = [[1, 0.39633778, 0.21580376], [1, -0.10556135, -0.06385417], [1, -0.08948418, -1.29148555]]
+    to_rgb = [
+        [4.07674166, -3.30771159, 0.23096993],
+        [-1.26843800, 2.60975740, -0.34131940],
+        [-0.00419609, -0.70341861, 1.70761470],
+    ]
+    linear = np.clip(to_rgb @ (to_cones @ lab) ** 3, 0, 1)
+    return ListedColormap(
+        np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055).T, "headings"
+    )
+
+
+ANGLE_COLOURS = _even_hues()
 
 
 def label_of(name: str) -> str:
     return LABELS.get(name, name)
 
 
-def new_figure(columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.2, 3.9), **options: Any) -> Any:
+def plain(text: str) -> str:
+    """To matplotlib, a dollar in a user's text would begin mathematics."""
+    return text.replace("$", r"\$")
+
+
+def look_of(number: int) -> dict[str, Any]:
+    """Curves differ by marker too, for grey print and for readers who confuse colours."""
+    return {"color": f"C{number % 10}", "marker": _MARKERS[number % len(_MARKERS)]}
+
+
+class Picture(Figure):
+    """A matplotlib figure that collects what must be said about its marks, and shows itself in a notebook."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._notes: list[str] = []
+        self._beside = 0.0  # inches for legends
+
+    def note(self, text: str) -> None:
+        self._notes += [text] * (text not in self._notes)
+
+    def legend_beside(self, axes: Any, title: str = "") -> None:
+        """It covers no data there. The figure grows to make room."""
+        if not (handles := axes.get_legend_handles_labels()[0]):
+            return
+        drawn = axes.get_children()  # matplotlib would list all curves with bars last
+        handles.sort(key=lambda handle: drawn.index(handle[0] if isinstance(handle, tuple) else handle))
+        legend = axes.legend(
+            handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False, title=title
+        )
+        if (more := legend.get_window_extent().width / self.dpi - self._beside) > 0:
+            self._beside += more
+            self.set_figwidth(self.get_figwidth() + more)
+
+    def captioned(self, parameters: str, notes: Iterable[str] = ()) -> Self:
+        """With the parameters above it, and the notes below."""
+        width = int(self.get_figwidth() * _LETTERS_PER_INCH)
+        title = textwrap.wrap(
+            plain(parameters).replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), int(0.9 * width)
+        )
+        lines = textwrap.wrap(plain(" ".join(itertools.chain(self._notes, notes))), width)
+        self.suptitle("\n".join(title), fontsize=9)
+        if lines:
+            self.supxlabel("\n".join(lines), fontsize=8, x=0.01, ha="left", color="0.25")
+        self.set_figheight(self.get_figheight() + _LINE_HEIGHT * (len(title) + len(lines)))
+        return self
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(data := io.BytesIO(), format="png")
+        return data.getvalue()
+
+
+def new_figure(
+    columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.2, 3.9), **options: Any
+) -> tuple[Picture, Any]:
     """The figure and its axes. Without pyplot there is no window and no global state."""
-    figure = Figure((size[0] * columns, size[1] * rows), dpi=120, layout="constrained")
+    figure = Picture((size[0] * columns, size[1] * rows), dpi=120, layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 
@@ -48,6 +132,7 @@ def angle_bar(axes: Any, label: str = "heading θ", harmonic: int = 1) -> None:
 
 
 def save(figure: Figure, path: Path) -> Path:
-    with replacing(path) as draft:
-        figure.savefig(draft)
+    """For print, dots and fields get 300 dots an inch, and the fonts are of the kind that journals accept."""
+    with replacing(path) as draft, matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(draft, dpi="figure" if path.suffix == ".png" else 300)
     return path

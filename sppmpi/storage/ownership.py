@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-RUN_PICTURES = ("snapshot", "density", "spatial", "series", "distribution", "movie", "property-*", "observable-*")
+_OF_BOTH = ("msd", "clusters", "velocity_correlation", "spectra", "fluctuations", "ramp", "observable-*")
+RUN_PICTURES = ("snapshot", "density", "spatial", "series", "distribution", "movie", "property-*", *_OF_BOTH)
 SWEEP_PICTURES = (
     *("order", "susceptibility", "binder", "critical_eta", "max_growth_rate"),
-    *("phase_diagram", "stability", "collapse", "histogram", "observable-*"),
+    *("phase_diagram", "stability", "collapse", "histogram", "extrapolation", *_OF_BOTH),
 )
 
 _HEX, _NUMBER = "[0-9a-f]", "[0-9]" * 20

@@ -151,11 +151,15 @@ class Run:
         steps = self.field_steps
         index = self._index(steps, index, "frames of fields")
         names = Fields._fields[2:]
-        if self._names("fields"):
-            arrays = self._read(lambda source: [source.values(f"fields/{name}", index, index + 1)[0] for name in names])
-        else:
-            arrays = list(fields_of(self.parameters, self._snapshot(index).verified(Team())()).values())
+        if not self._names("fields"):
+            return self._fields_of_snapshot(index)
+        arrays = self._read(lambda source: [source.values(f"fields/{name}", index, index + 1)[0] for name in names])
         return Fields(int(steps[index]), float(steps[index] * self.parameters["dt"]), *arrays)
+
+    def _fields_of_snapshot(self, index: int) -> Fields:
+        snapshot = self._snapshot(index)
+        arrays = fields_of(self.parameters, snapshot.verified(Team())())
+        return Fields(snapshot.step, float(snapshot.step * self.parameters["dt"]), **arrays)
 
     def _columns(self, gap: float | None) -> dict[str, NDArray[Any]]:
         last = self.series("s_lc").step[-1]

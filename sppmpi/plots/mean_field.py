@@ -1,0 +1,42 @@
+"""The mean field, drawn beside particles."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..formulas.names import CHANGEABLE
+from ..parameters.meanfield import resolve_meanfield
+from ..parameters.options import pick
+from ..storage.sweeps.reader import Sweep
+from ..theory import homogeneous
+from .curves import Row
+
+PHYSICS = ("alignment", "dynamics", "density", "radius", "eta", "noise", "gamma", "diffusion")
+
+
+def draw_mean_field(
+    axes: Any, model: Row, control: str, span: tuple[float, float], shows_order: bool, **style: Any
+) -> None:
+    """Its order as a curve, or else its threshold as a line. Nothing where no mean field matches."""
+    options = pick(model, PHYSICS) | ({"scheme": "exact"} if model.get("dynamics") == "continuous" else {})
+    # Each density costs the discrete theory a Monte Carlo run.
+    places = np.linspace(*span, 200 if "scheme" in options or control == "eta" else 12)
+    try:
+        orders = np.array([homogeneous.solve(resolve_meanfield(options | {control: x}))[0]["order"] for x in places])
+    except InputError:
+        return
+    style = {"ls": "--", "lw": 1.2} | style
+    if shows_order:
+        axes.plot(places, orders, **style)
+    elif len(changes := np.flatnonzero(np.diff(orders > 0))):
+        axes.axvline(places[changes[0] : changes[0] + 2].mean(), **style)
+
+
+def has_a_theory(sweep: Sweep) -> bool:
+    """The mean field is that of a built-in rule whose parameters stay as they are, in time and along a curve."""
+    is_typed = any(sweep.table[name].dtype.kind == "U" for name in ("rule", *CHANGEABLE) if name in sweep.table)
+    follows = any(
+        isinstance(value, str) for value in pick(sweep.parameters, ("density", "radius", *CHANGEABLE)).values()
+    )
+    return sweep.of == "particles" and not (is_typed or follows or "last_change" in sweep.table)

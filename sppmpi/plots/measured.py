@@ -1,0 +1,143 @@
+"""The pictures that a run and a sweep share. In a sweep, `names` are the parameters that tell its points apart."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..analysis.measured import DIRECTIONS
+from ..analysis.report import Report, with_error
+from ..parameters.wording import named
+from .curves import MOST_CURVES, Group, at_most, column, draw_groups, draw_points, groups_of, log_log
+from .style import Picture, label_of, look_of, new_figure, plain
+
+Maker = Callable[[], Picture]
+_DISPLACEMENTS = {"value": "whole", "along": "along the flock", "across": "across the flock"}
+_SPECTRA = {"density_spectrum": "density spectrum", "velocity_spectrum": "velocity spectrum"}
+
+
+def _all_rows(groups: list[Group]) -> list[Any]:
+    return [row for _, rows in groups for row in rows]
+
+
+def _msd(report: Report, names: Sequence[str]) -> Picture:
+    figure, panels = new_figure(3 if names else 1, size=(3.8 if names else 5.2, 3.9), squeeze=False)
+    groups = at_most(figure, groups_of(report.rows("msd"), names))
+    for number, (quantity, words) in enumerate(_DISPLACEMENTS.items()):
+        axes = panels[0, number if names else 0]
+        if names:
+            draw_groups(axes, groups, "time", quantity)
+        else:
+            draw_points(axes, groups[0][1], "time", quantity, label=words, **look_of(number))
+        log_log(axes, _all_rows(groups), "time", *([quantity] if names else _DISPLACEMENTS))
+        axes.set(xlabel="lag t", ylabel="mean squared displacement", title=words * bool(names))
+    figure.note("Along and across the flock, its own motion is taken out.")
+    figure.legend_beside(axes)
+    return figure
+
+
+def _clusters(report: Report, names: Sequence[str]) -> Picture:
+    figure, axes = new_figure()
+    rows = [row for row in report.rows("clusters") if not row["probability_error"] > row["probability"] / 2]
+    if len(rows) < len(report.rows("clusters")):
+        figure.note("Sizes that were met so seldom that the error is over half the value are left out.")
+    draw_groups(axes, at_most(figure, groups_of(rows, names)), "cluster_size", "probability", ls="", ms=3.5)
+    log_log(axes, rows, "cluster_size", "probability")
+    axes.set(xlabel="cluster size m", ylabel="share of particles in clusters of size m")
+    figure.legend_beside(axes)
+    return figure
+
+
+def _velocity_correlation(report: Report, names: Sequence[str]) -> Picture:
+    figure, axes = new_figure()
+    axes.axhline(0, color="0.8", lw=0.6)
+    draw_groups(axes, at_most(figure, groups_of(report.rows("velocity_correlation"), names)), "distance", "value")
+    axes.set(xlabel="distance r", ylabel="correlation of velocity fluctuations C(r)", xlim=(0, None))
+    figure.legend_beside(axes)
+    return figure
+
+
+def _spectra(report: Report, names: Sequence[str]) -> Picture:
+    figure, panels = new_figure(2, 2 if names else 1, size=(4.4, 3.4), squeeze=False)
+    for place, (quantity, words) in enumerate(_SPECTRA.items()):
+        for side, direction in enumerate(DIRECTIONS):
+            axes, label = panels[side if names else 0, place], f"k {direction} the order"
+            groups = at_most(figure, groups_of(report.rows("spectra", direction=direction), names))
+            if names:
+                draw_groups(axes, groups, "wave_number", quantity)
+            else:
+                draw_points(axes, groups[0][1], "wave_number", quantity, label=label, **look_of(side))
+            log_log(axes, report.rows("spectra"), "wave_number", quantity)
+            axes.set(xlabel="wave number k", ylabel=words, title=label * bool(names))
+    figure.legend_beside(panels[0, 1])
+    return figure
+
+
+def draw_fluctuations(axes: Any, report: Report, names: Sequence[str] = ()) -> None:
+    groups = at_most(axes.figure, groups_of(report.rows("number_fluctuations"), names))
+    for number, (shared, rows) in enumerate(groups):
+        label, counts = [plain(named(shared))], column(rows, "mean_count")
+        for fit in report.rows("fluctuation_fit", **shared):
+            fitted = (counts >= fit["from_count"]) & (counts <= fit["to_count"])
+            law = counts[fitted] ** fit["exponent"]
+            law *= np.exp(np.log(column(rows, "variance")[fitted] / law).mean())
+            axes.plot(counts[fitted], law, lw=5, alpha=0.35, color=look_of(number)["color"], solid_capstyle="butt")
+            slope = (
+                f"slope {with_error(fit['exponent'], fit['exponent_error'])}"
+                + " (too short to trust)" * fit["too_short"]
+            )
+            label.append(f"{slope}, n from {fit['from_count']:.0f} to {fit['to_count']:.0f}")
+            axes.figure.note("A broad line is a fitted power law, over its range.")
+        draw_points(
+            axes, rows, "mean_count", "variance", label=": ".join(filter(None, label)) or "measured", **look_of(number)
+        )
+    counts = np.unique(column(_all_rows(groups), "mean_count"))
+    axes.plot(counts, counts, "k--", lw=1, label="ideal gas")
+    log_log(axes, _all_rows(groups), "mean_count", "variance", "mean_count")
+    axes.set(xlabel="mean count n", ylabel="variance of n")
+
+
+def _fluctuations(report: Report, names: Sequence[str]) -> Picture:
+    figure, axes = new_figure()
+    draw_fluctuations(axes, report, names)
+    figure.legend_beside(axes)
+    return figure
+
+
+def _ramp(report: Report, names: Sequence[str]) -> Picture:
+    parameters = groups_of(report.rows("ramp"), ["parameter"])[:3]
+    figure, panels = new_figure(1, len(parameters), squeeze=False)
+    for axes, (ramped, rows) in zip(panels.flat, parameters, strict=True):
+        for number, (shared, group) in enumerate(at_most(figure, groups_of(rows, names), MOST_CURVES // 2, "loops")):
+            for way, one_way in groups_of(group, ["direction"]):
+                is_up = way["direction"] == "up"
+                label = ", ".join(filter(None, [plain(named(shared)), "rising" if is_up else "falling"]))
+                look = look_of(2 * number + (not is_up)) | {"ls": "-" if is_up else "--"}
+                draw_points(axes, one_way, "value", "order", label=label, **look)
+        axes.set(xlabel=label_of(ramped["parameter"]), ylabel=label_of("order"))
+        figure.legend_beside(axes)
+    passes = max(report.tables["ramp"]["passes"])
+    has_errors = np.isfinite(report.tables["ramp"]["order_error"]).any()
+    figure.note(
+        f"Means of {passes} pass{'es' * (passes > 1)} each way{'' if has_errors else ', which is too few for errors'}."
+    )
+    return figure
+
+
+_OF_TABLES = {
+    "msd": ("msd", _msd),
+    "clusters": ("clusters", _clusters),
+    "velocity_correlation": ("velocity_correlation", _velocity_correlation),
+    "spectra": ("spectra", _spectra),
+    "fluctuations": ("number_fluctuations", _fluctuations),
+    "ramp": ("ramp", _ramp),
+}
+
+
+def makers(report: Report, names: Sequence[str] = ()) -> dict[str, Maker]:
+    return {
+        name: functools.partial(draw, report, names)
+        for name, (table, draw) in _OF_TABLES.items()
+        if table in report.tables
+    }
