@@ -51,13 +51,13 @@ def histograms(sweep: Sweep, report: Report, control: str, burn_in: int | None) 
             label = plain(named(shared | {control: row[control]})) + ", too short to trust" * point.too_short
             axes.plot(
                 (edges[1:] + edges[:-1]) / 2,
-                np.where(heights, heights, np.nan),
+                heights,
                 ms=3,
                 lw=1,
                 label=label,
                 **look_of(number),
             )
-    axes.set(xlabel=LABELS["order"], ylabel="probability density", yscale="log", xlim=(0, 1))
+    axes.set(xlabel=LABELS["order"], ylabel="probability density", xlim=(0, 1), ylim=(0, None))
     figure.note("Each size that shows a jump is drawn at its point of largest susceptibility.")
     figure.legend_beside(axes)
     return figure
