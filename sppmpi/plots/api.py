@@ -45,7 +45,7 @@ class _Album:
 
     def __init__(self, source: results.Source, color: str | None, frame: int | None, burn_in: int | None) -> None:
         self.result = result = results.open(source)
-        self._burn_in = read_burn_in(result, burn_in)
+        self._burn_in, self._frame = read_burn_in(result, burn_in), frame
         self.color = None if color in ("theta", "heading") else color
         if self.color is not None and color not in (known := [] if isinstance(result, Sweep) else result.properties):
             hint = suggestion(str(color), known) or f"; it has {', '.join(known) or 'none'}"
@@ -87,9 +87,15 @@ class _Album:
 
     def names(self, wanted: str | Sequence[str] | None = None) -> list[str]:
         """Only a picture that needs it waits for the analysis."""
-        chosen = [] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+        chosen = [] if wanted is None else [*map(str, wanted if isinstance(wanted, list | tuple | set) else [wanted])]
+        if self._frame is not None and chosen and not self._of_a_frame.keys() & chosen:
+            raise InputError(f"frame chooses the state in {' and '.join(self._of_a_frame)}, and none of those is drawn")
         at_once = [*self._of_a_frame, *["movie"] * self._has_a_movie]
         if chosen and all(name in at_once for name in chosen):
+            if self._burn_in is not None:
+                raise InputError(
+                    f"burn_in is for averages, and {' and '.join(chosen)} has none; choose a frame instead"
+                )
             return chosen
         if not (known := [*self._of_a_frame, *self._analysed, *["movie"] * self._has_a_movie]):
             if isinstance(self.result, Sweep) and not self.result.varied:

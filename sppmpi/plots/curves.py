@@ -58,7 +58,11 @@ def draw_points(axes: Any, rows: Sequence[Row], x: str, y: str, **style: Any) ->
 
 def draw_groups(axes: Any, groups: list[Group], x: str, y: str, **style: Any) -> None:
     for number, (shared, rows) in enumerate(groups):
-        draw_points(axes, rows, x, y, label=plain(named(shared)) or None, **look_of(number) | style)
+        if not np.isfinite(column(rows, y)).any():
+            axes.figure.note(f"There are no values for {named(shared) or 'these points'}.")
+            continue
+        look = look_of(number) | style | ({} if rows[0].get("settled", True) else {"ls": ":"})
+        draw_points(axes, rows, x, y, label=plain(named(shared)) or None, **look)
 
 
 def logarithmic(axes: Any, which: str, values: Any) -> None:

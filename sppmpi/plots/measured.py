@@ -32,6 +32,10 @@ def _msd(report: Report, names: Sequence[str]) -> Picture:
             draw_points(axes, groups[0][1], "time", quantity, label=words, **look_of(number))
         log_log(axes, _all_rows(groups), "time", *([quantity] if names else _DISPLACEMENTS))
         axes.set(xlabel="lag t", ylabel="mean squared displacement", title=words * bool(names))
+    if not all(report.tables["msd"]["settled"]):
+        figure.note(
+            f"{'Dotted curves' if names else 'These curves'} include the transient, so they are no steady averages."
+        )
     figure.note("Along and across the flock, its own motion is taken out.")
     figure.legend_beside(axes)
     return figure
@@ -45,6 +49,7 @@ def _clusters(report: Report, names: Sequence[str]) -> Picture:
     draw_groups(axes, at_most(figure, groups_of(rows, names)), "cluster_size", "probability", ls="", ms=3.5)
     log_log(axes, rows, "cluster_size", "probability")
     axes.set(xlabel="cluster size m", ylabel="share of particles in clusters of size m")
+    figure.note("From m = 8 up, a mark is the mean over a bin of sizes, so the shares add up to 1 over all whole m.")
     figure.legend_beside(axes)
     return figure
 
@@ -105,6 +110,14 @@ def _fluctuations(report: Report, names: Sequence[str]) -> Picture:
     return figure
 
 
+def _add_arrow(axes: Any, line: Any, is_up: bool) -> None:
+    """Where the curve is steepest."""
+    if len(points := line.get_xydata()[:: 1 if is_up else -1]) > 1:
+        tail, ahead = points[(k := abs(np.diff(points[:, 1])).argmax()) : k + 2]
+        arrow = {"arrowstyle": "-|>", "color": line.get_color(), "mutation_scale": 16, "lw": 0}
+        axes.annotate("", 0.35 * tail + 0.65 * ahead, tail, arrowprops=arrow)
+
+
 def _ramp(report: Report, names: Sequence[str]) -> Picture:
     parameters = groups_of(report.rows("ramp"), ["parameter"])[:3]
     figure, panels = new_figure(1, len(parameters), squeeze=False)
@@ -113,8 +126,12 @@ def _ramp(report: Report, names: Sequence[str]) -> Picture:
             for way, one_way in groups_of(group, ["direction"]):
                 is_up = way["direction"] == "up"
                 label = ", ".join(filter(None, [plain(named(shared)), "rising" if is_up else "falling"]))
-                look = look_of(2 * number + (not is_up)) | {"ls": "-" if is_up else "--"}
-                draw_points(axes, one_way, "value", "order", label=label, **look)
+                look = look_of(2 * number + (not is_up)) | {
+                    "ls": "-" if is_up else "--",
+                    "color": look_of(number)["color"],
+                }
+                _add_arrow(axes, draw_points(axes, one_way, "value", "order", label=label, **look), is_up)
+        axes.locator_params("x", nbins=6)
         axes.set(xlabel=label_of(ramped["parameter"]), ylabel=label_of("order"))
         figure.legend_beside(axes)
     passes = max(report.tables["ramp"]["passes"])
@@ -135,9 +152,16 @@ _OF_TABLES = {
 }
 
 
+def _with_what_is_missing(report: Report, names: Sequence[str], table: str, draw: Callable[..., Picture]) -> Picture:
+    figure = draw(report, names)
+    if names and (missing := len(report.rows("points")) - len(groups_of(report.rows(table), names))):
+        figure.note(f"{missing} of {len(report.rows('points'))} points have no such curve.")
+    return figure
+
+
 def makers(report: Report, names: Sequence[str] = ()) -> dict[str, Maker]:
     return {
-        name: functools.partial(draw, report, names)
+        name: functools.partial(_with_what_is_missing, report, names, table, draw)
         for name, (table, draw) in _OF_TABLES.items()
         if table in report.tables
     }

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from ..storage.files import replacing
 
 ANGLE_TICKS = (np.linspace(-np.pi, np.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
-_MARKERS = "osD^vP<X>*"
+_MARKERS = "osD^vp<h>d"
 _LETTERS_PER_INCH, _LINE_HEIGHT = 14.5, 0.16  # of a caption
 
 LABELS = {

@@ -75,6 +75,9 @@ def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Pi
         _draw_theories(axes, sweep, groups, x, y)
     if y == "order":
         _draw_power_law(axes, report, groups, x)
+    if y == "binder" and {*distinguishing(sweep)} == {x, size_of(sweep)} and (fits := report.rows("exponents")):
+        label = f"fitted critical point,\n{with_error(fits[0]['critical'], fits[0]['critical_error'])}"
+        axes.axvline(fits[0]["critical"], color="0.5", ls=":", lw=1, label=label)
     if y in ("susceptibility", "mean_cluster_size"):
         logarithmic(axes, "y", column(rows, y))
     if x == size_of(sweep) and column(rows, x).dtype.kind != "U":

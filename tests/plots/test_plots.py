@@ -130,6 +130,9 @@ def test_the_user_chooses_the_picture_the_frame_and_the_burn_in(tmp_path):
     assert sppmpi.plot(sim, picture="density", format="svg") == list(tmp_path.glob("r/plots/*"))
     for choice, cause in (
         ({"picture": "order"}, "it has snapshot, density"),
+        ({"picture": 3}, "no picture 3"),
+        ({"picture": "series", "frame": 1}, "none of those"),
+        ({"picture": "density", "burn_in": 5}, "for averages"),
         ({"frame": 6}, "has 6 frames"),
         ({"burn_in": 201}, "past the last"),
     ):
