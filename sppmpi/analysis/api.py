@@ -72,10 +72,11 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
     last_change = _add_ramps(report, run, burn_in)
     burn_in, is_steady = first_averaged(burn_in, last_change, last_step), not is_drifting(last_change, last_step)
     if last_change:
-        report.notes.append(
+        report.notes.insert(
+            0,
             f"The parameters last changed at step {last_change}, so earlier steps are left out."
             if is_steady
-            else "The parameters change until the end, so these are not averages of a steady state."
+            else "The parameters change until the end, so these are not averages of a steady state.",
         )
     for name in _ORDERS:
         every = parameters["observe_every"] or max(last_step, 1)

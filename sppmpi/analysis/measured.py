@@ -30,6 +30,10 @@ class Measurements:
     is_steady: bool
     label: Mapping[str, Any]
 
+    @property
+    def _where(self) -> str:
+        return "At some points" if self.label else "In this run"
+
     def add_tables(self) -> None:
         adders = {
             "msd_every": self._displacements,
@@ -42,7 +46,7 @@ class Measurements:
             if any(len(one.step) and one.step[-1] >= self.first_step for one in self.read(STORED[interval][0])):
                 add()
             else:
-                self.report.note(f"With {interval}, nothing was measured after the transient; lower it, or run longer.")
+                self.report.note(f"{self._where} {interval} left no measurement after the transient; take more steps.")
 
     def _add_row(
         self, table: str, place: Mapping[str, Any], trusted: bool = True, **replicas: Sequence[Samples]
@@ -63,13 +67,17 @@ class Measurements:
         series = [one for one in self.read("displacements") if len(one.step)]
         replicas = [one.value[one.step - one.value[:, 0] >= self.first_step] for one in series]
         if not (is_settled := any(map(len, replicas))):
-            self.report.note("No origin of displacements lies after the transient, so they include it.")
+            self.report.note(
+                f"{self._where} msd_every left no origin after the transient, so the displacements include it; "
+                "take more steps, or start anew with a smaller msd_every."
+            )
             replicas = [one.value for one in series]
         for lag in np.unique(np.concatenate(replicas)[:, 0]).tolist():
             columns = {
                 name: [one[one[:, 0] == lag, k] for one in replicas] for k, name in enumerate(("value", *DIRECTIONS), 1)
             }
             self._add_row("msd", {"time": lag * self.parameters["dt"]}, is_settled, **columns)
+            self.report.add_row("msd", settled=is_settled)
 
     def _clusters(self) -> None:
         n, cuts = self.parameters["n"], [transient_length(np.log(one)) for one in self._late("mean_cluster_size")]

@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..formulas.names import names_in
-from ..parameters.following import SIZES
+from ..parameters.following import SIZES, mentioned
+from ..parameters.options import pick
 from ..parameters.plan import NOT_IN_SEED
 from ..parameters.study import NAMES, with_constants_by_name
 from ..storage.sweeps.reader import Sweep
@@ -16,7 +19,7 @@ _OTHER_CONTROLS = ("density", "c_star", "gamma", "speed", "radius", "dt")
 
 def controls_of(sweep: Sweep) -> list[str]:
     """The varied numbers that can drive the transition, the likeliest first."""
-    constants = [name for name in sweep.varied if name not in NAMES[sweep.of]]
+    constants = [name for name in sweep.varied if name not in (*NAMES[sweep.of], size_of(sweep))]
     names = (name for name in (*_NOISES, *constants, *_OTHER_CONTROLS) if len(sweep.varied.get(name, ())) > 1)
     return [name for name in names if not any(isinstance(value, str) for value in sweep.labels(name))]
 
@@ -26,9 +29,11 @@ def model_follows_size(sweep: Sweep) -> bool:
     for case in sweep.cases or [{}]:
         given = with_constants_by_name(sweep.parameters) | case
         words = {*_NOISES, *_OTHER_CONTROLS} | (sweep.parameters.get("constants", {}).keys() & sweep.table.keys())
+        words |= {word for text in ("rule", "setup") for word in names_in(given.get(text)) if word in sweep.varied}
+        words -= {"n"}  # a rule may well divide by it
         while more := set[str]().union(*(names_in(given.get(word)) for word in words)) - words:
             words |= more
-        if words & {"box", "n", "tile", "Lx", "Ly"}:
+        if words & {"box", "n", "tile", "Lx", "Ly", size_of(sweep)}:
             return True
     return False
 
@@ -36,9 +41,16 @@ def model_follows_size(sweep: Sweep) -> bool:
 def size_of(sweep: Sweep) -> str | None:
     """The varied parameter that changes the size at a given density."""
     has_density = "density" in sweep.parameters or "density" in sweep.varied
-    is_even = "density" in sweep.table and len(set(sweep.table["density"].round(6))) == 1  # cases of n and box
-    names = ("box", "n", "tile") if has_density or is_even else ("tile",)
-    return next((name for name in names if name in sweep.varied), None)
+    if has_density or _has_one_density(sweep):
+        constants = (name for name in mentioned(pick(sweep.parameters, ("box", "n"))) if name not in NAMES[sweep.of])
+        return next((name for name in ("box", "n", "tile", *sorted(constants)) if name in sweep.varied), None)
+    return "tile" if "tile" in sweep.varied else None
+
+
+def _has_one_density(sweep: Sweep) -> bool:
+    """But for the rounding of n."""
+    table = sweep.table
+    return sweep.of == "particles" and bool(np.ptp(table["density"]) * table["n"].min() < table["density"].mean())
 
 
 def distinguishing(sweep: Sweep) -> list[str]:
@@ -50,7 +62,7 @@ def distinguishing(sweep: Sweep) -> list[str]:
         tuple(sweep.labels(name)[case] for name in others if name not in sweep.axes)
         for case in sweep.axes.get("case", ())
     }
-    return others if len(told_apart) == len(sweep.cases) else list(sweep.varied)
+    return others if others and len(told_apart) == len(sweep.cases) else list(sweep.varied)
 
 
 def grouped(items: Iterable[tuple[Mapping[str, Any], T]], names: Iterable[str]) -> list[tuple[dict[str, Any], list[T]]]:

@@ -21,6 +21,8 @@ def add_landmarks(report: Report, curves: Sequence[Curve], label: Mapping[str, A
                 next_size=pair[1].size,
                 **named(("at", "binder"), found, errors),
             )
+        else:
+            report.note("Two sizes have no row in crossings if their Binder cumulants do not cross clearly.")
     for curve in (curve for curve in curves if curve.has(SUSCEPTIBILITY)):
         if (top := peak(curve)) is not None and (errors := bootstrap_errors(peak, [curve])) is not None:
             report.add_row("peaks", **label, size=curve.size, **named(("at", "susceptibility"), top, errors))

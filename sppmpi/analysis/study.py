@@ -86,7 +86,7 @@ def _add_measurements(report: Report, sweep: Sweep, point: Measured) -> None:
 
 def _add_ramps(report: Report, sweep: Sweep, row: int, burn_in: int | None) -> None:
     first_step = sweep.table["burn_in"][row] if burn_in is None else burn_in
-    for name in (name for name in sweep.series_names if name.startswith(RAMPED) and name not in sweep.own_observables):
+    for name in (name for name in sweep.series_names if name.startswith(RAMPED)):
         pairs = [(sweep.series(one, name), sweep.series(one)) for one in _finished(sweep, row)]
         replicas = [
             Ramp(values.value[values.step >= first_step], orders.value[orders.step >= first_step])

@@ -27,16 +27,17 @@ def _describe_run(run: Run) -> dict[str, Any]:
     return facts | {name: values for name, values in extras.items() if values}
 
 
-def _describe_sweep(sweep: Sweep) -> dict[str, Any]:
+def _describe_sweep(sweep: Sweep, as_json: bool) -> dict[str, Any]:
     size = {"points": len(sweep.table["key"]), **sweep.counts, "replicas": sweep.replicas}
-    return {"of": sweep.of, "status": sweep.status, **size, "varied": sweep.varied}
+    labels = {name: sweep.labels(name) for name in sweep.varied}
+    return {"of": sweep.of, "status": sweep.status, **size, "varied": sweep.varied if as_json else labels}
 
 
 def main(arguments: argparse.Namespace) -> None:
     def describe() -> dict[str, Any]:
         result = results.open(arguments.folder)
         header = {"kind": result.kind, "version": result.version, "format_version": result.format_version}
-        details = _describe_run(result) if isinstance(result, Run) else _describe_sweep(result)
+        details = _describe_run(result) if isinstance(result, Run) else _describe_sweep(result, arguments.json)
         return header | details | {"parameters": result.parameters}
 
     team = Team.of(None)

@@ -36,7 +36,7 @@ _OPERATIONS: dict[str, Callable[..., object]] = {
 
 @functools.lru_cache(maxsize=256)
 def _in_order(title: str, source: str, names: tuple[str, ...]) -> list[Node]:
-    text = Text(title, source)
+    text = Text(title, source, is_of_time=False)
     return list(walk([Reader(text, names).read(text.expression())]))
 
 

@@ -18,19 +18,20 @@ class Assignment(NamedTuple):
 
 
 class Text:
-    def __init__(self, title: str, text: str) -> None:
+    def __init__(self, title: str, text: str, is_of_time: bool = True) -> None:
         """`title` is the parameter that holds it."""
         if len(text) > MOST_CHARACTERS:
             raise InputError(f"{title} has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
         # Indentation means nothing here, and a no-break space comes with text that is copied from a page.
         lines = re.split(r"\r\n?|\n", re.sub(r"[^\S\r\n]", " ", text))
         self.title, self._lines = title, [line.strip() for line in lines]
+        self._is_of_time = is_of_time  # a sweep's formulas for its numbers are not
 
     def _error_at(self, line: int, column: int, problem: str) -> InputError:
         line = min(max(line, 1), len(self._lines))
         start = max(column - _SHOWN, 0)
         shown = "".join(c if c.isprintable() else "?" for c in self._lines[line - 1][start : column + _SHOWN])
-        if self.title not in TEXTS:
+        if self.title not in TEXTS and self._is_of_time:
             problem = f"it must be a number or a formula of t: {problem}"
         problem = re.sub(r"(\w{70})\w+", r"\1...", problem)
         pointer = " " * (column - start) + "^"

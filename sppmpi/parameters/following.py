@@ -12,7 +12,7 @@ from ..formulas.names import CHANGEABLE, OF_THE_SYSTEM, names_in, normalised
 from . import values
 from .layers import names_used
 from .measurements import STORED
-from .model import resolve_size
+from .model import check_constant_names, resolve_size
 from .options import OPTIONS, read_value, reader_of
 
 SIZES = ("n", "density", "box", "tile")
@@ -58,9 +58,11 @@ class _Point:
         self.used: set[str] = set()
 
     def follows(self, name: str) -> bool:
-        """A formula that a run can work out for itself is left to the run."""
+        """A formula of what can change in time is left to the run, if the run knows all its names."""
         texts = [part for part in _parts(self.given.get(name)) if isinstance(part, str) and part != values.AUTO]
-        return bool(texts) and (name not in self._in_time or not _ONLY_IN_SWEEPS.isdisjoint(names_in(texts[0])))
+        if not texts or name not in self._in_time:
+            return bool(texts)
+        return bool(names_in(texts[0]) & _ONLY_IN_SWEEPS or not names_in(texts[0]) & {"t", *self._in_time})
 
     def _changes_in_time(self, name: str, seen: frozenset[str] = frozenset()) -> bool:
         words = names_in(self.given.get(name)) - seen if name in self._in_time else set()
@@ -114,13 +116,14 @@ def _read(name: str, numbers: list[float]) -> Any:
 
 
 def followed(
-    options: Mapping[str, Any], has_ramps: bool, only: Collection[str] = ()
+    options: Mapping[str, Any], has_ramps: bool, only: Collection[str] = (), defaults: Mapping[str, Any] | None = None
 ) -> tuple[dict[str, Any], set[str]]:
     """The options with numbers in place of those formulas, and the names that they used."""
     constants = options.get("constants", {})
     if not (constants or any(isinstance(options[name], str | tuple | list) for name in options if name in NUMBERS)):
         return dict(options), set()
-    point = _Point(options, has_ramps)
+    check_constant_names(constants)
+    point = _Point({**(defaults or {}), **options}, has_ramps)
     numbers = {name: point.value(name) for name in only or (*NUMBERS, *constants) if point.follows(name)}
     changed = {name: value for name, value in numbers.items() if name in constants}
     others = {name: value for name, value in numbers.items() if name not in constants}

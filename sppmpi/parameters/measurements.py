@@ -19,6 +19,7 @@ STORED = {
 PLAIN_NUMBERS = ("largest_cluster", "mean_cluster_size")  # averaged and drawn as the users' own are
 MEASURING = ("unwrapped", *STORED)
 _USUAL_INTERVALS = (300, 500, 1000, 2000, 5000)
+_LONGEST_USUAL = {"msd_every": 5000, "cluster_every": 1000, "correlation_every": 2000}
 _MOST_CELLS = 256  # along an axis
 
 
@@ -32,7 +33,10 @@ def with_intervals(options: Mapping[str, Any], n: int) -> dict[str, Any]:
     if options.get("msd_every") and not options.get("unwrapped"):
         raise InputError("msd_every needs unwrapped = true")
     options = {"msd_every": AUTO, **options} if options.get("unwrapped") else options
-    return {**options, **{name: usual_interval(n) for name in STORED if options.get(name) == AUTO}}
+    return {
+        **options,
+        **{name: min(usual_interval(n), _LONGEST_USUAL[name]) for name in STORED if options.get(name) == AUTO},
+    }
 
 
 def measured_names(parameters: Mapping[str, Any]) -> list[str]:
@@ -46,6 +50,15 @@ def with_tables_of_their_own(parameters: Mapping[str, Any]) -> list[str]:
 def refuse_taken_names(parameters: Mapping[str, Any], measures: Collection[str]) -> None:
     for name in set(measures).intersection(measured_names(parameters)):
         raise InputError(f"{name} is stored already; give the measure another name")
+
+
+def refuse_never_measured(parameters: Mapping[str, Any], steps: int, burn_in: int) -> None:
+    """For a sweep, whose intervals cannot be changed later."""
+    for name in ("cluster_every", "correlation_every"):
+        if (every := parameters.get(name)) and steps // every * every < max(burn_in, 1):
+            raise InputError(
+                f"{name} comes to {every} steps, so nothing is measured between burn_in and steps; lower it"
+            )
 
 
 def cluster_bins(n: int) -> NDArray[np.int64]:

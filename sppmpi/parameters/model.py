@@ -78,6 +78,10 @@ SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_step
 GENERATED_STARTS = ("random", "aligned")
 
 
+def default_dt(options: Mapping[str, Any]) -> float:
+    return 0.01 if options.get("dynamics") == "continuous" else 1.0
+
+
 def make_model(options: Mapping[str, Any]) -> Model:
     """From options whose single values have been read."""
     continuous = options.get("dynamics") == "continuous"
@@ -88,22 +92,26 @@ def make_model(options: Mapping[str, Any]) -> Model:
         needed = _CONTINUOUS_ONLY if continuous else ["eta"]
         require(options, needed, f"{'continuous' if continuous else 'discrete'} dynamics")
     n, box = resolve_size(options)
-    fields: dict[str, Any] = {"dt": 0.01 if continuous else 1.0} | pick(options, MODEL_NAMES[1:]) | {"n": n, "box": box}
+    fields: dict[str, Any] = {"dt": default_dt(options)} | pick(options, MODEL_NAMES[1:]) | {"n": n, "box": box}
     model = Model(**fields, rates=tuple(pick(options, WHERE_GIVEN)))
     _check_scales(model)
     _check_formulas(model, options)
     return model
 
 
-def _check_formulas(model: Model, options: Mapping[str, Any]) -> None:
-    for name in TEXTS:
-        if name in options and not options[name].strip():
-            raise InputError(f"{name} is empty; it needs an assignment, written as name = value")
-    for name in model.constants:
+def check_constant_names(names: Collection[str]) -> None:
+    for name in names:
         if canonical(name) in SWEEP_NAMES:
             raise InputError(f"the constant {name} would hide the parameter {canonical(name)}; set that, or rename it")
         if objection := objection_to(name):
             raise InputError(f"the name of the constant {name} {objection}")
+
+
+def _check_formulas(model: Model, options: Mapping[str, Any]) -> None:
+    for name in TEXTS:
+        if name in options and not options[name].strip():
+            raise InputError(f"{name} is empty; it needs an assignment, written as name = value")
+    check_constant_names(model.constants)
     if {"vx", "vy"} <= set(model.formulas.rule.names) and model.move == "new":
         raise InputError("move is not used by a rule that sets vx and vy; leave it out")
 

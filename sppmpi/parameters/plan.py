@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..formulas.names import names_in
 from .following import SIZES, followed, split_off_helpers
 from .layers import check_tile, completed, names_used
 from .lengths import LENGTHS, with_lengths
 from .meanfield import resolve_meanfield
 from .measurements import MEASURING, refuse_taken_names, with_intervals
-from .model import Model, make_model
+from .model import Model, default_dt, make_model
 from .options import pick
 from .study import Study, with_constants_by_name
 
@@ -70,7 +71,8 @@ def _resolve_particles(study: Study, options: dict[str, Any]) -> _Resolved:
     check_tile(options)
     if (start := study.starts.get(options["init"])) and start.inherited:
         options = completed(options, start.inherited, options["init"])
-    options, used = followed(options, True)
+    defaults = {"speed": Model.speed, "radius": Model.radius, "dt": default_dt(options)}
+    options, used = followed(options, True, defaults=defaults)
     options, helpers = split_off_helpers(with_lengths(options), used | used_by_sizes)
     model = make_model(options)
     options = with_intervals(options, model.n)
@@ -135,3 +137,11 @@ def check_same_study(study: Study, stored: Study, folder: object) -> None:
                 name in before and name == "init"
             )
             raise InputError(f"the fixed parameter {name} {change}; use a new folder, or --overwrite")
+
+
+def changed_with_the_lengths(study: Study, stored: Study) -> str | None:
+    """A part of the model that follows a length which is not what it was."""
+    fixed = with_constants_by_name(study.fixed)
+    changed = {name for name in LENGTHS if fixed.get(name) != stored.fixed.get(name)}
+    in_the_model = (name for name in fixed if name not in NOT_IN_SEED and name not in ("init", "rule", "setup"))
+    return next((name for name in in_the_model if names_in(fixed[name]) & changed), None)

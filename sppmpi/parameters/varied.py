@@ -105,6 +105,8 @@ def _values(name: str, given: Any, read_one: values.Reader) -> list[Any]:
 
 
 def _range(name: str, given: Mapping[str, Any]) -> list[float]:
+    if "step" in map(canonical, given):
+        raise InputError(f"the range of {name} takes num, the number of values, in place of step")
     keys = with_canonical_names(given, ("start", "stop", "num", "spacing"))
     require(keys, ("start", "stop", "num"), f"the range of {name}")
     is_log = read_value(f"{name}.spacing", keys.get("spacing", "linear"), values.choice("linear", "log")) == "log"

@@ -13,6 +13,8 @@ from .progress import Progress
 from .sinks import Sink
 from .system import System
 
+CALLBACK_FAILED = "the callback raised"  # begins the reason of a run whose last step is half done
+
 
 class Task(NamedTuple):
     every: int  # steps; 0 is never
@@ -49,7 +51,7 @@ class Runner:
             failure = self._loop(target, callback, deadline, bar)
             stop_reason = self._pace.take_stop_reason(system.step < target and not self.finished_because)
             if failure:
-                self._end("failed", f"the callback raised {failure!r}")
+                self._end("failed", f"{CALLBACK_FAILED} {failure!r}")
             else:
                 self._end("stopped" if stop_reason else "finished", stop_reason or self.finished_because)
             bar.show(system.step, final=True)

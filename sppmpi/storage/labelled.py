@@ -42,12 +42,19 @@ class Labelled:
     def add(self, name: str, dimensions: Sequence[str], values: ArrayLike) -> None:
         self.variables[name] = tuple(dimensions), np.asarray(values)
 
+    def add_coordinate(self, name: str, dimension: str, values: ArrayLike) -> None:
+        """A second label for that dimension. xarray reads the attribute as such."""
+        self.add(name, [dimension], values)
+        self.attributes["coordinates"] = f"{self.attributes.get('coordinates', '')} {name}".strip()
+
     def free_name(self, wanted: str) -> str:
         is_taken = wanted in self.variables or any(wanted in dimensions for dimensions, _ in self.variables.values())
         return self.free_name(f"observed_{wanted}") if is_taken else wanted
 
     def to_xarray(self) -> Any:
-        return _library("xarray").Dataset(self.variables, attrs=self.attributes)
+        attributes = dict(self.attributes)
+        coordinates = attributes.pop("coordinates", "").split()
+        return _library("xarray").Dataset(self.variables, attrs=attributes).set_coords(coordinates)
 
 
 FIELD_PLANES = ("density", "polar_x", "polar_y", "nematic_cos", "nematic_sin")

@@ -11,6 +11,7 @@ from ..kernels.columns import columns_of
 from ..kernels.state import CORE_COLUMNS
 from ..parallel.team import Team
 from ..parameters.lengths import most_steps
+from ..parameters.measurements import cluster_bins
 from ..parameters.model import MODEL_NAMES, make_model
 from ..parameters.options import pick
 from ..parameters.plan import Point, step_cost
@@ -36,15 +37,19 @@ class Estimate(NamedTuple):
     most_core_hours: float
     disk_bytes: int
     most_disk_bytes: int
+    begun: int = 0  # of those to do, how many have steps that they can go on from
 
     def __repr__(self) -> str:
-        text = f"{self.to_do} of {self.points} points to do"
+        text = f"{self.to_do} of {self.points} points to do" + f" ({self.begun} build on stored steps)" * bool(
+            self.begun
+        )
         if not self.to_do:
             return text
         least = _in_words(self.core_hours, self.disk_bytes)
         if self.most_disk_bytes == self.disk_bytes:
-            return f"{text}: about {least}"
-        return f"{text}: at least {least}, and at max_steps {_in_words(self.most_core_hours, self.most_disk_bytes)}"
+            return f"{text}, expected to take {least}"
+        most = _in_words(self.most_core_hours, self.most_disk_bytes)
+        return f"{text}: {least} if the target is met at once, and {most} if every run goes to max_steps"
 
 
 def _two_digits(number: float) -> str:
@@ -56,8 +61,10 @@ def _in_words(hours: float, size: int) -> str:
     disk = f"{_two_digits(size / 1000**power)} {' kMGTP'[power]}B of disk"
     if math.isnan(hours):
         return disk
+    if hours < 1 / 60:
+        return f"under 0.02 core-hours (a core-minute) and {disk}"
     minutes = f" ({_two_digits(60 * hours)} core-minutes)" if hours < 0.5 else ""
-    return f"{_two_digits(max(hours, 1e-4))} core-hours{minutes} and {disk}"
+    return f"{_two_digits(hours)} core-hours{minutes} and {disk}"
 
 
 def _seconds_per_cost(point: Point) -> float:
@@ -75,12 +82,25 @@ def _seconds_per_cost(point: Point) -> float:
     return seconds / steps / step_cost(make_model(options))
 
 
+def _measured_numbers(parameters: Mapping[str, Any], steps: int) -> int:
+    """Roughly, with their steps."""
+    numbers, side = 0, min(parameters["box"]) / parameters["radius"]
+    if every := parameters.get("msd_every"):
+        numbers += 5 * (every.bit_length() + 2) * (steps // every + 1)
+    if every := parameters.get("cluster_every"):
+        numbers += (len(cluster_bins(parameters["n"])) + 4) * (steps // every)
+    if every := parameters.get("correlation_every"):
+        numbers += int(min(side / 2, 128) + 8 * min(side / 2, 3 * math.log2(side)) + 15) * (steps // every)
+    return numbers
+
+
 def _disk(parameters: Mapping[str, Any], first: int, steps: int) -> int:
     """The series stand in the log and in sweep.h5, and in a kept folder's run.h5 and journal."""
     record = 8 * (CORE_COLUMNS + len(columns_of(parameters))) * parameters["n"]
     measures = len(make_model(parameters).formulas.measure.names) if "measure" in parameters else 0
     row = 8 * (3 + parameters["angle_bins"] + 2 * measures)
     size = _BYTES_PER_ROW + 2 * row * (steps // parameters["observe_every"] + 1)
+    size += 2 * 8 * _measured_numbers(parameters, steps)
     if not keeps_folder(parameters):
         return int(size + record)
 
@@ -99,15 +119,17 @@ def _of_particles(points: Sequence[Point], tasks: Sequence[Task]) -> Estimate:
             rates.append(_seconds_per_cost(points[task.row]))
     rate = sum(rates) / len(rates) if rates else math.nan
     seconds, sizes = [0.0, 0.0], [0, 0]
-    for row, earlier in tasks:
+    for row, earlier, reached, _ in tasks:
         _, parameters, _, cost = points[row]
         for k, steps in enumerate((parameters["steps"], most_steps(parameters))):
             if earlier and earlier.steps >= steps:
+                sizes[k] += _BYTES_PER_ROW
                 continue
-            first = earlier.steps if earlier and (earlier.has_state or keeps_folder(parameters)) else 0
+            first = min(reached, steps)
             seconds[k] += _SECONDS_PER_POINT + rate * cost * (steps - first) / max(parameters["steps"], 1)
             sizes[k] += _disk(parameters, first, steps)
-    return Estimate(len(points), len(tasks), seconds[0] / 3600, seconds[1] / 3600, sizes[0], sizes[1])
+    begun = sum(bool(task.earlier or task.reached) for task in tasks)
+    return Estimate(len(points), len(tasks), seconds[0] / 3600, seconds[1] / 3600, sizes[0], sizes[1], begun)
 
 
 def _of_meanfield(points: Sequence[Point], tasks: Sequence[Task], may_solve: bool) -> Estimate:

@@ -38,7 +38,17 @@ _IN_THE_ANALYSIS: tuple[str, ...] = (
     "exponent",
 )
 _IN_THE_ANALYSIS += ("amplitude", "misfit", "points", "beta_over_nu", "gamma_over_nu", "one_over_nu", "index", "value")
-_IN_THE_ANALYSIS += ("time", "along", "across", "cluster_size", "probability", "distance", "direction", "wave_number")
+_IN_THE_ANALYSIS += (
+    "time",
+    "settled",
+    "along",
+    "across",
+    "cluster_size",
+    "probability",
+    "distance",
+    "direction",
+    "wave_number",
+)
 _IN_THE_ANALYSIS += ("density_spectrum", "velocity_spectrum", "mean_count", "variance", "from_count", "to_count")
 _IN_THE_ANALYSIS += ("parameter", "passes", "area", "order_limit", "size_exponent", "verdict")
 _IN_THE_ANALYSIS += ("pure_exponent", "with_limit", "pure", "pure_misfit", "from_control", "to_control")

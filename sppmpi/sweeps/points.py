@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..errors import InputError
 from ..parallel.team import Team
 from ..parameters.lengths import AT_THE_LIMIT, most_steps, possible_ends
 from ..parameters.model import PARTICLE_NAMES
@@ -12,7 +13,9 @@ from ..parameters.plan import Point
 from ..simulation.handover import aim_at, move_into_folder, restored
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
+from ..simulation.runner import CALLBACK_FAILED
 from ..storage.folder import SETTINGS, read_settings
+from ..storage.runs.checkpoint import drop_newest_checkpoint
 from ..theory import homogeneous
 from . import kept
 from .averages import Arrays, averages
@@ -22,6 +25,7 @@ from .remaining import Earlier
 from .starts import StartReader
 
 _WORTH_A_FOLDER = 1e9  # particle-steps a rank: about 20 s
+_LEAST_SAMPLES = 100  # independent ones, to stop at a target after the first look
 _CHANGEABLE = ("checkpoint_every", "balance_every", "balance_threshold")
 
 
@@ -56,10 +60,17 @@ def _is_long(group: Team, point: Point, steps: int, work: Work) -> bool:
 def _take_up(group: Team, point: Point, earlier: Earlier | None, work: Work) -> Simulation:
     changeable, folder = pick(work.arrangements, _CHANGEABLE), kept.folder_of(work.path, point.key)
     settings = group.on_root(lambda: read_settings(folder) if (folder / SETTINGS).exists() else {"status": "starting"})
-    # A callback that failed has left its step half done.
-    if settings["status"] != "starting" and not (work.callback and settings["status"] == "failed"):
+    is_half_done = settings["status"] == "failed" and str(settings["stop_reason"]).startswith(CALLBACK_FAILED)
+    if is_half_done and earlier and kept.keeps_folder(point.parameters):  # its finished part must stay
+        group.on_root(lambda: drop_newest_checkpoint(folder))
+        is_half_done = False
+    if settings["status"] != "starting" and not is_half_done:
         total = {} if settings.get("early_end") else {"steps": most_steps(point.parameters)}
-        return Simulation.resume(folder, comm=group, **changeable | total)
+        try:
+            return Simulation.resume(folder, comm=group, **changeable | total)
+        except InputError as error:
+            problem = str(error).partition("; sppmpi run")[0]
+            raise InputError(f"{problem}. If you move that folder away, the point is computed again") from None
     options = pick(point.parameters, PARTICLE_NAMES) | changeable
     if earlier and (past := kept.past_of(group, earlier.logged, work.path)):
         return restored(group, options, past)
@@ -68,17 +79,21 @@ def _take_up(group: Team, point: Point, earlier: Earlier | None, work: Work) -> 
     return Simulation(comm=group, output=folder if has_folder else None, overwrite=True, **options)
 
 
+def _is_precise(parameters: Mapping[str, Any], results: Mapping[str, Any]) -> bool:
+    """Looking again and again favours an error that is too small by chance, unless it rests on many samples."""
+    is_sure = results["steps"] == parameters["steps"] or results.get("independent_samples", 0) >= _LEAST_SAMPLES
+    return bool(is_sure and not results["too_short"] and results["order_error"] <= parameters["target_error"])
+
+
 def _results(parameters: Mapping[str, Any], facts: Mapping[str, Any], series: Arrays) -> dict[str, Any] | None:
     """None if the run must go on."""
     taken = facts[TAKEN]
-    if STOPPED not in facts and taken != next(possible_ends(parameters, taken)):
+    if STOPPED not in facts and taken < parameters["steps"]:
         return None
     results = averages({**parameters, **facts, "steps": taken}, series) | {**facts, "steps": taken}
     if STOPPED in facts:
         return results | ({"reason": facts[STOPPED]} if taken < most_steps(parameters) else {})
-    if "target_error" not in parameters or (
-        not results["too_short"] and results["order_error"] <= parameters["target_error"]
-    ):
+    if "target_error" not in parameters or _is_precise(parameters, results):
         return results
     return results | {"reason": AT_THE_LIMIT} if taken == most_steps(parameters) else None
 
@@ -95,7 +110,8 @@ def _run(simulation: Simulation, point: Point, work: Work) -> None:
 
 def particle_point(group: Team, point: Point, earlier: Earlier | None, work: Work) -> Outcome:
     parameters = point.parameters
-    if earlier:
+    lacks_its_folder = kept.keeps_folder(parameters) and not group.on_root(kept.folder_of(work.path, point.key).exists)
+    if earlier and not lacks_its_folder:
         facts = kept.facts_shared_with(*earlier)
         if results := group.on_root(lambda: _results(parameters, facts, earlier.logged.series())):
             return Outcome(results, is_computed=False)

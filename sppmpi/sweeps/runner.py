@@ -17,9 +17,10 @@ from ..errors import InputError, SppmpiError, StoppedEarly, warn
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.lengths import most_steps
+from ..parameters.measurements import refuse_never_measured
 from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
 from ..parameters.options import MOST_STEPS, pick, read_value
-from ..parameters.plan import Point, check_same_study, plan
+from ..parameters.plan import Point, changed_with_the_lengths, check_same_study, plan
 from ..parameters.study import Study
 from ..parameters.values import whole
 from ..simulation.pace import Deadline
@@ -92,6 +93,7 @@ class SweepJob:
             model = make_model(parameters)
             check_all_is_used(model)
             check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names)
+            refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
             if model.formulas.ramps:
                 _check_ramps(parameters)
             try:
@@ -112,7 +114,7 @@ class SweepJob:
             is_there = not overwrite and (self.path / SETTINGS).exists()
             if not is_there:
                 refuse_existing(self.path, overwrite)
-            tasks = self._tasks(self._checked(read_settings(self.path) if is_there else {}))
+            tasks = self._checked(read_settings(self.path) if is_there else {}).tasks(self._own())
             return estimate(self.study.kind, self.points, tasks, 0)
 
         self._plan(overwrite)
@@ -127,7 +129,7 @@ class SweepJob:
             remaining = folder.claim(study.description(), overwrite, self.shard, self._checked)
             remaining.rename_folders()
             folder.begin(study.description())
-            return self._tasks(remaining)
+            return remaining.tasks(self._own())
 
         try:
             missing = team.on_root(claim)
@@ -149,14 +151,15 @@ class SweepJob:
         """Against the folder with these settings, which are empty if there is none."""
         if settings:
             require_sweep(self.path, settings)
-            check_same_study(self.study, Study.described_by(settings["parameters"]), self.path)
+            check_same_study(self.study, stored := Study.described_by(settings["parameters"]), self.path)
+            if follower := changed_with_the_lengths(self.study, stored):
+                warn(
+                    f"the formula for {follower} uses a length that has changed, so these are new runs from the start. "
+                    "The earlier ones leave the table, and come back with their lengths"
+                )
         remaining = Remaining(self.path, self.study, self.points, settings)
         remaining.refuse_fewer_steps()
         return remaining
-
-    def _tasks(self, remaining: Remaining) -> list[Task]:
-        missing = (index for index in self._own() if self.points[index].key not in remaining.done)
-        return [Task(index, remaining.earlier(self.points[index])) for index in missing]
 
     def _work_on(self, tasks: list[Task], progress: bool) -> None:
         team, size = self.team, self.study.arrangements.get("ranks_per_point", 1)
@@ -198,7 +201,11 @@ class SweepJob:
             return Outcome(failure)
         group.on_root(lambda: log.add(point.key, "done", outcome.results, outcome.arrays))
         if group.is_root and not is_theory:
-            clear_up(point, self.path, task.earlier.logged if task.earlier and outcome.is_computed else None)
+            clear_up(
+                point,
+                self.path,
+                task.earlier.logged if task.earlier and task.is_alone and outcome.is_computed else None,
+            )
         return outcome
 
     def _logged(self) -> list[LoggedPoint | None]:

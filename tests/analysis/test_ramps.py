@@ -64,4 +64,4 @@ def test_a_sweep_averages_its_replicas_and_only_the_jump_has_a_loop(tmp_path):
     jump, smooth = sppmpi.analyze(tmp_path / "s").rows("loop")
     assert jump["passes"] == 5 and jump["area"] > 5 * jump["area_error"]
     assert abs(smooth["area"]) < 0.02 * 2 < jump["area"] / 0.2 * 2
-    assert sweep.series(0, "ramped_eta").value[150] == pytest.approx(0.7 - 0.2 * (1 - 1499 / 3000))
+    assert sweep.series(0, "ramped:eta").value[150] == pytest.approx(0.7 - 0.2 * (1 - 1499 / 3000))

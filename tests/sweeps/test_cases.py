@@ -1,12 +1,11 @@
 """Values that follow others: formulas of the varied parameters, and [[cases]]."""
 
-import numpy as np
 import pytest
 import xarray
 
 import sppmpi
 from sppmpi import InputError
-from sppmpi.analysis.roles import distinguishing, model_follows_size, size_of
+from sppmpi.analysis.roles import controls_of, distinguishing, model_follows_size, size_of
 from sppmpi.parameters.plan import plan
 from sppmpi.parameters.study import make_study
 
@@ -21,6 +20,8 @@ def planned(**changes):
     ("formulas", "name", "expected"),
     [
         ({"steps": "20 * box**2"}, "steps", [320, 1280]),
+        ({"steps": "box / speed / dt"}, "steps", [8, 16]),
+        ({"eta": "pi * 4 / Lx"}, "eta", [3.14159265359, 1.57079632679]),
         ({"steps": "10 * n"}, "steps", [320, 1280]),
         ({"steps": "100 * box**1.5", "burn_in": "steps / 7"}, "burn_in", [114, 323]),
         ({"steps": "max(T, 500)", "constants": {"T": "100 * Ly"}}, "steps", [500, 800]),
@@ -52,6 +53,19 @@ def test_steps_that_follow_the_size_can_be_raised_and_leave_the_sizes_one_study(
     assert list(sweep.table["steps"]) == [320, 1280] and not model_follows_size(sweep)
 
 
+def test_a_constant_that_sets_the_box_is_the_size_and_no_control(tmp_path):
+    sweep = sppmpi.sweep(BASE | {"box": "2.1 * k", "vary": {"k": [2, 3]}}, tmp_path / "s")
+    assert size_of(sweep) == "k" and not controls_of(sweep) and not model_follows_size(sweep)
+    assert (
+        size_of(sppmpi.sweep(BASE | {"density": None, "n": "2 * box**2", "vary": {"box": [6.3, 8.1]}}, tmp_path / "n"))
+        == "box"
+    )
+
+
+def test_one_case_alone_can_be_drawn(tmp_path):
+    assert sppmpi.plot(sppmpi.sweep(BASE | {"box": 4, "vary": {}, "cases": [{"burn_in": 10}]}, tmp_path / "s"))
+
+
 def test_the_mean_field_takes_formulas_too(tmp_path):
     study = {"kind": "meanfield", "diffusion": 1, "gamma": "3 / density", "vary": {"density": [1, 2]}}
     table = sppmpi.sweep(study, tmp_path / "s").table
@@ -75,11 +89,11 @@ def test_cases_are_crossed_with_vary(tmp_path):
     assert size_of(sweep) == "box" and distinguishing(sweep) == ["box", "eta"]
     alone = sppmpi.sweep(BASE | {"eta": 3, "steps": 300, "vary": {"box": [6]}}, tmp_path / "alone")
     assert alone.table["key"][0] == sweep.table["key"][10] and alone.table["order"][0] == sweep.table["order"][10]
-    assert sppmpi.analyze(tmp_path / "s").tables["points"]["box"] == [4, 4, 4, 6, 6, 6]
+    assert sppmpi.analyze(tmp_path / "s").tables["points"]["steps"] == [100] * 3 + [300] * 3
     sppmpi.export(tmp_path / "s", tmp_path / "s.nc")
     with xarray.open_dataset(tmp_path / "s.nc") as data:
         assert data.order.dims == ("case", "eta", "replica")
-        np.testing.assert_array_equal(data.box.sel(eta=2, replica=0), [4, 6])
+        assert list(data.order.box) == list(sweep.to_xarray().order.box) == [4, 6]
     assert sppmpi.plot(tmp_path / "s")
 
 
@@ -102,7 +116,10 @@ def test_cases_may_be_different_models_and_may_be_added(tmp_path):
         ({"steps": "1 / (box - 4)"}, "at box.*not a finite number"),
         ({"steps": "10 - 2 * box"}, "must not be negative"),
         ({"steps": "100 + t"}, "cannot change in time"),
-        ({"steps": "100 / speed"}, "speed, which has not been given"),
+        ({"steps": "100 / gamma"}, "gamma is used here|gamma, which has not been given"),
+        ({"burn_in": "steps / 10", "constants": {"steps": 50}}, "would hide the parameter steps"),
+        ({"cluster_every": "auto"}, "at box.*cluster_every comes to 1000 steps"),
+        ({"vary": {"box": {"start": 4, "stop": 8, "step": 2}}}, "num, the number of values"),
         ({"steps": "50 * box", "vary": {"box": [[4, 8]]}}, "use Lx or Ly"),
         ({"replicas": "box"}, "must be a number"),
         ({"constants": {"T": 3}}, "no formula uses the constant T"),

@@ -6,11 +6,14 @@ import sppmpi
 STUDY = {"kind": "particles", "density": 2, "steps": 4000, "replicas": 2, "vary": {"n": [100, 5000], "eta": [2, 4]}}
 
 
+MEASURED = {"unwrapped": True, "msd_every": 10, "cluster_every": 10, "correlation_every": 10}
+
+
 def size_of(folder):
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
-@pytest.mark.parametrize("stored", [{"angle_bins": 16}, {"snapshot_every": 20}, {"field_every": 10}], ids=str)
+@pytest.mark.parametrize("stored", [{"angle_bins": 16}, {"snapshot_every": 20}, {"field_every": 10}, MEASURED], ids=str)
 @pytest.mark.slow
 def test_the_disk_is_as_expected(tmp_path, stored):
     expected = sppmpi.sweep(STUDY, tmp_path / "s", dry_run=True, steps=1000, **stored)
@@ -36,7 +39,7 @@ def test_only_the_missing_steps_count(tmp_path, monkeypatch):
 def test_the_command_says_it_before_it_starts_or_says_only_that(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text('kind = "particles"\nn = 1e9\ndensity = 2\nsteps = 1e6\nvary = { eta = [1, 2] }')
-    assert "2 of 2 points to do: about" in cli("sweep --dry-run", study, ranks=2).stdout
+    assert "2 of 2 points to do, expected to take" in cli("sweep --dry-run", study, ranks=2).stdout
     expected = cli_json("sweep --dry-run", study, "-o", tmp_path / "s")
     assert expected["core_hours"] > 0 and expected["disk_bytes"] == pytest.approx(2 * 32e9, rel=0.01)
     assert list(tmp_path.iterdir()) == [study]

@@ -101,6 +101,77 @@ def test_what_a_callback_set_recorded_and_stopped_carries_over(tmp_path, more):
     assert list(table["steps"]) == [800, 500] and list(table["reason"]) == ["", "enough"]
 
 
+def snapshots_of(sweep):
+    return [list(sppmpi.open(sweep.path / "points" / key).frame_steps) for key in sweep.table["key"]]
+
+
+def test_a_callback_that_fails_in_an_extension_costs_no_snapshots(tmp_path):
+    def go(folder, steps, last_good=999):
+        def callback(sim):
+            sim.record(inverse=1 / (sim.step <= last_good))
+
+        return sppmpi.sweep(STUDY, tmp_path / folder, steps=steps, snapshot_every=100, callback=callback)
+
+    go("grown", 200)
+    for _ in range(2):
+        with pytest.raises(sppmpi.SppmpiError, match="ZeroDivision"):
+            go("grown", 400, last_good=200)
+    assert [steps[:3] for steps in snapshots_of(go("grown", 200))] == [[0, 100, 200]] * 2
+    assert snapshots_of(go("grown", 400)) == snapshots_of(go("straight", 400))
+    assert_same_sweep(tmp_path / "grown", tmp_path / "straight")
+
+
+def test_every_row_has_its_folder_whichever_lengths_vary(tmp_path):
+    for vary, burn_in in (
+        ({"steps": [200, 300]}, 0),
+        ({"steps": [200, 300]}, 20),
+        ({"steps": [200], "burn_in": [20, 40]}, None),
+    ):
+        study = {
+            "kind": "particles",
+            "n": 30,
+            "box": 4,
+            "eta": 1,
+            "snapshot_every": 100,
+            "burn_in": burn_in,
+            "vary": vary,
+        }
+        sweep = sppmpi.sweep(study, tmp_path / "s")
+        assert [steps[-1] for steps in snapshots_of(sweep)] == list(sweep.table["steps"])
+
+
+def test_a_folder_without_checkpoints_says_how_to_go_on(tmp_path):
+    key = sppmpi.sweep(STUDY, tmp_path / "s", steps=200, field_every=100).table["key"][0]
+    shutil.rmtree(tmp_path / "s/points" / key / "checkpoints")
+    with pytest.raises(sppmpi.SppmpiError, match="no good checkpoint. If you move that folder away"):
+        sppmpi.sweep(STUDY, tmp_path / "s", steps=300, field_every=100)
+    shutil.move(tmp_path / "s/points" / sppmpi.open(tmp_path / "s").table["key"][0], tmp_path / "moved")
+    assert sppmpi.sweep(STUDY, tmp_path / "s", steps=300, field_every=100).counts["done"] == 2
+
+
+def test_points_on_one_line_share_a_state_and_end_whoever_is_first(tmp_path, monkeypatch, taken):
+    monkeypatch.setattr(kept, "MOST_IN_THE_LOG", 10)
+    for steps in (200, 300):
+        sppmpi.sweep(
+            STUDY | {"fixed": {"n": 60, "box": 5, "eta": 1}, "vary": {"burn_in": [0, 20]}}, tmp_path / "s", steps=steps
+        )
+    assert sum(taken) == 2 * 300
+    study = STUDY | {"eta": 4, "steps": 2000, "vary": {"target_error": [0.004, 0.02]}}
+    sppmpi.sweep(study, tmp_path / "together")
+    for shard in (0, 1):
+        sppmpi.sweep(study, tmp_path / "apart", shard=(shard, 2))
+    assert_same_sweep(tmp_path / "apart", tmp_path / "together")
+
+
+def test_a_target_that_is_met_costs_nothing_and_a_ramp_of_steps_starts_anew(tmp_path, taken, capsys):
+    sppmpi.sweep(STUDY, tmp_path / "s", steps=9000)
+    assert list(sppmpi.sweep(STUDY, tmp_path / "s", steps=600, target_error=0.05).table["steps"]) == [9000] * 2
+    assert sum(taken) == 2 * 9000 and not capsys.readouterr().err
+    for steps in (200, 400):
+        sppmpi.sweep(STUDY, tmp_path / "ramp", steps=steps, speed="t / steps")
+    assert capsys.readouterr().err.count("new runs from the start") == 1
+
+
 def test_a_lost_state_costs_only_time(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(kept, "MOST_IN_THE_LOG", 10)
     sppmpi.sweep(STUDY, tmp_path / "grown", steps=300)
@@ -155,7 +226,8 @@ def test_a_point_ends_at_the_first_length_that_is_good_enough(tmp_path):
         assert last == steps == sweep.series(row).step[-1] and before
         for end in before:
             shorter = sppmpi.statistics(sweep.series(row).value[: end // 10 + 1], 60, every=10, burn_in=100)
-            assert shorter.too_short or shorter.order_error > 0.006
+            is_sure = end == 500 or shorter.independent_samples >= 100
+            assert shorter.too_short or shorter.order_error > 0.006 or not is_sure
     run = sppmpi.Simulation(n=60, density=2, eta=4, seed=table["seed"][1]).run(table["steps"][1])
     assert run.state_hash == table["state_hash"][1]
 

@@ -159,3 +159,9 @@ def remove_all_but(folder: Path, kept: Iterable[Path]) -> None:
     """Drafts that a killed job left go too."""
     for path in {*folder.glob(CHECKPOINTS), *folder.glob(str(draft_of(Path(CHECKPOINTS))))} - set(kept):
         path.unlink()
+
+
+def drop_newest_checkpoint(folder: Path) -> None:
+    """Unless it is the only one."""
+    for step in checkpoint_steps(folder)[1:][-1:]:
+        checkpoint_path(folder, step).unlink()

@@ -21,7 +21,7 @@ from ..ownership import POINT_LOGS
 _SYNC_SECONDS = 0.2  # every point reaches the system at once, but tiny ones share a trip to the disk
 ORDERS, OWN_OBSERVABLES = "series", "observables"  # groups in sweep.h5
 STATE, MEMORY = "_state", "_memory"  # in the archive, beside the series
-RAMPED = "ramped_"  # before the name of a parameter that changes: its series
+RAMPED = "ramped:"  # before the name of a parameter that changes: its series
 SAME_AS = "_same_as"  # among the results: the key of the entry whose archive this one shares
 
 

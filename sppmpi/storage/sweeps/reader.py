@@ -165,7 +165,14 @@ class Sweep:
 
     def varied_at(self, row: int) -> dict[str, Any]:
         indices = dict(zip(self.axes, np.unravel_index(row, self.shape), strict=False))
-        return {name: self.labels(name)[indices[name if name in self._vary_labels else "case"]] for name in self.varied}
+        in_cases = {name: self._in_its_case(name, indices["case"], row) for name in self._case_labels}
+        return in_cases | {name: labels[indices[name]] for name, labels in self._vary_labels.items()}
+
+    def _in_its_case(self, name: str, case: np.intp, row: int) -> Any:
+        """The number that a formula or a default came to, where the table has one."""
+        label, column = self._case_labels[name][case], self.table.get(name, np.array([""]))
+        has_a_number = column.dtype.kind != "U" and f"{name}_y" not in self.table and np.isfinite(column[row])
+        return column[row].item() if isinstance(label, str) and has_a_number else label
 
     def series(self, row: int, name: str = "order") -> Series:
         """A particle point's raw series. `order` is the order parameter that matches its alignment."""
@@ -197,7 +204,9 @@ class Sweep:
         for name, values in axes.items():
             labelled.add(name, [name], values)
         for name, column in self.table.items():
-            if name not in (*axes, "replica", *common):
+            if name in self._case_labels and ((rows := column.reshape(len(self.cases), -1)) == rows[:, :1]).all():
+                labelled.add_coordinate(name, "case", rows[:, 0])
+            elif name not in (*axes, "replica", *common):
                 labelled.add(name, list(axes), column.reshape([*map(len, axes.values())]))
         return labelled
 
