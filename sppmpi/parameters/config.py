@@ -19,6 +19,7 @@ _HINTS = (
     (r'=\s*".*\\', "put a path with backslashes in single quotes"),
     (r"=\s*[\d.]+[ ,]+[\d.]+", "write several numbers as a list: [1, 2]"),
     (r"=\s*([A-Za-z./~]|\d+[-:]\d)", "put text in quotes"),
+    (r"=\s*[\d.(][^\"']*[*/]", "put a formula in quotes"),
     (r"^[^=\[]*$", "each line is name = value, and a comment or title starts with #"),
 )
 

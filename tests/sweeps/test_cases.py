@@ -62,6 +62,12 @@ def test_a_constant_that_sets_the_box_is_the_size_and_no_control(tmp_path):
     )
 
 
+def test_a_formula_without_quotes_gets_that_advice(tmp_path):
+    (tmp_path / "study.toml").write_text('kind = "particles"\nsteps = 20*box')
+    with pytest.raises(InputError, match="line 2.*put a formula in quotes"):
+        sppmpi.sweep(tmp_path / "study.toml", tmp_path / "s")
+
+
 def test_one_case_alone_can_be_drawn(tmp_path):
     assert sppmpi.plot(sppmpi.sweep(BASE | {"box": 4, "vary": {}, "cases": [{"burn_in": 10}]}, tmp_path / "s"))
 
