@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, SppmpiError, StoppedEarly
-from .parallel.launcher import abort_on_uncaught_exceptions as _abort_on_uncaught_exceptions
+from .parallel import launcher as _launcher
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -38,7 +38,9 @@ __all__ = [
     "sweep",
 ]
 
-_abort_on_uncaught_exceptions()  # a script can fail on one rank before it makes a simulation
+_launcher.abort_on_uncaught_exceptions()  # a script can fail on one rank before it makes a simulation
+if _launcher.is_alone():
+    _launcher.keep_mpi_from_starting()
 
 # Imported on first use: the command line must limit threads before numpy is loaded.
 _HOMES = {

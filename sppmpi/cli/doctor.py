@@ -13,7 +13,7 @@ import psutil
 
 from ..kernels.compiler import cache_folder
 from ..kernels.cpu import vector_unit
-from ..parallel.launcher import launched_ranks, launcher_problem, mpi, srun_plugin
+from ..parallel.launcher import ALONE, is_alone, launched_ranks, launcher_problem, mpi, srun_plugin
 from ..parallel.team import Team
 from ..version import __version__
 from .arguments import Parser, report
@@ -32,6 +32,9 @@ def _is_installed(package: str) -> bool:
 
 
 def _check_mpi(facts: dict[str, Any], problems: list[str], advice: list[str]) -> None:
+    if is_alone():
+        facts["mpi"] = f"not started, because {ALONE} is set"
+        return
     if mpi() is None:
         facts["mpi"] = "none"
         advice.append(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from .. import signals
 from ..errors import InputError, SppmpiError, describe, suggestion
+from ..parallel import launcher
 from ..version import __version__
 
 STARTED = time.monotonic()
@@ -28,6 +29,8 @@ COMMANDS = {
     "plot": ("plot", "draw the pictures that fit a result folder", False),
     "doctor": ("doctor", "report which MPI, HDF5 and vector unit are in use, and what is wrong", False),
 }
+_WITHOUT_MPI = ("models", "export", "info", "analyze", "plot")  # starting it fails on some login nodes
+_WITH_THREADS = ("sweep", "paper")
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 
 
@@ -60,6 +63,10 @@ def _dispatch(words: Sequence[str], is_root: bool) -> int:
     return int(command.main(arguments) or 0)
 
 
+def _needs_mpi(words: Sequence[str]) -> bool:
+    return bool(words) and words[0] in COMMANDS and words[0] not in _WITHOUT_MPI and not {"-h", "--help"} & {*words}
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     stops_in_order = bool(words) and words[0] in COMMANDS and COMMANDS[words[0]][2]
@@ -68,8 +75,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES})
     # Open MPI's shared file pointers are unused here, and a killed job can leave their locks taken.
     os.environ.setdefault("OMPI_MCA_sharedfp", "^sm,lockedfile")
-    from ..parallel import launcher
-
+    if not _needs_mpi(words) and not launcher.has_company():
+        if not launcher.does_the_work_of_all():
+            return 0
+        os.environ[launcher.ALONE] = "1"
+        launcher.keep_mpi_from_starting()
+    elif words and words[0] not in _WITH_THREADS:
+        launcher.ask_for_no_threads()
     world = launcher.mpi() and launcher.mpi().COMM_WORLD
     has_company = bool(world and world.size > 1)
     is_root = (world.rank if has_company else launcher.launched_ranks()[0]) == 0

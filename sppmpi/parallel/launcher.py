@@ -10,9 +10,36 @@ from typing import Any
 from ..errors import SppmpiError
 
 
+ALONE = "SPPMPI_ALONE"  # in the environment: this process takes no notice of any launcher
+# An outer launcher's variables are inherited, so those that can be inner come first.
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
+
+
+def is_alone() -> bool:
+    return os.environ.get(ALONE, "").strip().lower() not in ("", "0", "false", "no")
+
+
+def keep_mpi_from_starting() -> None:
+    """A parallel h5py imports mpi4py, which would start it."""
+    with contextlib.suppress(ImportError):
+        import mpi4py
+
+        mpi4py.rc.initialize = False
+
+
+def ask_for_no_threads() -> None:
+    """If it is asked for threads, Open MPI drops a fast network library that was built without them."""
+    with contextlib.suppress(ImportError):
+        import mpi4py
+
+        mpi4py.rc.thread_level = "funneled"
+
+
 @functools.cache
 def mpi() -> Any:
-    """mpi4py's MPI module, or None if there is no MPI library to load."""
+    """mpi4py's MPI module, or None if there is no MPI library to load or the process is to run alone."""
+    if is_alone():
+        return None
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
@@ -20,8 +47,16 @@ def mpi() -> Any:
     return MPI
 
 
+def does_the_work_of_all() -> bool:
+    """Without MPI: whether this is the first process that a launcher started, or one that a person typed."""
+    rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0")
+    return rank == "0" or is_alone() or os.isatty(0)
+
+
 def launched_ranks() -> tuple[int, int]:
     """(rank, size) as the launcher's environment has them."""
+    if is_alone():
+        return 0, 1
     # SLURM's count comes last: it reads 1 under MPICH's launcher inside a batch job.
     for rank, size in (
         ("PMI_RANK", "PMI_SIZE"),
@@ -33,8 +68,13 @@ def launched_ranks() -> tuple[int, int]:
     return 0, 1
 
 
-def srun_plugin() -> str:
-    return "pmix" if mpi().get_vendor()[0] == "Open MPI" else "pmi2"
+def srun_plugin() -> str | None:
+    """None where the site's default is the best guess. Cray's library calls itself MPICH, and needs that default."""
+    if chosen := os.environ.get("SLURM_MPI_TYPE"):
+        return chosen
+    if "CRAY" in mpi().Get_library_version().upper():
+        return None
+    return {"Open MPI": "pmix", "MPICH": "pmi2", "Intel MPI": "pmi2"}.get(mpi().get_vendor()[0])
 
 
 def launcher_problem() -> str | None:
@@ -43,10 +83,11 @@ def launcher_problem() -> str | None:
         return None
     if mpi() is None:
         return f"{launched} processes were started, but there is no MPI library; load one, or install sppmpi[mpich]"
-    vendor = mpi().get_vendor()[0]
+    vendor, flag = mpi().get_vendor()[0], f"--mpi={plugin}" if (plugin := srun_plugin()) else "and the site's plugin"
     return (
         f"wrong launcher: {launched} processes were started, but each thinks that it is alone. mpi4py uses {vendor}, "
-        f"so start them with that library's mpirun, or with srun --mpi={srun_plugin()}"
+        f"so start them with that library's mpirun, or with srun {flag}. To run one process alone, as in a shell "
+        f"inside a job step, set {ALONE}=1"
     )
 
 
@@ -57,7 +98,7 @@ def abort(status: int) -> None:
     mpi().COMM_WORLD.Abort(status)
 
 
-def _has_company() -> bool:
+def has_company() -> bool:
     """It must not start MPI: that would wait for ranks that never do."""
     library = sys.modules.get("mpi4py.MPI")
     return bool(library and library.Is_initialized() and not library.Is_finalized() and library.COMM_WORLD.size > 1)
@@ -69,7 +110,7 @@ def abort_on_uncaught_exceptions() -> None:
         return
 
     def report_and_abort(kind: Any, error: BaseException, trace: Any) -> None:
-        if not _has_company():
+        if not has_company():
             report(kind, error, trace)
             return
         if isinstance(error, SppmpiError):
