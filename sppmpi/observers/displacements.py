@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernels import philox
 from ..kernels.state import RADIUS, Integers
-from ..kernels.tracers import find_tracers
+from ..kernels.tracers import find_tracers, moments
 from ..parameters.model import Model
 from .observer import Measurement, Observed
 from .order import Numbers, axis_of_order
@@ -45,14 +45,9 @@ class Displacements(Measurement):
 
     def _positions(self, system: Observed, origin: int) -> Integers:
         domain, chosen = system.domain, self._tracers(system, origin)
-        assert domain.images
-        found = np.zeros((len(chosen), 3), np.int64)
-        find_tracers(domain.particles, domain.count, domain.images.id_mask, self._block_bits, chosen, found)
-        found = domain.team.sum(found)[: len(chosen) - (chosen[-1] >= self.model.n)]
-        counts = domain.images.counts(found[:, 2])
-        return np.array(
-            [found[:, axis] % side + counts[:, axis] * np.int64(side) for axis, side in enumerate(domain.box)]
-        )
+        found = np.zeros((2, len(chosen)), np.int64)
+        find_tracers(domain.particles, domain.count, domain.box, domain.images, self._block_bits, chosen, found)
+        return np.ascontiguousarray(domain.team.sum(found)[:, : len(chosen) - (chosen[-1] >= self.model.n)])
 
     def next_step(self, system: Observed) -> int:
         if system.step != self.step:
@@ -70,14 +65,14 @@ class Displacements(Measurement):
 
     def _since(self, system: Observed, origin: int) -> Numbers:
         """The lag, the mean square, and the variances along and across the flock."""
-        x, y = (self._positions(system, origin) - self._origins[origin]) * (self.model.radius / RADIUS)
-        drift = np.array([x.mean(), y.mean()])
+        x, y, xx, xy, yy = moments(self._positions(system, origin), self._origins[origin]).tolist()
         if self.model.harmonic == 1:
-            cos, sin = axis_of_order(drift, 1)
+            cos, sin = axis_of_order(np.array([x, y]), 1)
         else:
             cos, sin = axis_of_order(system.domain.team.sum(system.domain.tally(0)).astype(float), 2)
-        variances = (cos * x + sin * y).var(), (cos * y - sin * x).var()
-        return np.array([system.step - origin, (x * x + y * y).mean(), *variances])
+        along = cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy
+        squares = x * x + y * y + xx + yy, along, max(xx + yy - along, 0)
+        return np.array([system.step - origin, *(square * (self.model.radius / RADIUS) ** 2 for square in squares)])
 
     def memory(self) -> dict[str, Any]:
         """What a checkpoint must keep."""
@@ -87,5 +82,5 @@ class Displacements(Measurement):
         }
 
     def recall(self, step: int, memory: Mapping[str, Any]) -> None:
-        places = (np.frombuffer(base64.b64decode(text), "<i8").reshape(2, -1) for text in memory.values())
+        places = (np.frombuffer(base64.b64decode(text), "<i8").reshape(2, -1).copy() for text in memory.values())
         self._origins, self.step = dict(zip(map(int, memory), places, strict=True)), step

@@ -9,7 +9,6 @@ from typing import Any
 
 from ..errors import SppmpiError
 
-
 ALONE = "SPPMPI_ALONE"  # in the environment: this process takes no notice of any launcher
 # An outer launcher's variables are inherited, so those that can be inner come first.
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")

@@ -28,7 +28,16 @@ def folder(tmp_path_factory):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
-    ["--version", "--help", "run --help", "models", "info run", "analyze run", "plot run --picture series", "export run -o a.nc"],
+    [
+        "--version",
+        "--help",
+        "run --help",
+        "models",
+        "info run",
+        "analyze run",
+        "plot run --picture series",
+        "export run -o a.nc",
+    ],
 )
 def test_they_start_no_mpi_and_work_inside_a_job_step(folder, words):
     lines = cli(words, python=("-c", REPORTING), cwd=folder, env=IN_A_STEP).stdout.splitlines()
