@@ -15,6 +15,7 @@ from .style import ANGLE_TICKS, Picture, label_of, look_of, new_figure
 
 _MOST_TIMES = 1500
 _WIDE = (6.5, 3.6)
+_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "fontsize": "small", "frameon": False}
 
 
 def draw_distribution(axes: Any, time: Any, distribution: Any) -> None:
@@ -59,7 +60,7 @@ def _draw_table(axes: Any, rows: list[dict[str, Any]]) -> None:
     for number, name in enumerate(names):
         draw_points(axes, rows, x, name, label=name, ms=3, **look_of(number))
     if len(names) > 1:
-        axes.legend(fontsize="small")
+        axes.legend(ncols=3, **_BELOW)
 
 
 def _spatial(report: Report) -> Picture:
@@ -68,12 +69,12 @@ def _spatial(report: Report) -> Picture:
         for name in ("band_profile", "correlation", "structure_factor", "number_fluctuations")
         if name in report.tables
     ]
-    figure, panels = new_figure(2, 2) if len(tables) == 4 else new_figure(len(tables), size=(4.4, 3.9))
+    figure, panels = new_figure(2, 2, (5.2, 4.2)) if len(tables) == 4 else new_figure(len(tables), size=(4.6, 4.2))
     for table, axes in zip(tables, panels.flat, strict=True):
         rows = report.rows(table)[table == "correlation" :]
         if table == "number_fluctuations":
             measured.draw_fluctuations(axes, report)
-            axes.legend(fontsize="small", loc="upper left")
+            axes.legend(**_BELOW)
         elif rows:
             _draw_table(axes, rows)
         if table == "band_profile":

@@ -81,12 +81,16 @@ def by_property(run: Run, name: str, step: int | None = None, limits: Limits | N
     else:
         bins = default_field_bins(box, run.parameters["radius"])
         means = stats.binned_statistic_2d(*frame.position.T, values, bins=bins, range=[(0, side) for side in box])[0]
+        colours = Normalize(*(limits or np.nanquantile(means, [0.005, 0.995]))), colours[1]
         axes.imshow(means.T, colours[1], colours[0], origin="lower", extent=(0, box[0], 0, box[1]))
         figure.note("White cells are empty.")
     bar = figure.colorbar(
-        ScalarMappable(*colours), ax=axes, label=name if len(values) <= _MOST_DOTS else f"mean {name}"
+        ScalarMappable(*colours),
+        ax=axes,
+        label=name if len(values) <= _MOST_DOTS else f"mean {name}",
+        extend="neither" if limits or len(values) <= _MOST_DOTS else "both",
     )
-    if len(kinds := np.unique(values)) <= 8 and not limits:
+    if len(kinds := np.unique(values)) <= 8 and not limits and len(values) <= _MOST_DOTS:
         bar.set_ticks(kinds.tolist())
     _dress(axes, box, f"t = {frame.time:.8g}")
     return figure
