@@ -65,3 +65,12 @@ def uncertainty(replicas: Sequence[Samples]) -> Uncertainty:
     error = math.sqrt(2 * time * covariance[0] / count) * (1 + skewness / 2)
     too_short = count < 2 * time * LEAST_INDEPENDENT or min(map(len, replicas)) < 20 * time or skewness > _MOST_SKEWNESS
     return Uncertainty(error, float(time), bool(too_short))
+
+
+def doubt_about_the_error(replicas: Sequence[Samples]) -> float:
+    """The relative error of one replica's error, from the number of lags that were summed."""
+    pooled = np.concatenate(replicas)
+    if len(pooled) < 2 or not np.ptp(pooled):
+        return 0.0
+    window = _positive_sum(_autocovariance([series - pooled.mean() for series in replicas]))[1]
+    return math.sqrt((window + 0.5) * len(replicas) / len(pooled))

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parameters.options import MOST_STEPS, read_value
 from ..parameters.values import whole
-from .autocorrelation import Samples, uncertainty
+from .autocorrelation import Samples, doubt_about_the_error, uncertainty
 from .report import with_error
 from .series_input import Sampled, replicas_in
 from .transient import transient_length
 
 METHOD_VERSION = 2  # raise it when a change here alters the numbers; stored sweeps are then averaged again
+_SELECTION = 1.5  # errors of the error, chosen so that slow particles and jumps are covered too
 QUANTITIES = ("order", "susceptibility", "binder")
 
 
@@ -41,6 +42,11 @@ class Statistics:
         means = (f"{name} {with_error(getattr(self, name), getattr(self, f'{name}_error'))}" for name in QUANTITIES)
         caution = ", too short to trust" * self.too_short
         return f"<Statistics: {', '.join(means)}; {self.independent_samples:.0f} independent samples{caution}>"
+
+    def ended_by_a_target(self) -> "Statistics":
+        """A run that ends when its error is small ends more often on one that is too small by chance."""
+        widening = 1 + _SELECTION * doubt_about_the_error(self.kept)
+        return dataclasses.replace(self, order_error=self.order_error * widening)
 
     def numbers(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.repr}

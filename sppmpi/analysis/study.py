@@ -56,6 +56,7 @@ def pooled(sweep: Sweep, row: int, burn_in: int | None = None) -> Statistics | N
     if not (series := [sweep.series(r).value for r in rows if table["steps"][r] >= burn_in]):
         return None
     result = statistics(series, int(table["n"][row]), every=int(table["observe_every"][row]), burn_in=burn_in)
+    result = result.ended_by_a_target() if "target_error" in table and table["target_error"][row] > 0 else result
     return result if _is_steady(sweep, row) else dataclasses.replace(result, too_short=True)
 
 

@@ -22,6 +22,7 @@ def averages(row: Mapping[str, Any], series: Arrays) -> dict[str, Any]:
     if burn_in > last_step:
         return {"order": math.nan, "too_short": True, _METHOD: METHOD_VERSION}
     summary = statistics(series[f"{row['alignment']}_order"], row["n"], every=row["observe_every"], burn_in=burn_in)
+    summary = summary.ended_by_a_target() if "target_error" in row else summary
     means = {name: float(series[name][-len(summary.kept[0]) :].mean()) for name in ("polar_order", "nematic_order")}
     results = summary.numbers() | means | {"s_lc": 0.25 + 0.75 * means["nematic_order"], _METHOD: METHOD_VERSION}
     for name in (key.removesuffix("/value") for key in series if key.endswith("/value") and series[key].ndim == 1):

@@ -226,8 +226,11 @@ def test_a_point_ends_at_the_first_length_that_is_good_enough(tmp_path):
         assert last == steps == sweep.series(row).step[-1] and before
         for end in before:
             shorter = sppmpi.statistics(sweep.series(row).value[: end // 10 + 1], 60, every=10, burn_in=100)
+            shorter = shorter.ended_by_a_target()
             is_sure = end == 500 or shorter.independent_samples >= 100
             assert shorter.too_short or shorter.order_error > 0.006 or not is_sure
+    plain = sppmpi.statistics(sweep.series(1), 60, burn_in=100).order_error
+    assert 1.3 * plain > table["order_error"][1] == sppmpi.analyze(sweep).rows("points")[1]["order_error"] > plain
     run = sppmpi.Simulation(n=60, density=2, eta=4, seed=table["seed"][1]).run(table["steps"][1])
     assert run.state_hash == table["state_hash"][1]
 
