@@ -19,8 +19,10 @@ else
     task=(run "$config" -o "$folder")
 fi
 
+export SLURM_JOB_END_TIME=${SLURM_JOB_END_TIME:-$(date +%s -d "$(squeue -h -o %e -j "$SLURM_JOB_ID")")}  # SLURM sets it since 23.02
 plugin=$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }')
-srun --mpi="$plugin" sppmpi "${task[@]}"
+# Otherwise a site may have srun kill the slower ranks when the first one ends with status 75.
+srun --kill-on-bad-exit=0 ${plugin:+--mpi="$plugin"} sppmpi "${task[@]}"
 status=$?
 
 if [ $status -eq 75 ]; then

@@ -13,7 +13,8 @@ strong=${1:-16000000} per_rank=${2:-1000000} steps=${3:-200}
 most=${RANKS:-${SLURM_NTASKS:-$(nproc)}}
 launch=(mpirun)
 if [ -n "${SLURM_JOB_ID:-}" ]; then
-    launch=(srun --mpi="$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }')")
+    plugin=$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }') || true
+    launch=(srun ${plugin:+--mpi="$plugin"})
 fi
 scratch=$(mktemp -d -p .)  # all nodes must see it
 trap 'rm -rf "$scratch"' EXIT

@@ -11,8 +11,11 @@
 #SBATCH --open-mode=append
 
 shard=$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))/$SLURM_ARRAY_TASK_COUNT
+export SLURM_JOB_END_TIME=${SLURM_JOB_END_TIME:-$(date +%s -d "$(squeue -h -o %e -j "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID")")}  # SLURM sets it since 23.02
 plugin=$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }')
-srun --mpi="$plugin" sppmpi sweep "${1:-jobs/sweep-finite-size.toml}" -o "${2:-results/finite-size}" --shard "$shard"
+# Otherwise a site may have srun kill the slower ranks when the first one ends with status 75.
+srun --kill-on-bad-exit=0 ${plugin:+--mpi="$plugin"} \
+    sppmpi sweep "${1:-jobs/sweep-finite-size.toml}" -o "${2:-results/finite-size}" --shard "$shard"
 status=$?
 
 if [ $status -eq 75 ]; then

@@ -8,8 +8,11 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
+export SLURM_JOB_END_TIME=${SLURM_JOB_END_TIME:-$(date +%s -d "$(squeue -h -o %e -j "$SLURM_JOB_ID")")}  # SLURM sets it since 23.02
 plugin=$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }')
-srun --mpi="$plugin" sppmpi sweep "${1:-jobs/sweep-finite-size.toml}" -o "${2:-results/finite-size}"
+# Otherwise a site may have srun kill the slower ranks when the first one ends with status 75.
+srun --kill-on-bad-exit=0 ${plugin:+--mpi="$plugin"} \
+    sppmpi sweep "${1:-jobs/sweep-finite-size.toml}" -o "${2:-results/finite-size}"
 status=$?
 
 if [ $status -eq 75 ]; then

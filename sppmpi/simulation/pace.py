@@ -1,26 +1,57 @@
 """Decisions that depend on the clock or on signals, taken so that all ranks agree."""
 
+import functools
+import math
+import os
 import signal
 import time
 
 import numpy as np
+import psutil
 
 from .. import signals
 from ..parallel.team import Team
 
 _BATCH_SECONDS = 0.1  # between two meetings of all ranks
+_LOOK_SECONDS = 2.0  # for the stop file
 _FLUSH_SECONDS = 5.0
 _CHECKPOINT_SECONDS = 600.0
 _MOST_PENDING_BYTES = 1 << 24
+_REASONS = (None, "walltime", "the job's end time", "the stop file")
+
+
+@functools.cache
+def _end_of_the_job() -> float:
+    """On the monotonic clock, less a margin. An end before this process began is that of a job which got more time."""
+    try:
+        end = float(os.environ.get("SLURM_JOB_END_TIME", ""))
+    except ValueError:
+        return math.inf
+    at_first = end - psutil.Process().create_time()
+    return time.monotonic() + end - time.time() - _margin(at_first) if 0 < at_first < math.inf else math.inf
+
+
+def _margin(seconds: float) -> float:
+    return min(0.05 * seconds, 60.0)
 
 
 class Deadline:
-    def __init__(self, walltime: float, started: float | None = None) -> None:
-        self._end = (time.monotonic() if started is None else started) + walltime
-        self._margin = min(0.05 * walltime, 60.0)
+    """The reasons to stop that need no signal, which some launchers do not pass on."""
 
-    def is_near(self, seconds_needed: float = 0.0) -> bool:
-        return time.monotonic() + seconds_needed + self._margin >= self._end
+    def __init__(self, walltime: float, started: float | None = None) -> None:
+        self._ends = (
+            (time.monotonic() if started is None else started) + walltime - _margin(walltime),
+            _end_of_the_job(),
+        )
+        self._stop_file, self._next_look = os.environ.get("SPPMPI_STOP_FILE"), 0.0
+        self._is_told = False
+
+    def reason(self, seconds_needed: float = 0.0) -> str | None:
+        now = time.monotonic()
+        if self._stop_file and not self._is_told and now >= self._next_look:
+            self._is_told, self._next_look = os.path.exists(self._stop_file), now + _LOOK_SECONDS
+        applies = *(now + seconds_needed >= end for end in self._ends), self._is_told
+        return next((reason for reason, does in zip(_REASONS[1:], applies, strict=True) if does), None)
 
 
 class Pace:
@@ -39,12 +70,12 @@ class Pace:
         votes[0] = signals.received()
         if self._team.is_root:
             # Stopping takes a checkpoint and a snapshot, and their times vary.
-            votes[1] = deadline.is_near(2 * seconds + 4 * self.checkpoint_seconds)
+            votes[1] = _REASONS.index(deadline.reason(2 * seconds + 4 * self.checkpoint_seconds))
             votes[2] = now - self._last_flush > _FLUSH_SECONDS or pending_bytes > _MOST_PENDING_BYTES
             votes[3] = now - self._last_checkpoint > max(_CHECKPOINT_SECONDS, 20 * self.checkpoint_seconds)
             votes[4] = max(min(steps * _BATCH_SECONDS / max(seconds, 1e-9), 8 * self.batch, 1 << 16), 1)
         number, out_of_time, flush, checkpoint, self.batch = self._team.max(votes).tolist()
-        self.stop_reason = signal.Signals(number).name if number else "walltime" if out_of_time else None
+        self.stop_reason = signal.Signals(number).name if number else _REASONS[out_of_time]
         self.flush_is_due, self.checkpoint_is_due = bool(flush), bool(checkpoint)
         if flush:
             self._last_flush = now
@@ -52,7 +83,7 @@ class Pace:
     def take_stop_reason(self, has_steps_left: bool) -> str | None:
         """A wall time that ran out with the last step stays in force for the next run."""
         reason = self.stop_reason
-        if has_steps_left or reason != "walltime":
+        if has_steps_left or reason not in _REASONS:
             self.stop_reason = None
         return reason if has_steps_left else None
 

@@ -175,7 +175,7 @@ class SweepJob:
             shared = Work(self.path, self.study.arrangements, self.deadline, starts, self.callback, every)
             for ticket in dispenser.tickets(group, team.rank // size):
                 began = time.perf_counter()
-                must_stop = signals.received() or (counts and self.deadline.is_near())
+                must_stop = signals.received() or (counts and self.deadline.reason())
                 if group.total(bool(must_stop)) or not (outcome := self._compute(group, tasks[ticket], log, shared)):
                     break
                 busy += time.perf_counter() - began

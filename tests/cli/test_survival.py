@@ -7,11 +7,13 @@ import shutil
 import signal
 import subprocess
 import time
+import types
 
 import pytest
 from support import ENVIRONMENT, assert_same_results, cli, cli_json, finish, kill, refusal, start, wait_for
 
 import sppmpi
+from sppmpi.parallel import launcher
 
 RUN = "run --n 3000 --density 2 --eta 2 --seed 9 --observe-every 7"
 ENDLESS = f"{RUN} --steps 1e12 --snapshot-every 5000"
@@ -120,3 +122,35 @@ def test_a_full_disk_ends_all_ranks_and_leaves_a_good_checkpoint(tmp_path, unbro
     assert result.returncode == 1 and "No space left" in result.stderr and "Traceback" not in result.stderr
     assert "damaged:" not in cli("resume", tmp_path / "run").stderr
     assert_same_results(tmp_path / "run", unbroken[0])
+
+
+@pytest.mark.slow
+def test_the_end_of_the_job_and_a_stop_file_stop_a_run_without_a_signal(tmp_path):
+    end = {"SLURM_JOB_END_TIME": str(int(time.time()) + 8)}
+    jobs = [
+        start(ENDLESS, "-o", tmp_path / "timed", env=end),
+        start(
+            ENDLESS,
+            "-o",
+            tmp_path / "told",
+            env={"SPPMPI_STOP_FILE": str(tmp_path / "stop"), "SLURM_JOB_END_TIME": "1"},
+        ),
+    ]
+    try:
+        wait_for(lambda: any(tmp_path.glob("told/checkpoints/*.ckpt")))
+    finally:
+        (tmp_path / "stop").touch()
+    assert [finish(job).returncode for job in jobs] == [75, 75]
+    reasons = [cli_json("info", tmp_path / name)["stop_reason"] for name in ("timed", "told")]
+    assert reasons == ["the job's end time", "the stop file"]
+
+
+@pytest.mark.parametrize(
+    ("library", "chosen", "plugin"),
+    [("CRAY MPICH 8.1", "", None), ("CRAY MPICH 8.1", "pmix", "pmix"), ("MPICH 4", "", "pmi2")],
+)
+def test_the_plugin_for_srun_is_the_sites_unless_we_know_better(monkeypatch, library, chosen, plugin):
+    stand_in = types.SimpleNamespace(get_vendor=lambda: ("MPICH", (4,)), Get_library_version=lambda: library)
+    monkeypatch.setattr(launcher, "mpi", lambda: stand_in)
+    monkeypatch.setenv("SLURM_MPI_TYPE", chosen)
+    assert launcher.srun_plugin() == plugin

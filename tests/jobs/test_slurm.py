@@ -7,22 +7,32 @@ import subprocess
 import time
 
 import pytest
-from support import ENVIRONMENT, ROOT, assert_same_results, cli, wait_for
+from support import BIN, ENVIRONMENT, ROOT, assert_same_results, cli, wait_for
 
 import sppmpi
 
 pytestmark = [pytest.mark.slurm, pytest.mark.skipif("SPPMPI_TEST_SLURM" not in os.environ, reason="needs SLURM")]
 
 
-def slurm(*words, **options):
-    return subprocess.run(
-        words, env=ENVIRONMENT, capture_output=True, text=True, check=True, timeout=60, **options
-    ).stdout
+SLOW_TO_EXIT = f"""#!/bin/bash
+trap : USR1
+{BIN}/sppmpi "$@"
+status=$?
+[ "${{OMPI_COMM_WORLD_RANK:-${{PMI_RANK:-$SLURM_PROCID}}}}" != 1 ] || sleep 3
+exit $status
+"""
+
+
+def slurm(*words, env=ENVIRONMENT, **options):
+    return subprocess.run(words, env=env, capture_output=True, text=True, check=True, timeout=60, **options).stdout
 
 
 def submit(folder, template, *arguments, flags=()):
     flags = ["--parsable", "-A", "physics", "-p", "debug", *flags]
-    return slurm("sbatch", *flags, ROOT / "jobs" / template, *arguments, cwd=folder).strip()
+    (folder / "sppmpi").write_text(SLOW_TO_EXIT)
+    (folder / "sppmpi").chmod(0o755)
+    env = ENVIRONMENT | {"PATH": f"{folder}{os.pathsep}{ENVIRONMENT['PATH']}"}
+    return slurm("sbatch", *flags, ROOT / "jobs" / template, *arguments, cwd=folder, env=env).strip()
 
 
 def facts(job):
@@ -39,7 +49,7 @@ def test_a_run_is_signalled_requeued_and_finished(tmp_path, template):
     wait_for(lambda: settings.exists() and '"running"' in settings.read_text())
     slurm("scontrol", "update", f"JobId={job}", "TimeLimit=5")  # SLURM itself now finds the signal due
     wait_for(lambda: facts(job)["JobState"] == "PENDING")
-    stopped = re.search(r"stopped by SIGUSR1 at step (\d+)", log.read_text())
+    stopped = re.search(r"stopped by (?:SIGUSR1|the stop file) at step (\d+)", log.read_text())
     assert stopped, log.read_text()
 
     total = int(stopped[1]) + 250  # brings the end near
@@ -52,6 +62,29 @@ def test_a_run_is_signalled_requeued_and_finished(tmp_path, template):
     assert json.loads(settings.read_text())["status"] == "finished"
     cli("run", tmp_path / "c.toml", "--steps", total, "-o", tmp_path / "unbroken")
     assert_same_results(folder, tmp_path / "unbroken")
+
+
+@pytest.mark.parametrize(("template", "flags"), [("sweep.slurm", []), ("sweep-array.slurm", ["--array=0-0"])])
+def test_a_sweep_is_signalled_and_requeued_with_a_checkpoint(tmp_path, template, flags):
+    (tmp_path / "s.toml").write_text('kind = "particles"\nn = 4000\ndensity = 2\nsteps = 1e12\nvary = { eta = [1, 2] }')
+    job = submit(tmp_path, template, "s.toml", "sweep", flags=["--ntasks=2", *flags])
+    wait_for(lambda: len(list(tmp_path.glob("sweep/points/*/checkpoints/*.ckpt"))) == 2)
+    slurm("scontrol", "update", f"JobId={job}", "TimeLimit=5")
+    wait_for(lambda: facts(job)["JobState"] in ("PENDING", "FAILED"))
+    state = facts(job)["JobState"]
+    slurm("scancel", job)
+    assert (
+        state == "PENDING"
+        and [sppmpi.open(path).status for path in tmp_path.glob("sweep/points/*/")] == ["stopped"] * 2
+    )
+
+
+def test_a_run_stops_in_time_with_no_signal(tmp_path):
+    (tmp_path / "c.toml").write_text("n = 4000\ndensity = 2\neta = 2\nsteps = 1e12")
+    job = submit(tmp_path, "run-srun.slurm", "c.toml", "run", flags=["--ntasks=2", "--time=1", "--signal=CONT@1"])
+    wait_for(lambda: facts(job)["Restarts"] == "1" or facts(job)["JobState"] in ("FAILED", "TIMEOUT"), 200)
+    slurm("scancel", job)
+    assert sppmpi.open(tmp_path / "run").stop_reason == "the job's end time"
 
 
 @pytest.mark.parametrize(("template", "flag"), [("sweep.slurm", "--ntasks=2"), ("sweep-array.slurm", "--array=1-3")])
