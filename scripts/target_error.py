@@ -2,7 +2,7 @@
 
 mpirun -n 2 python scripts/target_error.py FOLDER
 
-It takes about ten minutes on two cores, and each share is known to ±3%.
+It takes about fifteen minutes on two cores, and each share is known to ±3%.
 """
 
 import itertools

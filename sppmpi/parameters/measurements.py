@@ -19,7 +19,7 @@ STORED = {
 PLAIN_NUMBERS = ("largest_cluster", "mean_cluster_size")  # averaged and drawn as the users' own are
 MEASURING = ("unwrapped", *STORED)
 _USUAL_INTERVALS = (300, 500, 1000, 2000, 5000)
-_LONGEST_USUAL = {"msd_every": 5000, "cluster_every": 1000, "correlation_every": 2000}
+_LONGEST_USUAL = {"msd_every": 5000, "cluster_every": 2000, "correlation_every": 2000}
 _MOST_CELLS = 256  # along an axis
 
 

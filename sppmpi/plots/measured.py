@@ -114,7 +114,7 @@ def _add_arrow(axes: Any, line: Any, is_up: bool) -> None:
     """Where the curve is steepest."""
     if len(points := line.get_xydata()[:: 1 if is_up else -1]) > 1:
         tail, ahead = points[(k := abs(np.diff(points[:, 1])).argmax()) : k + 2]
-        arrow = {"arrowstyle": "-|>", "color": line.get_color(), "mutation_scale": 16, "lw": 0}
+        arrow = {"arrowstyle": "->", "color": line.get_color(), "mutation_scale": 24, "lw": 1.2}
         axes.annotate("", 0.35 * tail + 0.65 * ahead, tail, arrowprops=arrow)
 
 

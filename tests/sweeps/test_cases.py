@@ -124,7 +124,7 @@ def test_cases_may_be_different_models_and_may_be_added(tmp_path):
         ({"steps": "100 + t"}, "cannot change in time"),
         ({"steps": "100 / gamma"}, "gamma is used here|gamma, which has not been given"),
         ({"burn_in": "steps / 10", "constants": {"steps": 50}}, "would hide the parameter steps"),
-        ({"cluster_every": "auto"}, "at box.*cluster_every comes to 1000 steps"),
+        ({"cluster_every": "auto"}, "at box.*cluster_every comes to 2000 steps"),
         ({"vary": {"box": {"start": 4, "stop": 8, "step": 2}}}, "num, the number of values"),
         ({"steps": "50 * box", "vary": {"box": [[4, 8]]}}, "use Lx or Ly"),
         ({"replicas": "box"}, "must be a number"),
