@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ..errors import SppmpiError
 from ..kernels.columns import columns_of
 from ..kernels.state import CORE_COLUMNS
+from ..observers.displacements import MOST_TRACERS
 from ..parallel.team import Team
 from ..parameters.lengths import most_steps
 from ..parameters.measurements import cluster_bins
@@ -87,6 +88,8 @@ def _measured_numbers(parameters: Mapping[str, Any], steps: int) -> int:
     numbers, side = 0, min(parameters["box"]) / parameters["radius"]
     if every := parameters.get("msd_every"):
         numbers += 5 * (every.bit_length() + 2) * (steps // every + 1)
+        origins = (steps // every).bit_length() // 2 + 2  # that the last state holds, once and as text
+        numbers += origins * min(parameters["n"], MOST_TRACERS) * 4 // 3
     if every := parameters.get("cluster_every"):
         numbers += (len(cluster_bins(parameters["n"])) + 4) * (steps // every)
     if every := parameters.get("correlation_every"):

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from pictures import figures_of
 from support import cli, cli_json, kill, start, wait_for
 
 import sppmpi
-from sppmpi.plots import sweeps
 from sppmpi.storage.sweeps.point_log import PointLog, read_logs
 
 PARTICLES = {"kind": "particles", "steps": 200, "density": 2, "replicas": 2, "vary": {"box": [4, 6], "eta": [1, 3, 5]}}
@@ -44,7 +44,9 @@ def test_a_killed_sweep_gives_its_finished_points(tmp_path, monkeypatch, capsys,
     assert pd.read_csv(tmp_path / "s.csv").order.count() == done
     with xarray.open_dataset(tmp_path / "s.nc") as data:
         assert data.order.count() == done and data.attrs["missing"] == 12 - done
-    assert sppmpi.plot(folder) and all(figure.get_suptitle() == shortfall for _, figure in sweeps.figures(sweep))
+    assert sppmpi.plot(folder) and all(
+        shortfall in " ".join(one.get_supxlabel().split()) for one in figures_of(sweep).values()
+    )
     if study is PARTICLES:
         row = int(finished.argmax())
         np.testing.assert_array_equal(sweep.series(row), whole.series(row))
