@@ -21,11 +21,14 @@ def add_landmarks(report: Report, curves: Sequence[Curve], label: Mapping[str, A
                 next_size=pair[1].size,
                 **named(("at", "binder"), found, errors),
             )
-        else:
-            report.note("Two sizes have no row in crossings if their Binder cumulants do not cross clearly.")
     for curve in (curve for curve in curves if curve.has(SUSCEPTIBILITY)):
         if (top := peak(curve)) is not None and (errors := bootstrap_errors(peak, [curve])) is not None:
             report.add_row("peaks", **label, size=curve.size, **named(("at", "susceptibility"), top, errors))
+
+
+def note_missing_crossings(report: Report, curves: Sequence[Curve], label: Mapping[str, Any]) -> None:
+    if 0 < len(report.rows("crossings", **label)) < len(curves) - 1:
+        report.note("Two sizes have no row in crossings if their Binder cumulants do not cross clearly.")
 
 
 def scaling(table: Any, *, convention: str | None = None) -> Report:
@@ -37,6 +40,7 @@ def scaling(table: Any, *, convention: str | None = None) -> Report:
     curves, report = read_curves(table, convention), Report()
     add_landmarks(report, curves, {})
     add_exponents(report, curves, {})
+    note_missing_crossings(report, curves, {})
     users = read_convention(convention)
     for columns in report.tables.values():
         if "binder" in columns:

@@ -22,7 +22,7 @@ from .power_law import in_fitted_range, is_sound, power_law
 from .ramps import Ramp, add_ramp
 from .report import Report
 from .roles import controls_of, distinguishing, grouped, model_follows_size, size_of
-from .scaling import add_landmarks
+from .scaling import add_landmarks, note_missing_crossings
 from .statistics import QUANTITIES, Statistics, statistics
 
 
@@ -146,7 +146,9 @@ def _add_study(report: Report, points: list[Measured], control: str, size: str |
             )
         report.notes.append(f"{prefix}The transition is a jump (first order), so no critical exponents are quoted.")
         return
-    if not add_exponents(report, curves, label, prefix) and has_enough_sizes(curves):
+    has_exponents = add_exponents(report, curves, label, prefix)
+    note_missing_crossings(report, curves, label)
+    if not has_exponents and has_enough_sizes(curves):
         return  # sizes that do not scale together have no power law each
     for curve, group in zip(curves, by_size.values(), strict=True):
         fitted = curve.where(in_fitted_range(curve, group[0].n))

@@ -4,7 +4,7 @@ import base64
 import functools
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ..analysis.api import analyze_run, read_burn_in
@@ -23,7 +23,6 @@ from .measured import Maker
 from .movie import save_movie
 from .style import Picture, save
 
-_VERDICTS = ("collapse", "histogram", "extrapolation")  # more steps can overturn them
 _INLINE = {".png": "image/png", ".gif": "image/gif", ".svg": "image/svg+xml"}
 
 
@@ -112,6 +111,17 @@ class _Album:
         return (self._of_a_frame.get(name) or self._analysed[name])().captioned(self.caption, self._notes)
 
 
+def _deal_with_outdated(folder: Path, drawn: Collection[str]) -> None:
+    """More steps can overturn a verdict. Users may have pictures of their own under the two commoner names."""
+    for name in {"collapse", "histogram", "extrapolation"}.difference(drawn):
+        for stale in filter(Path.exists, (folder / file for file in pictures([name]))):
+            if name == "collapse":
+                warn(f"the analysis no longer supports a collapse, so {stale} is removed")
+                stale.unlink()
+            else:
+                warn(f"the analysis now gives no {name}, so {stale} is not drawn again, and may be out of date")
+
+
 def figure(
     folder: results.Source,
     picture: str,
@@ -150,10 +160,8 @@ def plot(
     paths = {name: place / f"{name}.{'gif' if name == 'movie' else suffix}" for name in album.names(picture)}
     for path in paths.values():
         check_new_file(path, read_switch("overwrite", overwrite) or output is None)
-    for name in set(_VERDICTS) - paths.keys() if output is None and not picture and isinstance(result, Sweep) else ():
-        for stale in filter(Path.exists, (result.path / file for file in pictures([name]))):
-            warn(f"the analysis no longer supports the {name}, so {stale} is removed")
-            stale.unlink()
+    if output is None and not picture and isinstance(result, Sweep):
+        _deal_with_outdated(result.path, paths.keys())
     for name, path in paths.items():
         if name == "movie" and isinstance(result, Run):
             save_movie(result, path, album.caption, album.color)
