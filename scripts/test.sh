@@ -33,7 +33,8 @@ slurm_environment=.venv
 if has_parallel_hdf5; then
     openmpi_environment
     echo "== .venv-openmpi: pytest"
-    SPPMPI_TEST_PARALLEL_HDF5=yes .venv-openmpi/bin/pytest -q -n 2 tests/storage/test_h5md.py tests/cli/test_survival.py
+    SPPMPI_TEST_PARALLEL_HDF5=yes .venv-openmpi/bin/pytest -q -n 2 tests/storage/test_h5md.py tests/cli/test_survival.py \
+        tests/cli/test_without_mpi.py
     on_several_ranks .venv-openmpi
     slurm_environment=.venv-openmpi
 else
