@@ -36,6 +36,7 @@ def lone_particle(c, steps, length):
         ({"rule": "turn = 0.3 + uniform() - 0.5"}, 2 * np.sin(0.5) * np.exp(0.3j)),
     ],
 )
+@pytest.mark.slow
 def test_a_lone_particles_displacement(parameters, c, move):
     assert lone_particle(2 * np.sin(0.5) * np.exp(0.3j), 20, 0.5) == pytest.approx(7.887376)
     assert_mean(squared_displacements(20, move=move, **parameters), lone_particle(c, 20, 0.5))

@@ -78,6 +78,7 @@ def test_torn_structures_cost_no_computing(folder, capsys):
 @pytest.mark.parametrize("harm", [flip, cut])
 @pytest.mark.parametrize("fraction", [0, 0.2, 0.45, 0.7, 0.9])
 @pytest.mark.parametrize("name", ["run.h5", "journal.bin"])
+@pytest.mark.slow
 def test_either_file_is_restored_from_the_other(folder, name, harm, fraction):
     harm(folder / name, fraction)
     assert_resumes(folder)
