@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # it loads a part on first use, which spares other runs the time
 
 from ..kernels.clusters import AT_THE_EDGE, GHOST, label_clusters
 from ..kernels.state import Integers
@@ -51,8 +51,8 @@ def _joined(region: _Region) -> _Region:
     links, holders, count = region.links[by_link], region.holders[by_link], len(region.open_sizes)
     if not len(pairs := np.flatnonzero(links[1:] == links[:-1])):
         return region
-    graph = sparse.coo_array((np.ones(len(pairs)), (holders[pairs], holders[pairs + 1])), (count, count))
-    count, labels = sparse.csgraph.connected_components(graph, directed=False)
+    graph = scipy.sparse.coo_array((np.ones(len(pairs)), (holders[pairs], holders[pairs + 1])), (count, count))
+    count, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
     sizes, ends = np.zeros(count, np.int64), np.append(pairs, pairs + 1)
     np.add.at(sizes, labels, region.open_sizes)
     return _closing(region.closed, sizes, np.delete(links, ends), labels[np.delete(holders, ends)])

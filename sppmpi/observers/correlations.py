@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import fft
+import scipy  # it loads a part on first use, which spares other runs the time
 
 from ..kernels.fields import coarse_grain
 from ..kernels.state import UNIT, Integers
@@ -46,9 +46,9 @@ class Correlations(Measurement):
     def _on_the_grid(self, counts: Integers, departures: Numbers) -> dict[str, Numbers]:
         """The mean product of two particles' departures from the mean velocity, by the distance of their cells."""
         average = _ring_average(counts.shape, tuple(self.model.box))
-        spectra = fft.rfft2([counts, departures[..., 0], departures[..., 1]])
+        spectra = scipy.fft.rfft2([counts, departures[..., 0], departures[..., 1]])
         powers = spectra.real**2 + spectra.imag**2
-        pairs, products = fft.irfft2([powers[0], powers[1] + powers[2]], counts.shape)
+        pairs, products = scipy.fft.irfft2([powers[0], powers[1] + powers[2]], counts.shape)
         pairs, products = average(np.rint(pairs)), average(products)
         correlation = np.divide(products, pairs, out=np.full(len(pairs), np.nan), where=pairs > 0)
         return {"velocity_correlation": correlation, "count_variance": count_variances(counts.astype(float))}
