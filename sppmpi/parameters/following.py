@@ -120,7 +120,8 @@ def followed(
 ) -> tuple[dict[str, Any], set[str]]:
     """The options with numbers in place of those formulas, and the names that they used."""
     constants = options.get("constants", {})
-    if not (constants or any(isinstance(options[name], str | tuple | list) for name in options if name in NUMBERS)):
+    numbers_given = (part for name in options.keys() & NUMBERS for part in _parts(options[name]))
+    if not (constants or any(isinstance(part, str) for part in numbers_given)):
         return dict(options), set()
     check_constant_names(constants)
     point = _Point({**(defaults or {}), **options}, has_ramps)
