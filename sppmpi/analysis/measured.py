@@ -1,6 +1,7 @@
 """Averages of what a run measured as it went: displacements, clusters, correlations and spectra."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -29,6 +30,9 @@ class Measurements:
     first_step: int
     is_steady: bool
     label: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        self.read = functools.cache(self.read)
 
     @property
     def _where(self) -> str:
