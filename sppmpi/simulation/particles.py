@@ -82,6 +82,10 @@ class Simulation(Evolution):
         records = np.concatenate([no_records(self._system.units.width), *self._system.domain.pieces()])
         return records[np.argsort(records[:, ID])]
 
+    def _all_records(self) -> Records:
+        records = np.concatenate(self._team.everyones(self._records()))
+        return records[np.argsort(records[:, ID])]
+
     @property
     def positions(self) -> NDArray[np.float64]:
         """A copy of this rank's positions, in id order, with shape (count, 2)."""
@@ -108,8 +112,6 @@ class Simulation(Evolution):
 
     def gather(self) -> Frame:
         """All particles, on every rank: for systems that fit in one rank's memory."""
-        records = np.concatenate(self._team.everyones(self._records()))
-        records = records[np.argsort(records[:, ID])]
-        units = self._system.units
+        records, units = self._all_records(), self._system.units
         frame = Frame(self.step, self.time, units.positions(records), units.headings(records), records[:, ID])
         return frame.with_properties(units.extra(records))

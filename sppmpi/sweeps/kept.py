@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, SppmpiError, warn
 from ..formulas.names import NOT_FOR_OBSERVABLES
-from ..kernels.state import ID, Records, no_records
+from ..kernels.state import Records, no_records
 from ..parallel.team import Team
 from ..parameters.history import Change
 from ..parameters.measurements import measured_names
@@ -85,9 +85,8 @@ def keep_state(simulation: Simulation, point: Point, sweep: Path) -> tuple[dict[
     if keeps_folder(point.parameters):
         return {}, {}
     if system.model.n <= MOST_IN_THE_LOG:
-        records = np.concatenate(team.everyones(simulation._records()))
         memory = np.array(json.dumps(system.state().memory()).encode())
-        return {}, {STATE: records[np.argsort(records[:, ID])], MEMORY: memory}
+        return {}, {STATE: simulation._all_records(), MEMORY: memory}
     path = folder_of(sweep, point.key).with_suffix(".state")
     if folder := simulation._sink.path:
         team.on_root(lambda: link_or_copy(checkpoint_path(folder, system.step), path))
