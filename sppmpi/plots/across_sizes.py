@@ -11,19 +11,18 @@ from ..analysis.statistics import QUANTITIES
 from ..analysis.study import pooled
 from ..parameters.wording import SYMBOLS, named
 from ..storage.sweeps.reader import Sweep
-from .curves import Row, at_most, column, draw_groups, draw_points, groups_of, logarithmic
+from .curves import MOST_PANELS, Row, at_most, column, draw_groups, draw_points, groups_of, logarithmic
 from .style import LABELS, Picture, look_of, new_figure, plain
 
-_MOST_PANELS = 4
 _FITTED = (("β/ν", "beta_over_nu"), ("γ/ν", "gamma_over_nu"), ("1/ν", "one_over_nu"))
 
 
 def collapse(sweep: Sweep, report: Report, control: str) -> Picture:
     others = [name for name in distinguishing(sweep) if name not in (control, size_of(sweep))]
     studies, symbol = groups_of(report.rows("collapse"), others), plain(SYMBOLS.get(control, control))
-    figure, panels = new_figure(3, min(len(studies), _MOST_PANELS), size=(3.9, 3.6), squeeze=False)
+    figure, panels = new_figure(3, min(len(studies), MOST_PANELS), size=(3.9, 3.6), squeeze=False)
     labels = ("$S\\,L^{\\beta/\\nu}$", "$\\chi\\,L^{-\\gamma/\\nu}$", LABELS["binder"])
-    for row_of_axes, (label, rows) in zip(panels, at_most(figure, studies, _MOST_PANELS, "studies"), strict=True):
+    for row_of_axes, (label, rows) in zip(panels, at_most(figure, studies, MOST_PANELS, "studies"), strict=True):
         fit = report.rows("exponents", **label)[0]
         titles = [f"{name} = {with_error(fit[key], fit[f'{key}_error'])}" for name, key in _FITTED]
         titles[2] += f", {symbol}$_c$ = {with_error(fit['critical'], fit['critical_error'])}"
@@ -79,8 +78,8 @@ def extrapolation(sweep: Sweep, report: Report) -> Picture:
     studies = groups_of(
         report.rows("extrapolation"), [name for name in distinguishing(sweep) if name != size_of(sweep)]
     )
-    figure, panels = new_figure(1, min(len(studies), _MOST_PANELS), squeeze=False)
-    for axes, (label, (fit, *_)) in zip(panels.flat, at_most(figure, studies, _MOST_PANELS, "fits"), strict=True):
+    figure, panels = new_figure(1, min(len(studies), MOST_PANELS), squeeze=False)
+    for axes, (label, (fit, *_)) in zip(panels.flat, at_most(figure, studies, MOST_PANELS, "fits"), strict=True):
         rows = report.rows("points", **label)
         draw_points(axes, rows, "size", "order", ls="", label="measured", **look_of(0))
         _draw_laws(axes, fit, report.rows("extrapolation_laws", **label))

@@ -12,7 +12,7 @@ from .style import Picture, look_of, plain
 
 Row = Mapping[str, Any]
 Group = tuple[dict[str, Any], list[Row]]  # the values that its rows share
-MOST_CURVES = 10
+MOST_CURVES, MOST_PANELS = 10, 4
 _MOST_BARS = 25  # more would bury their curve, so they become a band
 
 

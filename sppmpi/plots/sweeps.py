@@ -14,13 +14,11 @@ from ..parameters.options import pick
 from ..parameters.wording import MODEL_WORDS, SYMBOLS, model_in_words, named
 from ..storage.sweeps.reader import Sweep
 from . import across_sizes, measured
-from .curves import Group, Row, at_most, column, draw_groups, groups_of, logarithmic
+from .curves import MOST_PANELS, Group, Row, at_most, column, draw_groups, groups_of, logarithmic
 from .growth import draw_phases
 from .mean_field import PHYSICS, draw_mean_field, has_a_theory
 from .measured import Maker
 from .style import LABELS, Picture, label_of, look_of, new_figure, plain
-
-_MOST_PANELS = 4
 
 
 def caption(sweep: Sweep) -> str:
@@ -99,9 +97,9 @@ def _profiles(sweep: Sweep, report: Report, name: str) -> Picture:
 
 def _phase_diagram(sweep: Sweep, rows: list[Row], x: str, y: str, quantity: str) -> Picture:
     groups = groups_of(rows, [name for name in distinguishing(sweep) if name not in (x, y)])
-    figure, panels = new_figure(min(len(groups), _MOST_PANELS), size=(5.8, 4.4), squeeze=False)
+    figure, panels = new_figure(min(len(groups), MOST_PANELS), size=(5.8, 4.4), squeeze=False)
     xs, ys = sorted(sweep.varied[x]), sorted(sweep.varied[y])
-    for axes, (others, group) in zip(panels.flat, at_most(figure, groups, _MOST_PANELS, "panels"), strict=True):
+    for axes, (others, group) in zip(panels.flat, at_most(figure, groups, MOST_PANELS, "panels"), strict=True):
         found = {(row[x], row[y]): row[quantity] for row in group}
         values = np.array([[found.get((a, b), np.nan) for a in xs] for b in ys])
         if quantity == "phase":
