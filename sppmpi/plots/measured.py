@@ -128,7 +128,7 @@ def _ramp(report: Report, names: Sequence[str]) -> Picture:
                 label = ", ".join(filter(None, [plain(named(shared)), "rising" if is_up else "falling"]))
                 look = look_of(2 * number + (not is_up)) | {
                     "ls": "-" if is_up else "--",
-                    "color": look_of(number)["color"],
+                    "color": look_of(number if names else not is_up)["color"],
                 }
                 _add_arrow(axes, draw_points(axes, one_way, "value", "order", label=label, **look), is_up)
         axes.locator_params("x", nbins=6)

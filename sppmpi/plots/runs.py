@@ -63,7 +63,7 @@ def _draw_table(axes: Any, rows: list[dict[str, Any]]) -> None:
         axes.legend(ncols=3, **_BELOW)
 
 
-def _spatial(report: Report) -> Picture:
+def _spatial(report: Report, has_noise: bool) -> Picture:
     tables = [
         name
         for name in ("band_profile", "correlation", "structure_factor", "number_fluctuations")
@@ -76,7 +76,7 @@ def _spatial(report: Report) -> Picture:
             measured.draw_fluctuations(axes, report)
             axes.legend(**_BELOW)
         elif rows:
-            _draw_table(axes, rows)
+            _draw_table(axes, rows if has_noise else [row | {"too_short": False} for row in rows])
         if table == "band_profile":
             axes.set(xlabel="distance from the densest place", ylabel="density ρ, and ordered density")
         elif table == "correlation":
@@ -111,7 +111,9 @@ def _own_observable(run: Run, name: str, report: Report) -> Picture:
 
 def makers(run: Run, report: Report) -> dict[str, Maker]:
     """Of all pictures but those of a single frame."""
-    found: dict[str, Maker] = {"spatial": lambda: _spatial(report)} if len(run.field_steps) else {}
+    found: dict[str, Maker] = (
+        {"spatial": lambda: _spatial(report, run.kind == "particles")} if len(run.field_steps) else {}
+    )
     found["series"] = lambda: _in_time(run, report, "polar_order", "nematic_order")
     found |= {
         f"observable-{name}": functools.partial(_own_observable, run, name, report) for name in run.own_observables

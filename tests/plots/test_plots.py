@@ -173,3 +173,9 @@ def test_the_check_of_pictures_sees_labels_that_collide():
     axes.set_xticks(np.linspace(0, 1, 40))
     with pytest.raises(AssertionError, match="overlap"):
         assert_fit_for_a_paper({"crowded": figure})
+
+
+def test_the_kinetic_equation_has_no_noise_and_so_no_marks_that_are_too_short(tmp_path):
+    kinetic = sppmpi.Kinetic(density=1, gamma=1, diffusion=1, box=4, seed=1, output=tmp_path / "k").run(5)
+    particles = sppmpi.Simulation(n=200, box=10, eta=1, seed=1, output=tmp_path / "p").run(5)
+    assert ["Hollow" in sppmpi.figure(one, "spatial").get_supxlabel() for one in (kinetic, particles)] == [False, True]
