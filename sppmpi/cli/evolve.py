@@ -1,6 +1,7 @@
 """What the commands that run a system in time have in common."""
 
 import argparse
+from pathlib import Path
 
 from ..errors import InputError, StoppedEarly
 from ..parallel.team import Team
@@ -30,7 +31,7 @@ def run_and_report(team: Team, system: Evolution, arguments: argparse.Namespace)
             for name, value in system.parameters.items()
         )
         say(team, f"sppmpi on {team.size} rank{'s' * (team.size > 1)}, from step {system.step}: {settings}")
-        say(team, f"run.h5 is written {describe_writer(team)}")
+        say(team, f"run.h5 is written {describe_writer(team, Path(system._sink.path or ''))}")
     stopped = None
     try:
         system._run_until(Deadline(system._system.schedule.walltime, STARTED), progress=not arguments.quiet)

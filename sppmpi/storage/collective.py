@@ -1,6 +1,8 @@
 """All ranks' rows into datasets that already exist: with MPI-IO, or else through rank 0."""
 
 import contextlib
+import errno
+import fcntl
 import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,19 +20,30 @@ UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError
 
 
 def open_file(path: Path, mode: str = "r") -> h5py.File:
-    """The folder's lock guards writers, so HDF5's own would only shut out readers.
+    """The folder's lease guards writers, so HDF5's own would only shut out readers.
 
     The oldest file layout is the one that a killed writer does not leave marked as open.
     """
     return h5py.File(path, mode, locking=False, libver=("earliest", "v108") if mode != "r" else None, rdcc_nbytes=0)
 
 
-def uses_mpio(team: Team) -> bool:
-    return team.size > 1 and h5py.get_config().mpi and os.environ.get("SPPMPI_WRITER") != "rank0"
+def _has_range_locks(folder: Path) -> bool:
+    try:
+        with (folder / "settings.json").open("rb") as file:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+    except OSError as error:
+        return error.errno in (errno.EAGAIN, errno.ENOENT)
+    return True
 
 
-def describe_writer(team: Team) -> str:
-    if uses_mpio(team):
+def uses_mpio(team: Team, folder: Path) -> bool:
+    """MPI-IO may end the job where it cannot lock a range of bytes."""
+    is_possible = team.size > 1 and h5py.get_config().mpi and os.environ.get("SPPMPI_WRITER") != "rank0"
+    return bool(is_possible and team.on_root(lambda: _has_range_locks(folder)))
+
+
+def describe_writer(team: Team, folder: Path) -> str:
+    if uses_mpio(team, folder):
         return "collectively, with parallel HDF5 (mpio)"
     return "through rank 0, with serial HDF5"
 
@@ -39,7 +52,7 @@ def write_rows(
     team: Team, path: Path, names: Sequence[str], prefix: tuple[int, ...], count: int, pieces: Iterable[Piece]
 ) -> None:
     """Fill dataset[*prefix, :] with rank 0's `count` rows, then rank 1's, and so on."""
-    if uses_mpio(team):
+    if uses_mpio(team, path.parent):
         _with_mpio(team, path, names, prefix, team.before(count), iter(pieces))
     else:
         _through_root(team, path, names, prefix, pieces)

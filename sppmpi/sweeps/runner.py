@@ -135,7 +135,7 @@ class SweepJob:
             missing = team.on_root(claim)
             if progress:
                 expected = team.on_root(lambda: estimate(study.kind, self.points, missing, team.size))
-                say(team, f"{expected}; sweep.h5 is written {describe_writer(team)}")
+                say(team, f"{expected}; sweep.h5 is written {describe_writer(team, self.path)}")
             with signals.listening():
                 self._work_on(missing, progress)
                 self._finish(folder)
