@@ -1,5 +1,6 @@
 """Decisions that depend on the clock or on signals, taken so that all ranks agree."""
 
+import contextlib
 import functools
 import math
 import os
@@ -31,6 +32,13 @@ def _end_of_the_job() -> float:
     return time.monotonic() + end - time.time() - _margin(at_first) if 0 < at_first < math.inf else math.inf
 
 
+def _has_appeared(path: str) -> bool:
+    """NFS remembers for a minute that a file was missing, unless its folder is opened."""
+    with contextlib.suppress(OSError):
+        os.close(os.open(os.path.dirname(path) or ".", os.O_RDONLY))
+    return os.path.exists(path)
+
+
 def _margin(seconds: float) -> float:
     return min(0.05 * seconds, 60.0)
 
@@ -49,7 +57,7 @@ class Deadline:
     def reason(self, seconds_needed: float = 0.0) -> str | None:
         now = time.monotonic()
         if self._stop_file and not self._is_told and now >= self._next_look:
-            self._is_told, self._next_look = os.path.exists(self._stop_file), now + _LOOK_SECONDS
+            self._is_told, self._next_look = _has_appeared(self._stop_file), now + _LOOK_SECONDS
         applies = *(now + seconds_needed >= end for end in self._ends), self._is_told
         return next((reason for reason, does in zip(_REASONS[1:], applies, strict=True) if does), None)
 

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import shutil
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -39,13 +40,25 @@ def swap_in(draft: Path, path: Path) -> None:
 
 
 def draft_of(path: Path) -> Path:
+    """A name that the next job can find again. Only the sole holder of a folder may use it."""
     return path.with_name(f".draft-{path.name}")
+
+
+def new_draft_of(path: Path) -> Path:
+    """A name that no other writer has, and that no node remembers as missing."""
+    return path.with_name(f".draft-{uuid.uuid4().hex[:8]}-{path.name}")
+
+
+def remove_drafts(path: Path) -> None:
+    """Those that killed jobs have left."""
+    for draft in path.parent.glob(f".draft-*{path.name}"):
+        draft.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft's name; the draft becomes `path` if the block succeeds."""
-    draft = draft_of(path)
+    draft = new_draft_of(path)
     try:
         yield draft
         swap_in(draft, path)
@@ -59,7 +72,6 @@ def replacing(path: Path) -> Iterator[Path]:
 def link_or_copy(source: Path, path: Path) -> None:
     """For a file that never changes."""
     with replacing(path) as draft:
-        draft.unlink(missing_ok=True)
         try:
             os.link(source, draft)
         except OSError:
@@ -76,8 +88,8 @@ def check_new_file(path: Path, overwrite: bool) -> None:
         if path.exists() and not overwrite:
             raise InputError(f"{path} already exists; choose another name, or pass --overwrite")
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft_of(path).touch()
-        draft_of(path).unlink()
+        (draft := new_draft_of(path)).touch()
+        draft.unlink()
     except OSError as error:
         error.filename = str(path)
         raise InputError(f"cannot write {describe(error)}") from None

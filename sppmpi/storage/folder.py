@@ -1,24 +1,23 @@
-"""A result folder: its settings, and the lock that keeps a second job out. For one rank to use."""
+"""A result folder: its settings, and the lease that keeps a second job out. For one rank to use."""
 
 import contextlib
-import errno
-import fcntl
 import json
 import os
 import shutil
-import time
 import uuid
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from ..errors import InputError, describe, warn
+from ..errors import InputError, describe
 from ..version import __version__
-from .files import FORMAT_VERSION, check_format, replacing, sync
+from .files import FORMAT_VERSION, check_format, remove_drafts, replacing, sync
+from .lease import PREFIX, Lease
 from .ownership import in_the_way, inner_results, remove_files, remove_if_empty
 
-SETTINGS, _LOCK = "settings.json", ".lock"
+SETTINGS = "settings.json"
+_LOCK_OF_FORMAT_1 = ".lock"
 # Simulations of this process that hold their folder but have not begun to run, by the folder's real path.
 _idle: "weakref.WeakValueDictionary[Path, Folder]" = weakref.WeakValueDictionary()
 
@@ -47,25 +46,6 @@ def read_settings(path: Path) -> dict[str, Any]:
     return settings
 
 
-def take_lock(path: Path, shared: bool = False, patience: float = 2.0) -> IO[bytes] | None:
-    """None if another job holds it. The kernel frees the lock of a job that dies."""
-    file = path.open("a+b")
-    deadline = time.monotonic() + patience  # ranks of a killed job take a moment to go
-    while True:
-        try:
-            fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno not in (errno.EAGAIN, errno.EACCES):
-                warn(f"the file system of {path.parent} has no locks; take care that no second job uses the folder")
-            elif time.monotonic() < deadline:
-                time.sleep(0.05)
-                continue
-            else:
-                file.close()
-                return None
-        return file
-
-
 def refuse_existing(path: Path, overwrite: bool) -> None:
     with _as_bad_input(f"use {path}"):
         if not os.path.lexists(path):
@@ -81,23 +61,23 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.settings: dict[str, Any] = {}
-        self._lock: IO[bytes] | None = None
+        self._lock: Lease | None = None
 
-    def create(self, kind: str, parameters: dict[str, Any], overwrite: bool) -> None:
+    def create(self, kind: str, parameters: dict[str, Any], overwrite: bool, shared: bool = False) -> None:
         """The folder appears with its settings in it, so a crash never leaves one that cannot be resumed."""
         refuse_existing(self.path, overwrite)
         self.settings = {"format_version": FORMAT_VERSION, "kind": kind, "parameters": parameters, "status": "starting"}
         with _as_bad_input(f"create {self.path}"):
-            if self.path.exists():
+            if overwrite and self.path.exists():
                 self._empty(kind)
                 return
             self.path.parent.mkdir(parents=True, exist_ok=True)
             draft = Folder(self.path.with_name(f".draft-{uuid.uuid4().hex}"))
             draft.path.mkdir()
             try:
-                draft.lock()
+                draft.lock(shared)
                 draft.update(**self.settings)
-                draft.path.rename(self.path)
+                draft.path.rename(self.path)  # fails if another job was quicker
             finally:
                 shutil.rmtree(draft.path, ignore_errors=True)
             sync(self.path.parent)
@@ -120,8 +100,8 @@ class Folder:
         """The result goes, and the folder with it unless the user has files there."""
         self.lock()
         self._clear(kind)
-        for name in (SETTINGS, _LOCK):
-            (self.path / name).unlink(missing_ok=True)
+        for path in (self.path / SETTINGS, self.path / _LOCK_OF_FORMAT_1):
+            path.unlink(missing_ok=True)
         self.unlock()
         remove_if_empty(self.path)
 
@@ -139,10 +119,24 @@ class Folder:
     def lock(self, shared: bool = False) -> None:
         if (holder := _idle.pop(self.path.resolve(), self)) is not self:
             holder.unlock()
+        if self._lock:
+            return
         with _as_bad_input(f"write in {self.path}"):
-            self._lock = self._lock or take_lock(self.path / _LOCK, shared)
-        if self._lock is None:
-            raise InputError(f"{self.path} is in use by another job")
+            self._lock = Lease.take(self.path, shared=shared)
+            if self._lock is None:
+                raise InputError(f"{self.path} is in use by another job")
+            if not shared:
+                self._clear_up_after_the_dead()
+
+    def _clear_up_after_the_dead(self) -> None:
+        remove_drafts(self.path / SETTINGS)
+        for lease in self.path.glob(f"{PREFIX}*"):
+            if not lease.name.startswith(f"{PREFIX}folder"):  # the others are only held beside one on the folder
+                lease.unlink(missing_ok=True)
+
+    def confirm(self) -> None:
+        assert self._lock, "only a folder's holder may write to it"
+        self._lock.confirm()
 
     @property
     def is_locked(self) -> bool:
@@ -154,14 +148,11 @@ class Folder:
 
     def unlock(self) -> None:
         if self._lock:
-            self._lock.close()
+            self._lock.release()
             self._lock = None
 
     def update(self, **changes: Any) -> None:
-        assert self._lock, "only a folder's holder may write to it"
+        self.confirm()
         self.settings |= changes | {"version": __version__}
         with replacing(self.path / SETTINGS) as draft:
             draft.write_text(json.dumps(self.settings, indent=2) + "\n")
-
-    def __del__(self) -> None:
-        self.unlock()

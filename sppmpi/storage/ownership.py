@@ -15,13 +15,14 @@ _HEX, _NUMBER = "[0-9a-f]", "[0-9]" * 20
 CHECKPOINTS = f"checkpoints/step-{_NUMBER}.ckpt"
 POINT_LOGS = f"points/{_NUMBER}-{_HEX * 8}.log"
 POINT_FOLDERS = f"points/{_HEX * 24}"
+_LOCKS_OF_FORMAT_1 = ("points/.turn", "points/.shard-*")
 _SERIES = ("run.h5", "journal.bin", ".writing")
 _EVOLUTION = (*_SERIES, "initial.state", "changes.log", CHECKPOINTS)
 _RESULTS = {
     "particles": _EVOLUTION,
     "kinetic": _EVOLUTION,
     "meanfield": _SERIES,
-    "sweep": ("sweep.h5", POINT_LOGS, f"{POINT_FOLDERS}.state", "points/.turn", "points/.shard-*"),
+    "sweep": ("sweep.h5", POINT_LOGS, f"{POINT_FOLDERS}.state", *_LOCKS_OF_FORMAT_1),
     "paper": ("figure[1-6].png", "claims.md"),
     "growth map": ("growth_map.nc", "growth_map.png"),
 }
@@ -64,7 +65,7 @@ def in_the_way(folder: Path, old_kind: str, new_kind: str) -> list[Path]:
 
 
 def remove_files(folder: Path, kind: str) -> None:
-    """All but the settings, the lock and the inner results."""
+    """All but the settings, the lease and the inner results."""
     files = (*_RESULTS.get(kind, ()), *_DERIVED.get(kind, ()))
     drafts = tuple(str(Path(name).with_name(f".draft-*{Path(name).name}")) for name in files)
     for path in list(_matches(folder, files + drafts)):

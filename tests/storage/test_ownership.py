@@ -43,7 +43,7 @@ def test_overwrite_removes_all_that_a_kind_made_and_nothing_else(tmp_path, kind)
     mine += ["run.h5", "plots/snapshot.png"] if kind == "sweep" else ["sweep.h5", "plots/order.png"]
     add_files(folder, mine)
     Folder(folder).create(kind, {}, overwrite=True)
-    assert set(contents(folder)) == {*mine, "settings.json", ".lock"}
+    assert set(contents(folder)) == {*mine, "settings.json"}
     MAKERS[kind](output=folder, overwrite=True)
     assert all(contents(folder)[name] == b"mine" for name in mine)
 

@@ -19,7 +19,7 @@ from ...errors import InputError, SppmpiError, warn
 from ...kernels.state import PIECE, Records
 from ...parallel.team import Team
 from ..checksum import checksum
-from ..files import FORMAT_VERSION, check_format, draft_of, require_space, swap_in
+from ..files import FORMAT_VERSION, check_format, new_draft_of, remove_drafts, require_space, swap_in
 from ..ownership import CHECKPOINTS
 
 _MAGIC = b"sppmpi state\r\n\x1a\n"
@@ -126,11 +126,11 @@ def write_checkpoint(
 ) -> Checkpoint:
     count, digest = team.total(state.count), checksum(team, state.pieces())
     written = Checkpoint(path, step, count, state.width, digest, parameters, changes, state.memory())
-    draft, record_size = draft_of(path), 8 * state.width
+    draft, record_size = team.broadcast(new_draft_of(path)), 8 * state.width
 
     def begin() -> None:
         path.parent.mkdir(exist_ok=True)
-        draft.unlink(missing_ok=True)
+        remove_drafts(path)
         require_space(path.parent, record_size * written.records)
         draft.touch()
         _write_part(draft, 0, len(_MAGIC), [_MAGIC])
@@ -157,7 +157,7 @@ def write_checkpoint(
 
 def remove_all_but(folder: Path, kept: Iterable[Path]) -> None:
     """Drafts that a killed job left go too."""
-    for path in {*folder.glob(CHECKPOINTS), *folder.glob(str(draft_of(Path(CHECKPOINTS))))} - set(kept):
+    for path in {*folder.glob(CHECKPOINTS), *folder.glob("checkpoints/.draft-*.ckpt")} - set(kept):
         path.unlink()
 
 

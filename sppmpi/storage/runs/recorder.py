@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, StoppedEarly, Unresolved
+from ...errors import InputError, SppmpiError, StoppedEarly, Unresolved
 from ...parallel.team import Team
 from ...parameters.history import Change
 from ...parameters.model import GENERATED_STARTS
@@ -156,6 +156,7 @@ class Recorder:
 
     def flush(self) -> None:
         self._require_whole()
+        self.team.on_root(self._folder.confirm)
         pending, self._pending, self.pending_bytes = self._pending, [], 0
         self.is_torn = True  # stays so if the rows do not reach the disk
         self._file.append(pending)
@@ -200,7 +201,7 @@ class Recorder:
         """After a failure that may have cost rows. Only `resume` makes the run whole. It needs no other rank."""
         self.is_torn = True
         if self.team.is_root and self.last_checkpoint:
-            with contextlib.suppress(OSError):  # the disk may be full
+            with contextlib.suppress(OSError, SppmpiError):  # the disk may be full, or the folder another's
                 self._folder.update(status="failed", stop_reason=reason)
 
     def observables(self) -> list[str]:

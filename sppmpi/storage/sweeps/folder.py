@@ -4,11 +4,12 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 from ...errors import InputError
 from ..files import FORMAT_VERSION
-from ..folder import SETTINGS, Folder, read_settings, take_lock
+from ..folder import SETTINGS, Folder, read_settings
+from ..lease import Lease
 
 T = TypeVar("T")
 BEGUN_AS = "begun_as"  # in the settings: the description before its first change
@@ -22,8 +23,8 @@ def require_sweep(path: Path, settings: Mapping[str, Any]) -> None:
 class SweepFolder:
     def __init__(self, path: Path) -> None:
         self._folder = Folder(path)
-        self._shard_lock: IO[bytes] | None = None
-        self._turn: IO[bytes] | None = None
+        self._shard_lock: Lease | None = None
+        self._turn: Lease | None = None
 
     def claim(
         self,
@@ -36,16 +37,15 @@ class SweepFolder:
         folder, path = self._folder, self._folder.path
         if overwrite or not (path / SETTINGS).exists():
             try:
-                folder.create("sweep", description, overwrite)
+                folder.create("sweep", description, overwrite, shared=bool(shard))
             except InputError:
                 if not (shard and (path / SETTINGS).exists()):  # else another task was quicker
                     raise
-            folder.unlock()
         folder.reopen(shared=bool(shard))
         require_sweep(path, folder.settings)
         (path / "points").mkdir(exist_ok=True)
         if shard:
-            self._shard_lock = take_lock(path / "points/.shard-{}-of-{}".format(*shard))
+            self._shard_lock = Lease.take(path, "shard-{}-of-{}".format(*shard))
             if self._shard_lock is None:
                 raise InputError(f"this shard of {path} is in use by another job")
         self.wait_for_turn()
@@ -59,17 +59,17 @@ class SweepFolder:
 
     def wait_for_turn(self) -> None:
         """One task at a time reads the logs and writes the table, so the last one's table is complete."""
-        self._turn = take_lock(self._folder.path / "points/.turn", patience=math.inf)
+        self._turn = Lease.take(self._folder.path, "turn", patience=math.inf)
         self._folder.settings = read_settings(self._folder.path)  # another task may have changed them
 
     def record(self, status: str, **changes: Any) -> None:
         """Ends the turn."""
         self._folder.update(status=status, **changes)
         if self._turn:
-            self._turn.close()
+            self._turn.release()
 
     def release(self) -> None:
         for lock in (self._turn, self._shard_lock):
             if lock:
-                lock.close()
+                lock.release()
         self._folder.unlock()

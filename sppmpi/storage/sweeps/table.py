@@ -14,7 +14,7 @@ from ...parallel.team import Team
 from ...parameters.plan import Point
 from ...parameters.study import with_constants_by_name
 from ..collective import Piece, open_file, write_rows
-from ..files import draft_of, require_space, swap_in
+from ..files import new_draft_of, remove_drafts, require_space, swap_in
 from ..header import write_header
 from .point_log import ORDERS, LoggedPoint, group_of
 
@@ -101,7 +101,7 @@ def write_sweep(
     logged: Sequence[LoggedPoint | None],
 ) -> tuple[list[str], list[str]]:
     """Only rank 0 needs `logged`. Returns the status and the reason of each row."""
-    draft = draft_of(folder / SWEEP_FILE)
+    draft = team.broadcast(new_draft_of(folder / SWEEP_FILE))
     shares: list[tuple[Columns, list[LoggedPoint]]] = []
 
     def lay_out() -> tuple[dict[str, Widths], list[str], list[str]]:
@@ -110,6 +110,7 @@ def write_sweep(
         size = sum(column.nbytes for column in table.values()) + sum(
             8 * sum(lengths[group]) * np.prod(width) for group in layout for width in layout[group].values()
         )
+        remove_drafts(folder / SWEEP_FILE)
         require_space(folder, int(size) + (1 << 18))
         with open_file(draft, "w") as file:
             write_header(file, "sweep", description["fixed"])
