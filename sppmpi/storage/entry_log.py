@@ -1,6 +1,8 @@
 """An append-only file of checksummed entries. A crash can tear only the last one."""
 
+import functools
 import io
+import math
 import os
 import struct
 import zlib
@@ -49,6 +51,20 @@ def pack_arrays(arrays: Mapping[str, Any]) -> bytes:
     return archive.getvalue()
 
 
+@functools.lru_cache(maxsize=1024)
+def _layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    return np.lib.format.read_array_header_1_0(io.BytesIO(header))
+
+
 def unpack_arrays(data: bytes) -> dict[str, NDArray[Any]]:
-    with np.load(io.BytesIO(data)) as archive:
-        return {name: archive[name] for name in archive.files}
+    """As np.load would, which takes ten times as long over a small archive. The entry's checksum has covered it."""
+    arrays, place = {}, 0
+    while data.startswith(b"PK\3\4", place):
+        name_length, extra_length = struct.unpack_from("<HH", data, place + 26)
+        name, place = data[place + 30 : place + 30 + name_length], place + 30 + name_length + extra_length
+        first_value = place + 10 + int.from_bytes(data[place + 8 : place + 10], "little")
+        shape, is_fortran, dtype = _layout(data[place + 8 : first_value])
+        values = np.frombuffer(data, dtype, math.prod(shape), first_value)
+        arrays[name.decode().removesuffix(".npy")] = values.reshape(shape, order="F" if is_fortran else "C").copy()
+        place = first_value + values.nbytes
+    return arrays
