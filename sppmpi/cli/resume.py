@@ -14,6 +14,7 @@ from .evolve import run_and_report
 def add_arguments(parser: Parser) -> None:
     parser.add_folder()
     parser.add_parameters(CHANGEABLE_ON_RESUME, config=False)
+    parser.add_argument("--verify", action="store_true", help="read all stored results first, and restore damaged ones")
     parser.add_reporting()
 
 
@@ -24,5 +25,5 @@ def main(arguments: argparse.Namespace) -> None:
         from ..simulation.kinetic import Kinetic  # scipy is slow to import, and particles do not need it
 
         kind = Kinetic
-    system = kind.resume(arguments.folder, comm=team, **given_parameters(team, arguments))
+    system = kind.resume(arguments.folder, comm=team, verify=arguments.verify, **given_parameters(team, arguments))
     run_and_report(team, system, arguments)

@@ -76,14 +76,18 @@ class Evolution(Views):
         return recorder
 
     @classmethod
-    def resume(cls, folder: str | os.PathLike[str], *, comm: Any = None, **changes: Any) -> Self:
-        """Go on from the folder's newest good checkpoint, on any number of ranks."""
+    def resume(cls, folder: str | os.PathLike[str], *, comm: Any = None, verify: bool = False, **changes: Any) -> Self:
+        """Go on from the folder's newest good checkpoint, on any number of ranks.
+
+        With `verify`, all stored results are read first, and damaged ones are restored.
+        """
         self = cls.__new__(cls)
         self._set_up(Team.of(comm))
         team, system, path = self._team, self._system, Path(folder).absolute()
         with team.together():
             changes = read_options(changes, [name for name in CHANGEABLE_ON_RESUME if name in system.names])
-        require_same(team, changes | {"folder": str(path)})
+            verify = read_switch("verify", verify)
+        require_same(team, changes | {"folder": str(path), "verify": verify})
         recorder = Recorder(team, path)
         with recorder.unlocking_on_failure():
             options = read_options(recorder.reopen(system.kind)["parameters"], system.names)
@@ -95,7 +99,7 @@ class Evolution(Views):
             start = system.configure(options, checkpoint is None)
             if system.timeline:
                 system.timeline.history = History(recorder.changes)
-            recorder.attach(system.kind, system.parameters, Replay(system, path))
+            recorder.attach(system.kind, system.parameters, Replay(system, path), verify)
             started, system.step = time.monotonic(), step
             system.load(checkpoint.pieces(team) if checkpoint else start)
             system.recall(checkpoint.memory if checkpoint else {})

@@ -17,14 +17,13 @@ from ..parallel.team import Team
 
 Piece = Sequence[NDArray[Any]]  # the same rows of each dataset
 UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError)  # from h5py
+# The folder's lease guards writers, so HDF5's lock would only shut out readers. The oldest file layout is the one
+# that a killed writer does not leave marked as open.
+FILE_OPTIONS: dict[str, Any] = {"locking": False, "libver": ("earliest", "v108"), "rdcc_nbytes": 0}
 
 
 def open_file(path: Path, mode: str = "r") -> h5py.File:
-    """The folder's lease guards writers, so HDF5's own would only shut out readers.
-
-    The oldest file layout is the one that a killed writer does not leave marked as open.
-    """
-    return h5py.File(path, mode, locking=False, libver=("earliest", "v108") if mode != "r" else None, rdcc_nbytes=0)
+    return h5py.File(path, mode, **FILE_OPTIONS | ({"libver": None} if mode == "r" else {}))
 
 
 def _has_range_locks(folder: Path) -> bool:

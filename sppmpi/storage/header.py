@@ -14,15 +14,22 @@ from .collective import UNREADABLE, open_file
 from .files import FORMAT_VERSION, check_format
 
 
+def _set(attributes: h5py.AttributeManager, name: str, value: Any) -> None:
+    """Writing a text again would take new space in the file."""
+    if name not in attributes or not np.array_equal(attributes[name], value):
+        attributes[name] = value
+
+
 def write_header(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
-    file.attrs.update(format_version=FORMAT_VERSION, kind=kind, version=__version__)
+    for name, value in {"format_version": FORMAT_VERSION, "kind": kind, "version": __version__}.items():
+        _set(file.attrs, name, value)
     attributes = file.require_group("parameters").attrs
     for name, value in parameters.items():
         if isinstance(value, Mapping) or (isinstance(value, tuple) and any(isinstance(one, str) for one in value)):
             value = json.dumps(value)
         if isinstance(value, str):
             value = value.encode("utf-8", "backslashreplace").decode()
-        attributes[name] = np.uint64(value) if name == "seed" else value
+        _set(attributes, name, np.uint64(value) if name == "seed" else value)
 
 
 def read_parameters(file: h5py.File) -> dict[str, Any]:

@@ -16,7 +16,7 @@ CHECKPOINTS = f"checkpoints/step-{_NUMBER}.ckpt"
 POINT_LOGS = f"points/{_NUMBER}-{_HEX * 8}.log"
 POINT_FOLDERS = f"points/{_HEX * 24}"
 _LOCKS_OF_FORMAT_1 = ("points/.turn", "points/.shard-*")
-_SERIES = ("run.h5", "journal.bin", ".writing")
+_SERIES = ("run.h5", "journal.bin", "undo.bin", ".writing")
 _EVOLUTION = (*_SERIES, "initial.state", "changes.log", CHECKPOINTS)
 _RESULTS = {
     "particles": _EVOLUTION,

@@ -67,7 +67,7 @@ def _take_up(group: Team, point: Point, earlier: Earlier | None, work: Work) -> 
     if settings["status"] != "starting" and not is_half_done:
         total = {} if settings.get("early_end") else {"steps": most_steps(point.parameters)}
         try:
-            return Simulation.resume(folder, comm=group, **changeable | total)
+            return Simulation.resume(folder, comm=group, verify=False, **changeable | total)
         except InputError as error:
             problem = str(error).partition("; sppmpi run")[0]
             raise InputError(f"{problem}. If you move that folder away, the point is computed again") from None

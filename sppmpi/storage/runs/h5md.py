@@ -16,6 +16,7 @@ from ...parameters.history import Change
 from ...version import __version__
 from ..header import write_header
 from ..rows import Rows, first_dropped
+from .staging import StagedFile
 
 PARTICLES = "particles/all"
 POSITION = f"{PARTICLES}/position"
@@ -33,7 +34,7 @@ def snapshot_elements(parameters: Mapping[str, Any]) -> dict[str, tuple[str, tup
 
 
 def _snapshot_elements_in(file: h5py.File) -> list[str]:
-    return list(snapshot_elements({**file["parameters"].attrs}))
+    return list(snapshot_elements(file["parameters"].attrs))
 
 
 def create(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
@@ -71,15 +72,14 @@ def _create_element(
     element.create_dataset("time", (0,), "<f8", maxshape=(None,), chunks=(256,))
 
 
-def _extend(dataset: h5py.Dataset, values: NDArray[Any]) -> None:
-    start = len(dataset)
+def _put(dataset: h5py.Dataset, start: int, values: NDArray[Any]) -> None:
     dataset.resize(start + len(values), axis=0)
     dataset[start:] = values
 
 
-def _add_steps(element: h5py.Group, steps: NDArray[np.int64], dt: float) -> None:
-    _extend(element["time"], steps * dt)
-    _extend(element["step"], steps)  # last: a row counts once it has a step
+def _put_steps(element: h5py.Group, start: int, steps: NDArray[np.int64], dt: float) -> None:
+    _put(element["time"], start, steps * dt)
+    _put(element["step"], start, steps)
 
 
 def append(file: h5py.File, rows: Rows, dt: float) -> None:
@@ -88,20 +88,24 @@ def append(file: h5py.File, rows: Rows, dt: float) -> None:
             per_chunk = max(min(256, (1 << 15) // values[0].nbytes), 1)
             _create_element(file, name, values.dtype, values.shape[1:], (per_chunk, *values.shape[1:]))
             file[name].attrs.update({_RECORDED: 1} if rows.is_recorded else {})
-        _extend(file[name]["value"], values)
-        _add_steps(file[name], rows.steps, dt)
+        start = count_standing(file, name, rows.steps[0]) if _interval_of(name) else len(file[name]["step"])
+        _put(file[name]["value"], start, values)
+        _put_steps(file[name], start, rows.steps, dt)
 
 
-def begin_frame(file: h5py.File) -> int:
-    index = len(file[POSITION]["step"])
+def begin_frame(file: h5py.File, step: int) -> int:
+    """Its row counts only once it has a step."""
+    index, stored = count_standing(file, POSITION, step), len(file[POSITION]["step"])
     for name in _snapshot_elements_in(file):
         file[name]["value"].resize(index + 1, axis=0)
+        for part in ("step", "time") * (index < stored):
+            file[name][part].resize(index, axis=0)
     return index
 
 
 def finish_frame(file: h5py.File, step: int, dt: float) -> None:
-    for name in reversed(_snapshot_elements_in(file)):
-        _add_steps(file[name], np.array([step]), dt)
+    for name in _snapshot_elements_in(file):
+        _put_steps(file[name], len(file[name]["step"]), np.array([step]), dt)
 
 
 def write_checksum(file: h5py.File, index: int, step: int, digest: bytes) -> None:
@@ -118,7 +122,7 @@ def read_checksum(file: h5py.File, index: int) -> bytes | None:
     return b"%016x%016x" % (high, low) if (high or low) and step == file[POSITION]["step"][index] else None
 
 
-def frame_addresses(file: h5py.File, index: int) -> NDArray[np.int64]:
+def frame_addresses(file: StagedFile, index: int) -> NDArray[np.int64]:
     """Where the frame's chunks lie in the file, by dataset. Raw data never move."""
     addresses = []
     for name in _snapshot_elements_in(file):
@@ -126,7 +130,7 @@ def frame_addresses(file: h5py.File, index: int) -> NDArray[np.int64]:
         corners = [
             (index, start) + (0,) * (dataset.ndim - 2) for start in range(0, dataset.shape[1], dataset.chunks[1])
         ]
-        addresses.append([dataset.id.get_chunk_info_by_coord(corner).byte_offset for corner in corners])
+        addresses.append([file.address_of(dataset, corner) for corner in corners])
     return np.array(addresses, np.int64)
 
 
@@ -139,9 +143,18 @@ def is_recorded(file: h5py.File, element: str) -> bool:
     return _RECORDED in file[element].attrs
 
 
+def _interval_of(element: str) -> str | None:
+    """For the elements with large rows."""
+    return {"particles": "snapshot_every", "fields": "field_every"}.get(element.partition("/")[0])
+
+
 def count_standing(file: h5py.File, element: str, step: int) -> int:
     """The rows that stay when a run goes on from this step."""
-    return int(np.count_nonzero(file[element]["step"][:] < first_dropped(step, is_recorded(file, element))))
+    steps = file[element]["step"][:]
+    if interval := _interval_of(element):
+        every = int(file["parameters"].attrs.get(interval, 0))
+        steps = steps[steps % every == 0] if every else steps[:0]
+    return int(np.count_nonzero(steps < first_dropped(step, is_recorded(file, element))))
 
 
 def read_changes(file: h5py.File) -> list[Change]:
@@ -153,14 +166,16 @@ def write_changes(file: h5py.File, changes: Sequence[Change]) -> None:
     if changes and CHANGES not in file:
         file.create_dataset(CHANGES, (0,), h5py.string_dtype(), maxshape=(None,), chunks=(256,))
     if missing := changes[len(file.get(CHANGES, ())) :]:
-        _extend(file[CHANGES], np.array([json.dumps(change) for change in missing], object))
+        _put(file[CHANGES], len(file[CHANGES]), np.array([json.dumps(change) for change in missing], object))
 
 
 def rewind(file: h5py.File, step: int) -> None:
+    """A closing frame stays until the next one takes its place, because HDF5 would forget the space that it frees."""
     for name in list(elements(file)):
         if not (kept := count_standing(file, name, step)) and is_recorded(file, name):
             del file[name]  # it may come back with another shape
             continue
+        kept += bool(_interval_of(name) and (file[name]["step"][kept : kept + 1] <= step).any())
         for part in ("step", "time", "value"):
             file[name][part].resize(kept, axis=0)
     if _CHECKSUMS in file:

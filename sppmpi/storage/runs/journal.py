@@ -3,20 +3,44 @@
 An entry is an .npz archive of rows or, if its tag is a step, says that the run went on from there.
 """
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from ..entry_log import MAGIC, encode, entries, pack_arrays, unpack_arrays
-from ..rows import Rows
+import numpy as np
+from numpy.typing import NDArray
+
+from ..entry_log import MAGIC, Entry, encode, entries, pack_arrays, unpack_arrays
+from ..rows import Rows, first_dropped
 
 ADDRESSES, CHECKSUM = "frame/addresses", "frame/checksum"
 _ROWS, _RECORDED = -1, -2
+_NO_LIMIT = 2**63 - 2
+
+
+class _Listed(NamedTuple):
+    """An entry, and the steps of those of its rows that stand."""
+
+    start: int
+    steps: NDArray[np.int64]
+    elements: tuple[str, ...]
+    frame: Rows | None
+
+
+def _rows_in(entry: Entry) -> Rows:
+    values = unpack_arrays(entry.payload)
+    return Rows(values.pop("steps"), values, entry.tag == _RECORDED)
 
 
 class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._contents: list[_Listed] = []
+        self._version: tuple[int, ...] = ()
+
+    def has_its_signature(self) -> bool:
+        with self.path.open("rb") as file:
+            return file.read(len(MAGIC)) == MAGIC
 
     def create(self) -> None:
         self.path.write_bytes(MAGIC)
@@ -38,16 +62,56 @@ class Journal:
                 return
         self.create()
 
-    def rows(self, before: int = 2**63 - 2) -> Iterator[Rows]:
-        """The rows that stand, up to the first damaged entry."""
+    def _listed(self) -> list[_Listed]:
+        """Up to the first damaged entry. The file is gone through again only when it has changed."""
         if not self.path.exists():
-            return
+            return []
+        status = self.path.stat()
+        if (version := (status.st_ino, status.st_mtime_ns, status.st_size)) != self._version:
+            self._contents, self._version = self._list(), version
+        return self._contents
+
+    def _list(self) -> list[_Listed]:
+        found: list[tuple[int, _Listed | None]] = []
         with self.path.open("rb") as file:
-            rewinds = [before if entry.tag < 0 else min(entry.tag, before) for entry in entries(file)]
-            limits = list(itertools.accumulate(reversed(rewinds), min))[::-1]
-            for limit, entry in zip(limits, entries(file), strict=False):
-                if entry.tag < 0:
-                    values = unpack_arrays(entry.payload)
-                    steps = values.pop("steps")
-                    if len((rows := Rows(steps, values, entry.tag == _RECORDED).standing_at(limit)).steps):
-                        yield rows
+            for entry in entries(file):
+                rows = _rows_in(entry) if entry.tag < 0 else None
+                frame = rows if rows and ADDRESSES in rows.values else None
+                found.append((entry.tag, rows and _Listed(entry.start, rows.steps, tuple(rows.values), frame)))
+        standing, limit = [], _NO_LIMIT
+        for tag, listed in reversed(found):
+            if listed is None:
+                limit = min(limit, tag)
+            elif len(steps := listed.steps[listed.steps < first_dropped(limit, tag == _RECORDED)]):
+                standing.append(listed._replace(steps=steps))
+        return standing[::-1]
+
+    def _read(self, wanted: Iterable[_Listed]) -> Iterator[Rows]:
+        with self.path.open("rb") as file:
+            for listed in wanted:
+                yield _rows_in(next(entries(file, listed.start))).where(slice(len(listed.steps)))
+
+    def rows(self, before: int) -> Iterator[Rows]:
+        """Those that stand when a run goes on from this step."""
+        standing = (rows.standing_at(before) for rows in self._read(self._listed()))
+        return (rows for rows in standing if len(rows.steps))
+
+    def frames(self) -> list[Rows]:
+        """The places and checksums of the snapshots."""
+        return [listed.frame for listed in self._listed() if listed.frame]
+
+    def elements(self) -> set[str]:
+        return set().union(*(listed.elements for listed in self._listed()))
+
+    def _having(self, element: str) -> list[_Listed]:
+        return [listed for listed in self._listed() if element in listed.elements]
+
+    def steps(self, element: str) -> NDArray[np.int64]:
+        return np.concatenate([np.empty(0, np.int64), *(listed.steps for listed in self._having(element))])
+
+    def values(self, element: str, start: int, stop: int) -> NDArray[Any]:
+        having = self._having(element)
+        ends = np.cumsum([0, *(len(listed.steps) for listed in having)])
+        first, last = np.searchsorted(ends, start, "right") - 1, np.searchsorted(ends, stop)
+        parts = [rows.values[element] for rows in self._read(having[first:last])]
+        return np.concatenate(parts or [np.empty(0)])[start - ends[first] : stop - ends[first]]

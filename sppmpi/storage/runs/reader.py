@@ -23,7 +23,7 @@ from ..rows import Rows, Series
 from . import h5md
 from .change_log import CHANGE_LOG, read_changes
 from .frames import fields_of
-from .journal import ADDRESSES, Journal
+from .journal import Journal
 from .moments import Fields, Frame
 from .runfile import JOURNAL, RUN_FILE, WRITING
 from .snapshot import Snapshot
@@ -49,8 +49,6 @@ class Run:
         self.status: str = settings.get("status", "unknown")
         self.stop_reason: str | None = settings.get("stop_reason")
         self._journal = Journal(self.path / JOURNAL)
-        self._frames: list[Rows] = []
-        self._frames_version = (0, 0)
 
     def _read(self, read: Callable[[InFile | InJournal], T]) -> T:
         if not (self._is_in_folder and (self.path / WRITING).exists()):
@@ -62,7 +60,7 @@ class Run:
             except UNREADABLE as error:
                 if not (self._is_in_folder and (self._journal.path.exists() or self.status == "starting")):
                     raise InputError(f"cannot read {self._file}: {error}") from None
-        return read(InJournal(self._journal, self._journalled_frames))
+        return read(InJournal(self._journal))
 
     def _names(self, group: str) -> list[str]:
         names = self._read(lambda source: source.elements())
@@ -104,19 +102,12 @@ class Run:
         return self._steps(h5md.POSITION)
 
     def _journalled_frames(self) -> list[Rows]:
-        """Read again only when the journal has changed, or a pass over all frames would take their number squared."""
-        if not (self._is_in_folder and self._journal.path.exists()):
-            return []
-        status = self._journal.path.stat()
-        if (version := (status.st_mtime_ns, status.st_size)) != self._frames_version:
-            self._frames = [rows for rows in self._journal.rows() if ADDRESSES in rows.values]
-            self._frames_version = version
-        return self._frames
+        return self._journal.frames() if self._is_in_folder else []
 
     def _snapshot(self, index: int) -> Snapshot:
         steps = self.frame_steps
         index = self._index(steps, index, "snapshots")
-        advice = f"; sppmpi resume {self.path} restores it" * self._is_in_folder
+        advice = f"; sppmpi resume {self.path} --verify restores it" * self._is_in_folder
         snapshot = Snapshot(self._file, self.parameters, index, int(steps[index]), None, advice=advice)
         return self._read(lambda source: source.locate(snapshot))
 

@@ -74,14 +74,14 @@ class Recorder:
                 raise InputError(f"{name} in {self.path}/settings.json is not that of the checkpoint, {value}")
         return settings
 
-    def attach(self, kind: str, parameters: dict[str, Any], replay: Replay) -> None:
+    def attach(self, kind: str, parameters: dict[str, Any], replay: Replay, verify: bool = False) -> None:
         """Start run.h5, or make it whole up to the checkpoint."""
         self._file = RunFile(self.team, self.path, kind, parameters)
         self.team.on_root(lambda: rewrite_changes(self.path / CHANGE_LOG, self.changes))
         if self.last_checkpoint is None:
             self._file.create()
         else:
-            Recovery(self._file, self.last_checkpoint.step, replay).run()
+            Recovery(self._file, self.last_checkpoint.step, replay).run(verify)
         self._file.write_changes(self.changes)
         self._update(job=self._job, format_version=FORMAT_VERSION)
         self.team.on_root(self._folder.keep_while_idle)

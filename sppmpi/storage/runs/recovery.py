@@ -1,6 +1,7 @@
 """Making run.h5 whole again, up to a checkpoint, whatever a crash did to it."""
 
 import functools
+import os
 from collections.abc import Callable, Iterator
 
 from ...errors import InputError, SppmpiError, warn
@@ -14,6 +15,7 @@ from .checkpoint import State
 from .frames import as_records, read_pieces, salvage_pieces, stored_checksum, units_of
 from .journal import ADDRESSES, CHECKSUM, Journal
 from .runfile import RunFile, frame_entry
+from .staging import Stage, StagedFile
 
 # Computes the state at a step again, from an earlier (step, state) or, given None, from the start.
 Replay = Callable[[tuple[int, State] | None, int], State]
@@ -31,8 +33,41 @@ class Recovery:
         self._in_snapshots = list(h5md.snapshot_elements(run_file.parameters))
         self.draft = RunFile(self.team, run_file.folder, run_file.kind, run_file.parameters, draft=True)
 
-    def run(self) -> None:
+    def run(self, verify: bool) -> None:
+        """Only `verify`, or a sign of damage, makes it read what the files held at the checkpoint."""
         self.team.on_root(self._clear_up)
+        if not self.team.on_root(self._roll_back) or verify:
+            self._check_everything()
+        self.file.sync()
+
+    def _roll_back(self) -> bool:
+        try:
+            with Stage(self.file.path) as stage:
+                journal_size = self.file.undo.stage_the_way_back(stage)
+                if journal_size is None or not (self.file.journal.has_its_signature() and self._has_all_rows(stage)):
+                    return False
+                if stage.writes:
+                    with self.file.marked_as_torn():
+                        stage.apply()
+        except UNREADABLE:
+            return False
+        os.truncate(self.file.journal.path, journal_size)
+        return not self.file.marker.exists()
+
+    def _has_all_rows(self, stage: Stage) -> bool:
+        with StagedFile(stage) as file:
+            h5md.read_changes(file)
+            names = {element: h5md.POSITION if element == ADDRESSES else element for element in self.expected}
+            return self._is_of_this_run(file) and all(
+                (h5md.count_standing(file, name, self.step) if name in file else 0) == len(self.expected[element])
+                for element, name in names.items()
+            )
+
+    def _is_of_this_run(self, file: StagedFile) -> bool:
+        return h5md.snapshot_elements(read_parameters(file)) == h5md.snapshot_elements(self.file.parameters)
+
+    def _check_everything(self) -> None:
+        self.team.on_root(self._forget_the_way_back)
         if not self.team.on_root(lambda: self._is_complete(self.file.journal)):
             self._rewrite_journal()
         frames = self.team.on_root(self._frames)
@@ -56,18 +91,19 @@ class Recovery:
             self.file.marker.unlink(missing_ok=True)
         for path in (self.draft.journal.path, self.draft.path, self.draft.marker):
             path.unlink(missing_ok=True)
+
+    def _forget_the_way_back(self) -> None:
+        self.file.undo.path.unlink(missing_ok=True)
         if self.file.journal.path.exists():
             self.file.journal.drop_torn_end()
 
     def _is_complete(self, journal: Journal) -> bool:
-        found = dict.fromkeys(self.expected, 0)
-        for rows in journal.rows(self.step):
-            for name in found.keys() & rows.values.keys():
-                found[name] += len(rows.steps)
-        return journal.path.exists() and all(found[name] == len(steps) for name, steps in self.expected.items())
+        return journal.path.exists() and all(
+            (journal.steps(name) < self.step).sum() == len(steps) for name, steps in self.expected.items()
+        )
 
     def _frames(self) -> list[Rows]:
-        return [rows for rows in self.file.journal.rows(self.step) if ADDRESSES in rows.values]
+        return [frame for frame in self.file.journal.frames() if frame.steps[0] < self.step]
 
     def _salvaged_pieces(self, frame: Rows) -> Iterator[Piece]:
         parameters = self.file.parameters
@@ -87,8 +123,8 @@ class Recovery:
         if self.file.marker.exists():
             return False
         try:
-            with open_file(self.file.path) as file:
-                if h5md.snapshot_elements(read_parameters(file)) != h5md.snapshot_elements(self.file.parameters):
+            with Stage(self.file.path) as stage, StagedFile(stage) as file:
+                if not self._is_of_this_run(file):
                     return False
                 h5md.read_changes(file)
                 for index, frame in enumerate(self._frames()):
@@ -99,8 +135,10 @@ class Recovery:
                     for name in self._in_snapshots if ADDRESSES in rows.values else rows.values:
                         start = checked.get(name, 0)
                         checked[name] = stop = start + len(rows.steps)
-                        if name in self._in_snapshots:
+                        if name == h5md.POSITION:
                             values, wanted = h5md.frame_addresses(file, start), rows.values[ADDRESSES]
+                        elif name in self._in_snapshots:
+                            values = wanted = rows.steps
                         else:
                             values, wanted = file[name]["value"][start:stop], rows.values[name]
                         stored = (values, file[name]["step"][start:stop], file[name]["time"][start:stop])
@@ -143,13 +181,16 @@ class Recovery:
             journal.create()
             with open_file(self.file.path) as file:
                 for name in set(h5md.elements(file)) - set(self._in_snapshots):
-                    steps, values = file[name]["step"][:], file[name]["value"]
+                    steps, values = (
+                        file[name]["step"][: h5md.count_standing(file, name, self.step)],
+                        file[name]["value"],
+                    )
                     for start in range(0, len(steps), values.chunks[0]):
                         part = slice(start, min(start + values.chunks[0], len(steps)))
                         journal.append(Rows(steps[part], {name: values[part]}, h5md.is_recorded(file, name)))
 
         def add_frame(index: int, step: int, digest: bytes) -> None:
-            with open_file(self.file.path) as file:
+            with Stage(self.file.path) as stage, StagedFile(stage) as file:
                 # The file's own checksum comes first, or a damaged snapshot would pass for a good one.
                 journal.append(frame_entry(file, index, step, h5md.read_checksum(file, index) or digest))
 

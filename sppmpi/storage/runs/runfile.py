@@ -5,49 +5,63 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ...errors import SppmpiError
 from ...parallel.team import Team
 from ...parameters.history import Change
 from ..collective import open_file, write_rows
-from ..files import draft_of, require_space, sync
+from ..files import draft_of, require_space
 from ..header import write_header
 from ..rows import Rows, joined, rows_at
 from . import h5md
 from .checkpoint import State
 from .frames import as_pieces, stored_checksum, units_of
 from .journal import ADDRESSES, CHECKSUM, Journal
+from .staging import Stage, StagedFile
+from .undo import Undo
 
-RUN_FILE, JOURNAL = "run.h5", "journal.bin"
-WRITING = ".writing"  # exists while run.h5 is being changed; left behind, it means "torn"
+RUN_FILE, JOURNAL, UNDO = "run.h5", "journal.bin", "undo.bin"
+WRITING = ".writing"  # exists while the structures of run.h5 are being changed; left behind, it means "torn"
 _STRUCTURES = 1 << 18  # bytes that HDF5 may need beside the data
 
 
 class RunFile:
     def __init__(self, team: Team, folder: Path, kind: str, parameters: Mapping[str, Any], draft: bool = False) -> None:
         self.team, self.folder, self.kind, self.parameters = team, folder, kind, parameters
-        self.path, self.marker, journal = (
-            draft_of(folder / name) if draft else folder / name for name in (RUN_FILE, WRITING, JOURNAL)
+        self.path, self.marker, journal, undo = (
+            draft_of(folder / name) if draft else folder / name for name in (RUN_FILE, WRITING, JOURNAL, UNDO)
         )
-        self.journal = Journal(journal)
+        self.journal, self.undo = Journal(journal), Undo(undo, self.path, journal)
 
     @contextlib.contextmanager
-    def _changing(self, size: int = 0, mode: str = "r+", done: bool = True) -> Iterator[h5py.File]:
-        require_space(self.folder, size + _STRUCTURES)
+    def marked_as_torn(self) -> Iterator[None]:
+        """For one rank."""
         self.marker.touch()
+        yield
+        self.marker.unlink()
+
+    @contextlib.contextmanager
+    def _writing(self, size: int) -> Iterator[None]:
+        require_space(self.folder, size + _STRUCTURES)
         try:
-            with open_file(self.path, mode) as file:
-                yield file
+            yield
         except (OSError, RuntimeError) as error:
             raise SppmpiError(f"cannot write {self.path}: {error}") from None
-        if done:
-            self.marker.unlink()
+
+    @contextlib.contextmanager
+    def _changing(self, size: int = 0) -> Iterator[StagedFile]:
+        with self._writing(size), Stage(self.path) as stage:
+            with StagedFile(stage, "r+") as file:
+                yield file
+            self.undo.prepare_for(stage)
+            with self.marked_as_torn():
+                stage.apply()
 
     def create(self) -> None:
         def create() -> None:
-            with self._changing(mode="w") as file:
+            self.undo.path.unlink(missing_ok=True)
+            with self._writing(0), self.marked_as_torn(), open_file(self.path, "w") as file:
                 h5md.create(file, self.kind, self.parameters)
             self.journal.create()
 
@@ -61,20 +75,25 @@ class RunFile:
         if parts:
             size = sum(values.nbytes + 2 * rows.steps.nbytes for rows in parts for values in rows.values.values())
             with self._changing(2 * size) as file:
-                for rows in joined(parts):
-                    self.journal.append(rows)
+                for rows in (parts := joined(parts)):
                     h5md.append(file, rows, self.parameters["dt"])
+            for rows in parts:
+                self.journal.append(rows)
 
     def add_frame(self, step: int, state: State) -> None:
         def begin() -> int:
-            with self._changing(8 * state.width * self.parameters["n"], done=False) as file:
-                return h5md.begin_frame(file)
+            with self._changing(8 * state.width * self.parameters["n"]) as file:
+                stored, index = len(file[h5md.POSITION]["step"]), h5md.begin_frame(file, step)
+            if index < stored:  # there is no way back to the frame that this one replaces
+                self.undo.seal()
+            return index
 
         def finish() -> None:
             with self._changing() as file:
                 h5md.write_checksum(file, index, step, digest)
                 h5md.finish_frame(file, step, self.parameters["dt"])
-                self.journal.append(frame_entry(file, index, step, digest))
+                entry = frame_entry(file, index, step, digest)
+            self.journal.append(entry)
 
         units = units_of(self.parameters)
         digest = stored_checksum(self.team, as_pieces(units, state.pieces()))
@@ -108,9 +127,10 @@ class RunFile:
 
         def rewind() -> None:
             with self._changing() as file:
-                self.journal.rewind(step)
                 h5md.rewind(file, step)
                 write_header(file, self.kind, self.parameters)
+            self.journal.rewind(step)
+            self.undo.seal()
 
         self.team.on_root(rewind)
 
@@ -123,12 +143,8 @@ class RunFile:
             self.team.on_root(write)
 
     def sync(self) -> None:
-        def sync_both() -> None:
-            sync(self.path)
-            sync(self.journal.path)
-
-        self.team.on_root(sync_both)
+        self.team.on_root(self.undo.seal)
 
 
-def frame_entry(file: h5py.File, index: int, step: int, digest: bytes) -> Rows:
+def frame_entry(file: StagedFile, index: int, step: int, digest: bytes) -> Rows:
     return rows_at(step, {ADDRESSES: h5md.frame_addresses(file, index), CHECKSUM: np.bytes_(digest)})

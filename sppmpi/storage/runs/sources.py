@@ -1,7 +1,6 @@
 """The two places that hold a run's rows: run.h5, and the journal for when that is torn or being written."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import h5py
@@ -31,7 +30,8 @@ class InFile:
 
     def locate(self, snapshot: Snapshot) -> Snapshot:
         index = snapshot.number
-        h5md.frame_addresses(self._file, index)  # fails here, not halfway, if the structures are torn
+        for name in h5md.snapshot_elements(snapshot.parameters):  # fails here, not halfway, if the structures are torn
+            self._file[name]["value"][index, :: h5md.chunk_length(snapshot.parameters["n"])]
         checksum = h5md.read_checksum(self._file, index)
         if checksum is None and index < len(frames := self._frames()):
             checksum = frames[index].values[CHECKSUM][0] if frames[index].steps[0] == snapshot.step else b""
@@ -39,25 +39,20 @@ class InFile:
 
 
 class InJournal:
-    def __init__(self, journal: Journal, frames: _Frames) -> None:
-        self._journal, self._frames = journal, frames
-
-    def _rows(self, element: str) -> Iterator[tuple[int, NDArray[Any]]]:
-        for rows in self._journal.rows():
-            if element in rows.values:
-                yield from zip(rows.steps.tolist(), rows.values[element], strict=True)
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
 
     def elements(self) -> set[str]:
-        return {name for rows in self._journal.rows() for name in rows.values}
+        return self._journal.elements()
 
     def steps(self, element: str) -> NDArray[np.int64]:
-        return np.array([step for step, _ in self._rows(ADDRESSES if element == h5md.POSITION else element)], np.int64)
+        return self._journal.steps(ADDRESSES if element == h5md.POSITION else element)
 
     def values(self, element: str, start: int, stop: int) -> NDArray[Any]:
-        return np.array([value for _, value in itertools.islice(self._rows(element), start, stop)])
+        return self._journal.values(element, start, stop)
 
     def locate(self, snapshot: Snapshot) -> Snapshot:
-        if snapshot.number >= len(frames := self._frames()):
+        if snapshot.number >= len(frames := self._journal.frames()):
             return snapshot._replace(checksum=b"")
         entry = frames[snapshot.number].values
         return snapshot._replace(checksum=entry[CHECKSUM][0], addresses=entry[ADDRESSES][0])

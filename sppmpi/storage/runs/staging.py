@@ -1,0 +1,81 @@
+"""An HDF5 file whose changes wait in memory, so that they reach the disk together or not at all."""
+
+import io
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from ..collective import FILE_OPTIONS
+
+
+class Stage(io.RawIOBase):
+    """A file's bytes as they would be after the writes so far."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._position = path, 0
+        self._disk = path.open("rb", buffering=0)
+        self.size = os.fstat(self._disk.fileno()).st_size
+        self.writes: list[tuple[int, bytes]] = []
+        self.last_read = range(0)
+
+    def close(self) -> None:
+        if hasattr(self, "_disk"):
+            self._disk.close()
+        super().close()
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+    def on_disk(self, offset: int, length: int) -> bytes:
+        return os.pread(self._disk.fileno(), length, offset).ljust(length, b"\0")
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        start, self._position = self._position, self._position + len(view)
+        view[:], self.last_read = self.on_disk(start, len(view)), range(start, self._position)
+        for offset, data in self.writes:
+            if (low := max(offset, start)) < (high := min(offset + len(data), self._position)):
+                view[low - start : high - start] = memoryview(data)[low - offset : high - offset]
+        return len(view)
+
+    def write(self, data: Any) -> int:
+        self.writes.append((self._position, written := bytes(data)))
+        self._position += len(written)
+        self.size = max(self.size, self._position)
+        return len(written)
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+    def pages(self, length: int, below: int) -> Iterator[int]:
+        """The offsets of those that the writes touch."""
+        for offset, data in self.writes:
+            yield from range(offset // length * length, min(offset + len(data), below), length)
+
+    def apply(self) -> None:
+        with self._path.open("r+b") as file:
+            for offset, data in self.writes:
+                file.seek(offset)
+                file.write(data)
+            file.truncate(self.size)
+
+
+class StagedFile(h5py.File):
+    def __init__(self, stage: Stage, mode: str = "r") -> None:
+        super().__init__(stage, mode, **FILE_OPTIONS)
+        self._stage = stage
+
+    def address_of(self, dataset: h5py.Dataset, corner: tuple[int, ...]) -> int:
+        """Of a chunk, seen when HDF5 reads its first value. Asking for it makes HDF5 go through all chunks."""
+        dataset[corner]
+        if len(self._stage.last_read) == dataset.dtype.itemsize:
+            return self._stage.last_read.start
+        return int(dataset.id.get_chunk_info_by_coord(corner).byte_offset)
