@@ -23,6 +23,7 @@ POSITION = f"{PARTICLES}/position"
 CHANGES = "changes"  # a line of JSON for each call of `set`
 _RECORDED = "recorded"  # an attribute of the observables whose rows are `is_recorded`
 _CHECKSUMS = "checksums"  # a row for each snapshot: its step, and 128 bits. The first release wrote none
+_BEING_REPLACED = -1  # as the step of the last snapshot
 _LONGEST_CHUNK = 1 << 24  # particles; HDF5 allows 4 GB
 
 
@@ -98,14 +99,14 @@ def begin_frame(file: h5py.File, step: int) -> int:
     index, stored = count_standing(file, POSITION, step), len(file[POSITION]["step"])
     for name in _snapshot_elements_in(file):
         file[name]["value"].resize(index + 1, axis=0)
-        for part in ("step", "time") * (index < stored):
-            file[name][part].resize(index, axis=0)
+        if index < stored:
+            _put_steps(file[name], index, np.array([_BEING_REPLACED]), math.nan)
     return index
 
 
-def finish_frame(file: h5py.File, step: int, dt: float) -> None:
+def finish_frame(file: h5py.File, index: int, step: int, dt: float) -> None:
     for name in _snapshot_elements_in(file):
-        _put_steps(file[name], len(file[name]["step"]), np.array([step]), dt)
+        _put_steps(file[name], index, np.array([step]), dt)
 
 
 def write_checksum(file: h5py.File, index: int, step: int, digest: bytes) -> None:
@@ -143,6 +144,11 @@ def is_recorded(file: h5py.File, element: str) -> bool:
     return _RECORDED in file[element].attrs
 
 
+def steps_of(file: h5py.File, element: str) -> NDArray[np.int64]:
+    steps: NDArray[np.int64] = file[element]["step"][:]
+    return steps[steps != _BEING_REPLACED]
+
+
 def _interval_of(element: str) -> str | None:
     """For the elements with large rows."""
     return {"particles": "snapshot_every", "fields": "field_every"}.get(element.partition("/")[0])
@@ -150,7 +156,7 @@ def _interval_of(element: str) -> str | None:
 
 def count_standing(file: h5py.File, element: str, step: int) -> int:
     """The rows that stay when a run goes on from this step."""
-    steps = file[element]["step"][:]
+    steps = steps_of(file, element)
     if interval := _interval_of(element):
         every = int(file["parameters"].attrs.get(interval, 0))
         steps = steps[steps % every == 0] if every else steps[:0]

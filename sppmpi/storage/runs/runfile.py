@@ -91,7 +91,7 @@ class RunFile:
         def finish() -> None:
             with self._changing() as file:
                 h5md.write_checksum(file, index, step, digest)
-                h5md.finish_frame(file, step, self.parameters["dt"])
+                h5md.finish_frame(file, index, step, self.parameters["dt"])
                 entry = frame_entry(file, index, step, digest)
             self.journal.append(entry)
 

@@ -23,7 +23,7 @@ class InFile:
         return set(h5md.elements(self._file))
 
     def steps(self, element: str) -> NDArray[np.int64]:
-        return self._file[element]["step"][:] if element in self._file else np.empty(0, np.int64)
+        return h5md.steps_of(self._file, element) if element in self._file else np.empty(0, np.int64)
 
     def values(self, element: str, start: int, stop: int) -> NDArray[Any]:
         return self._file[element]["value"][start:stop]
