@@ -77,7 +77,7 @@ class Pace:
         votes = np.zeros(5, np.int64)
         votes[0] = signals.received()
         if self._team.is_root:
-            # Stopping takes a checkpoint and a snapshot, and their times vary.
+            # Stopping takes a checkpoint, a snapshot may be due first, and their times vary.
             votes[1] = _REASONS.index(deadline.reason(2 * seconds + 4 * self.checkpoint_seconds))
             votes[2] = now - self._last_flush > _FLUSH_SECONDS or pending_bytes > _MOST_PENDING_BYTES
             votes[3] = now - self._last_checkpoint > max(_CHECKPOINT_SECONDS, 20 * self.checkpoint_seconds)

@@ -129,7 +129,8 @@ class Runner:
         if not is_due(self._system.step, self._system.schedule.observe_every):
             self._sink.add(self._system.observe())
         for task in self._outputs:
-            self._store(task)
+            if not (status == "stopped" and task.do == self._store_snapshot):  # readers take the checkpoint for it
+                self._store(task)
         self._sink.end(status, reason)
         self._before_users_look()
 

@@ -13,6 +13,7 @@ from ..parameters.model import MODEL_NAMES
 from ..parameters.options import pick, read_options
 from ..storage.runs.checkpoint import newest_good
 from ..storage.runs.frames import as_pieces, as_start, units_of
+from ..storage.runs.h5md import POSITION
 from ..storage.runs.reader import Run
 from .source import Source
 
@@ -27,12 +28,12 @@ def from_run(team: Team, path: Path) -> Source:
     run = team.on_root(lambda: Run(path))
     if run.kind != "particles":
         raise InputError(f"init = {path} holds a {run.kind} run, not particles")
-    checkpoint, steps = newest_good(team, path), team.on_root(lambda: run.frame_steps)
+    checkpoint, steps = newest_good(team, path), team.on_root(lambda: run._steps(POSITION))
     units = units_of(run.parameters)
     if checkpoint and not (len(steps) and steps[-1] > checkpoint.step):
         step, pieces = checkpoint.step, lambda: as_pieces(units, checkpoint.pieces(team))
     elif len(steps):
-        snapshot = team.on_root(lambda: run._snapshot(-1))
+        snapshot = team.on_root(lambda: run._snapshot(len(steps) - 1))
         step, pieces = snapshot.step, snapshot.verified(team)
     else:
         raise InputError(f"init = {path} has no checkpoint or snapshot yet")

@@ -22,11 +22,12 @@ from ..labelled import FIELD_PLANES, Labelled, add_series, data_frame, series_co
 from ..rows import Rows, Series
 from . import h5md
 from .change_log import CHANGE_LOG, read_changes
+from .checkpoint import checkpoint_path, checkpoint_steps
 from .frames import fields_of
 from .journal import Journal
 from .moments import Fields, Frame
 from .runfile import JOURNAL, RUN_FILE, WRITING
-from .snapshot import Snapshot
+from .snapshot import Snapshot, StoppedState
 from .sources import InFile, InJournal
 
 T = TypeVar("T")
@@ -99,14 +100,20 @@ class Run:
 
     @property
     def frame_steps(self) -> NDArray[np.int64]:
-        return self._steps(h5md.POSITION)
+        steps = self._steps(h5md.POSITION)
+        if self.status == "stopped" and self.kind == "particles":
+            stops = [step for step in checkpoint_steps(self.path)[-1:] if step > steps.max(initial=-1)]
+            return np.append(steps, np.array(stops, np.int64))
+        return steps
 
     def _journalled_frames(self) -> list[Rows]:
         return self._journal.frames() if self._is_in_folder else []
 
-    def _snapshot(self, index: int) -> Snapshot:
+    def _snapshot(self, index: int) -> Snapshot | StoppedState:
         steps = self.frame_steps
         index = self._index(steps, index, "snapshots")
+        if self.status == "stopped" and index == len(self._steps(h5md.POSITION)):
+            return StoppedState(checkpoint_path(self.path, step := int(steps[index])), self.parameters, step)
         advice = f"; sppmpi resume {self.path} --verify restores it" * self._is_in_folder
         snapshot = Snapshot(self._file, self.parameters, index, int(steps[index]), None, advice=advice)
         return self._read(lambda source: source.locate(snapshot))

@@ -11,6 +11,7 @@ from ...errors import InputError, SppmpiError
 from ...parallel.team import Team
 from ..checksum import is_permutation
 from ..collective import UNREADABLE, Piece
+from .checkpoint import verified
 from .frames import as_pieces, read_pieces, salvage_pieces, stored_checksum, units_of
 
 
@@ -52,3 +53,18 @@ class Snapshot(NamedTuple):
             )
         has_all_ids = is_permutation(team, (piece[2] for piece in pieces()), self.parameters["n"])
         return has_all_ids and not team.total(not is_exact)
+
+
+class StoppedState(NamedTuple):
+    """The checkpoint of a run that was stopped early, which serves as its last snapshot."""
+
+    path: Path
+    parameters: Mapping[str, Any]
+    step: int
+
+    def verified(self, team: Team) -> Callable[[], Iterator[Piece]]:
+        try:
+            checkpoint = verified(team, self.path)
+        except SppmpiError as error:
+            raise InputError(f"the snapshot at step {self.step} in {self.path} is damaged: {error}") from None
+        return lambda: as_pieces(units_of(self.parameters), checkpoint.pieces(team))
