@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import config
+from numba.core import caching, config
 
 from . import cpu
 
@@ -47,9 +47,10 @@ def cache_folder() -> Path | None:
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+            if not folder.is_dir():  # a warm start changes nothing, since thousands of ranks may share the folder
+                folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
     return None
 
 
@@ -76,7 +77,40 @@ def _first_one_compiles(marker: Path) -> Iterator[None]:
             stack.close()
         yield
         with contextlib.suppress(OSError):
-            marker.touch()
+            if not marker.exists():
+                marker.touch()
+
+
+def _cache_in(folder: Path, function: Callable[..., Any]) -> caching.FunctionCache:
+    """Numba's own way to find a folder writes a file there to try it."""
+
+    class Locator(caching._CacheLocator):
+        def __init__(self, path: str) -> None:
+            self._py_file = path
+
+        def get_disambiguator(self) -> str:
+            return "0"
+
+        def get_cache_path(self) -> str:
+            return str(folder)
+
+        def get_source_stamp(self) -> int:
+            return 0  # the folder's name covers the source
+
+        def ensure_cache_path(self) -> None:
+            pass
+
+        @classmethod
+        def from_function(cls, function: Callable[..., Any], path: str) -> "Locator":
+            return cls(path)
+
+    class Implementation(caching.CompileResultCacheImpl):
+        _locator_classes = [Locator]
+
+    class Cache(caching.FunctionCache):
+        _impl_class = Implementation
+
+    return Cache(function)
 
 
 class kernel:
@@ -108,16 +142,13 @@ class kernel:
             return None
         dispatcher = self._dispatcher()
         name = self._function.__name__
-        users_choice, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
-            dispatcher.enable_caching()
+            dispatcher._cache = _cache_in(folder, self._function)
             with _first_one_compiles(folder / f"{name}.ready"):
                 dispatcher.compile(signature)
         except Exception:  # a damaged or full cache; a true error comes again without it
-            for stale in folder.glob(f"*/*.{name}-*"):
+            for stale in folder.glob(f"*.{name}-*"):
                 with contextlib.suppress(OSError):
                     stale.unlink()
             return dispatcher if dispatcher.signatures else None
-        finally:
-            config.CACHE_DIR = users_choice
         return dispatcher

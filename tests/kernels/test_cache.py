@@ -44,3 +44,16 @@ def test_a_new_value_compiles_nothing_and_a_new_rule_only_itself(monkeypatch):
     assert not compiled
     run(1, "turn = J * 1.2345")
     assert len(compiled) == 1
+
+
+@pytest.mark.slow
+def test_a_warm_start_changes_nothing_in_the_cache(tmp_path):
+    def times():
+        return {path: path.stat().st_mtime_ns for path in cache.parent.rglob("*")}
+
+    cache = tmp_path / "own/cache"
+    words = "run --model chiral --n 300 --box 12 --steps 10 --field-every 5 --overwrite -o", tmp_path / "run"
+    cli_json(*words, ranks=2, env={"NUMBA_CACHE_DIR": str(cache)})
+    before = times()
+    cli_json(*words, ranks=2, env={"NUMBA_CACHE_DIR": str(cache)})
+    assert times() == before and any(path.suffix == ".nbc" for path in before)
