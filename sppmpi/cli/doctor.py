@@ -37,6 +37,8 @@ def _check_mpi(facts: dict[str, Any], problems: list[str], advice: list[str]) ->
         return
     if mpi() is None:
         facts["mpi"] = "none"
+        if problems:
+            return
         advice.append(
             "mpi4py finds no MPI library, so only one process can run; load one, or install the [mpich] extra"
         )

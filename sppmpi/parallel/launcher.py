@@ -5,6 +5,7 @@ import functools
 import os
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 from ..errors import SppmpiError
@@ -35,9 +36,27 @@ def ask_for_no_threads() -> None:
 
 
 @functools.cache
+def _would_abort() -> bool:
+    """Under Open MPI's mpirun, an MPICH from PyPI ends the process as it starts, with a message about PMI."""
+    is_foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and not {"PMI_FD", "PMI_PORT", "PMI_RANK"} & os.environ.keys()
+    if not is_foreign or "mpi4py.MPI" in sys.modules or not Path(sys.prefix, "lib/libmpi.so.12").exists():
+        return False
+    with contextlib.suppress(ImportError, RuntimeError):
+        import mpi4py
+
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        from mpi4py import MPI
+
+        if MPI.get_vendor()[0] != "Open MPI":
+            return True
+        MPI.Init_thread(getattr(MPI, f"THREAD_{mpi4py.rc.thread_level.upper()}"))
+    return False
+
+
+@functools.cache
 def mpi() -> Any:
     """mpi4py's MPI module, or None if there is no MPI library to load or the process is to run alone."""
-    if is_alone():
+    if is_alone() or _would_abort():
         return None
     try:
         from mpi4py import MPI
@@ -80,6 +99,11 @@ def launcher_problem() -> str | None:
     launched = launched_ranks()[1]
     if launched == 1 or (mpi() and mpi().COMM_WORLD.size > 1):
         return None
+    if _would_abort():
+        return (
+            f"wrong launcher: Open MPI's mpirun has started {launched} processes, but mpi4py uses the MPI that pip "
+            f"installed. Start them with {Path(sys.prefix, 'bin/mpirun')}, or uninstall that MPI to use the system's"
+        )
     if mpi() is None:
         return f"{launched} processes were started, but there is no MPI library; load one, or install sppmpi[mpich]"
     vendor, flag = mpi().get_vendor()[0], f"--mpi={plugin}" if (plugin := srun_plugin()) else "and the site's plugin"

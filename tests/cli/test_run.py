@@ -1,8 +1,11 @@
 import os
 import pty
+import shutil
+import subprocess
+import sys
 
 import pytest
-from support import ROOT, cli, cli_json, finish, refusal, start
+from support import BIN, ENVIRONMENT, ROOT, cli, cli_json, finish, refusal, start
 
 from sppmpi import Simulation
 
@@ -112,6 +115,15 @@ def test_a_wrong_launcher_is_refused(tmp_path, variables):
     assert "wrong launcher" in refusal(SMALL, "-o", tmp_path / "run", env=variables)
     assert not list(tmp_path.iterdir())
     assert "wrong launcher" in cli_json("doctor", env=variables, status=1)["problems"][0]
+
+
+@pytest.mark.skipif(
+    not (BIN / "mpiexec.hydra").exists() or not shutil.which("mpirun.openmpi"), reason="needs both MPIs"
+)
+def test_the_launcher_of_open_mpi_with_the_mpich_wheel_gets_our_message(tmp_path):
+    command = ["mpirun.openmpi", "-n", "2", sys.executable, "-m", "sppmpi", *SMALL.split(), "-o", tmp_path / "run"]
+    result = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=100, check=False)
+    assert result.returncode == 2 and result.stderr.count("wrong launcher") == 1 and "PMI" not in result.stderr
 
 
 def test_one_process_runs_with_no_mpi_library(tmp_path):
