@@ -1,6 +1,7 @@
 """The ranks that work on one job. With no MPI library, a team of one behaves the same."""
 
 import contextlib
+import enum
 import functools
 import os
 import time
@@ -17,6 +18,11 @@ from .launcher import abort, abort_on_uncaught_exceptions, launcher_problem, mpi
 T = TypeVar("T")
 _NAP = 2e-5
 _PATIENCE = 10.0  # seconds that a failed rank waits for the others before it ends them
+_RADIX = 32
+
+
+class Tag(enum.IntEnum):
+    HALO, ROWS, ASK, ANSWER, DELIVERY = range(5)
 
 
 @functools.cache
@@ -111,6 +117,9 @@ class Team:
         """Of all ranks. Neighbouring runs of ranks are merged in pairs, so no rank sees all the values."""
         return self.comm.allreduce(value, merge) if self.comm else value
 
+    def merged_on_root(self, value: T, merge: Callable[[T, T], T]) -> T | None:
+        return self.comm.reduce(value, merge) if self.comm else value
+
     def scatter(self, values: list[T]) -> T:
         """Rank 0 has one value for each rank."""
         return self.comm.scatter(values if self.is_root else None) if self.comm else values[0]
@@ -118,12 +127,12 @@ class Team:
     @contextlib.contextmanager
     def groups_of(self, size: int) -> Iterator["Team"]:
         """This rank's group of consecutive ranks. The last may be smaller."""
-        if size == 1 or not self.comm:
-            yield Team()
-            return
-        comm = self.comm.Split(self.rank // size)
-        yield Team(comm)
-        comm.Free()
+        comm = self.comm.Split(self.rank // size) if size > 1 and self.comm else None
+        group = Team(comm)
+        group._is_crowded = self._is_crowded
+        yield group
+        if comm:
+            comm.Free()
 
     def wait(self, requests: list[Any]) -> None:
         if self._is_crowded:
@@ -132,10 +141,10 @@ class Team:
         elif requests:
             mpi().Request.Waitall(requests)
 
-    def next_message(self, source: int, status: Any) -> Any:
+    def next_message(self, source: int, status: Any, tag: int = Tag.HALO) -> Any:
         if not self._is_crowded:
-            return self.comm.Mprobe(source, 0, status)
-        while (message := self.comm.Improbe(source, 0, status)) is None:
+            return self.comm.Mprobe(source, tag, status)
+        while (message := self.comm.Improbe(source, tag, status)) is None:
             time.sleep(_NAP)
         return message
 
@@ -149,18 +158,34 @@ class Team:
                 return
             yield empty if piece is None else piece
 
-    def deliver(self, rows: NDArray[Any], owners: NDArray[np.int64]) -> NDArray[Any]:
-        """Send each row to its owner. Returns those that came."""
+    def deliver(self, rows: NDArray[np.int64], owners: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Send each row to its owner. Returns those that came.
+
+        The rows travel one digit of the distance at a time, so that no rank has to talk to all others.
+        """
         if not self.comm:
             return rows
-        rows = rows.take(np.argsort(owners.astype(np.min_scalar_type(self.size)), kind="stable"), axis=0)
-        counts = np.bincount(owners, minlength=self.size)
-        arriving = np.empty_like(counts)
-        self.comm.Alltoall(counts, arriving)
-        received = np.empty((arriving.sum(), *rows.shape[1:]), rows.dtype)
-        width = int(np.prod(rows.shape[1:]))
-        self.comm.Alltoallv([rows, counts * width], [received, arriving * width])
-        return received
+        if self.size <= _RADIX:
+            return self._pass_on(rows, (owners - self.rank) % self.size, 1)
+        rows, span = np.column_stack([rows, (owners - self.rank) % self.size]), 1
+        while span < self.size:
+            rows, span = self._pass_on(rows, rows[:, -1] // span % _RADIX, span), span * _RADIX
+        return rows[:, :-1]
+
+    def _pass_on(self, rows: NDArray[np.int64], digits: NDArray[np.int64], span: int) -> NDArray[np.int64]:
+        """Each row goes so many spans up the ring of ranks."""
+        distances, status = range(0, min(span * _RADIX, self.size), span), mpi().Status()
+        rows = rows.take(np.argsort(digits.astype(np.uint8), kind="stable"), axis=0)
+        parts = np.split(rows, np.bincount(digits, minlength=len(distances)).cumsum()[:-1])
+        requests, arrived = [], parts[:1]
+        for distance, part in zip(distances[1:], parts[1:], strict=True):
+            requests.append(self.comm.Isend(part, (self.rank + distance) % self.size, Tag.DELIVERY))
+        for distance in distances[1:]:
+            message = self.next_message((self.rank - distance) % self.size, status, Tag.DELIVERY)
+            arrived.append(np.empty(status.Get_count(mpi().INT64_T), np.int64).reshape(-1, rows.shape[1]))
+            requests.append(message.Irecv(arrived[-1]))
+        self.wait(requests)
+        return np.concatenate(arrived)
 
     def on_root(self, task: Callable[[], T]) -> T:
         """Run a task on rank 0 alone. All ranks get its result or its error."""

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..parallel.team import Team
+from ..parallel.team import Tag, Team
 
 Piece = Sequence[NDArray[Any]]  # the same rows of each dataset
 UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError)  # from h5py
@@ -89,9 +89,9 @@ def _through_root(
 ) -> None:
     with team.together(patient=False):
         if not team.is_root:
-            team.comm.recv(source=0, tag=1)
+            team.comm.recv(source=0, tag=Tag.ROWS)
             for piece in itertools.chain(pieces, [None]):
-                team.comm.ssend(piece, 0, tag=1)
+                team.comm.ssend(piece, 0, tag=Tag.ROWS)
             return
         arriving = _from_others(team)
         with contextlib.ExitStack() as stack:
@@ -106,6 +106,6 @@ def _through_root(
 
 def _from_others(team: Team) -> Iterator[Piece]:
     for rank in range(1, team.size):
-        team.comm.send(None, rank, tag=1)  # one sender at a time, so that rank 0's memory is bounded
-        while (piece := team.comm.recv(source=rank, tag=1)) is not None:
+        team.comm.send(None, rank, tag=Tag.ROWS)  # one sender at a time, so that rank 0's memory is bounded
+        while (piece := team.comm.recv(source=rank, tag=Tag.ROWS)) is not None:
             yield piece
