@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..kernels.state import ID, Records, no_records
+from ..kernels.state import ID, PIECE, Records, no_records
 from ..observers.clusters import Clusters, clusters_in
 from ..parallel import balance
+from ..parallel.memory import require_memory
 from ..parallel.team import Team
 from ..parameters.options import pick
 from ..starts.earlier_run import model_of
@@ -22,6 +23,7 @@ from .evolution import Evolution
 from .particle_system import ParticleSystem
 
 T = TypeVar("T")
+_WORDS_AT_ONCE = 1 << 23  # from all ranks together: a message of MPI 3 ends at 2 GiB
 
 
 class _unless_assigned(functools.cached_property[T]):
@@ -83,8 +85,20 @@ class Simulation(Evolution):
         return records[np.argsort(records[:, ID])]
 
     def _all_records(self) -> Records:
-        records = np.concatenate(self._team.everyones(self._records()))
-        return records[np.argsort(records[:, ID])]
+        self._require_a_state()
+        team, n, width = self._team, self._system.model.n, self._system.units.width
+        if n > PIECE:
+            require_memory(team, 2.5 * 8 * width * n, f"a copy of all {n:.3g} particles on every rank")
+        records, at_once = np.empty((n, width), np.int64), max(_WORDS_AT_ONCE // (width * team.size), 1)
+        parts = (
+            piece[start : start + at_once]
+            for piece in self._system.domain.pieces()
+            for start in range(0, len(piece), at_once)
+        )
+        for own in team.in_rounds(parts, no_records(width)):
+            for part in team.everyones(own):
+                records[part[:, ID]] = part
+        return records
 
     @property
     def positions(self) -> NDArray[np.float64]:
