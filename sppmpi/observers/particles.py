@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..kernels.fields import as_densities, coarse_grain
+from ..kernels.fields import Patch, as_densities, patch_of
 from ..kernels.measure import HARMONIC_SUMS
 from ..kernels.state import UNIT, Integers
+from ..parallel.domain import Domain
 from ..parameters.model import Model
 from ..parameters.schedule import Schedule, default_field_bins
 from .measures import Measures
@@ -25,14 +26,11 @@ class Headings(Summing):
         return order_parameters(means[..., :HARMONIC_SUMS] / UNIT, means[..., HARMONIC_SUMS:] * per_radian)
 
 
-class CoarseFields(Summing):
-    def sums(self, system: Observed) -> Integers:
-        domain = system.domain
-        bins = self.schedule.field_bins or default_field_bins(self.model.box, self.model.radius)
-        return coarse_grain(domain.particles, domain.count, domain.box, bins)
-
-    def finish(self, sums: Integers) -> Mapping[str, Numbers]:
-        return as_densities(sums, self.model.box)
+def coarse_fields(domain: Domain, model: Model, schedule: Schedule) -> Mapping[str, Numbers]:
+    """Only rank 0 gets them. The others make their own part of the grid."""
+    bins = schedule.field_bins or default_field_bins(model.box, model.radius)
+    total = domain.team.merged_on_root(patch_of(domain.particles, domain.count, domain.box, bins), Patch.plus)
+    return as_densities(total.whole(), model.box) if total else {}
 
 
 def observers_of(model: Model, schedule: Schedule) -> list[Observer]:

@@ -26,15 +26,25 @@ def _control_group_room() -> Iterator[int]:
                     yield int((folder / limit).read_text()) - int(usage[used])
 
 
-def require_memory(team: Team, bytes_per_rank: float, what: str) -> None:
-    ranks = team.ranks_on_this_node
-    room = min([psutil.virtual_memory().available, *_control_group_room()])
+def room_for(ranks: int) -> int:
+    """The bytes that so many ranks of this node can still take together."""
+    room: int = min([psutil.virtual_memory().available, *_control_group_room()])
     address_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_limit != resource.RLIM_INFINITY:
         room = min(room, ranks * (address_limit - psutil.Process().memory_info().vms))
+    return max(room, 0)
+
+
+def require_room(team: Team, needed: float, what: str, advice: str = "use more nodes") -> None:
+    """`needed` is for all of this node's ranks."""
+    ranks = team.ranks_on_this_node
     with team.together():
-        if bytes_per_rank * ranks > room:
+        if needed > (room := room_for(ranks)):
             raise InputError(
-                f"{what} would need about {bytes_per_rank * ranks / 1e9:,.1f} GB of memory on a node that runs "
-                f"{ranks} of {team.size} ranks, but {max(room, 0) / 1e9:,.1f} GB are available; use more nodes"
+                f"{what} would need about {needed / 1e9:,.1f} GB of memory on a node that runs "
+                f"{ranks} of {team.size} ranks, but {room / 1e9:,.1f} GB are available; {advice}"
             )
+
+
+def require_memory(team: Team, bytes_per_rank: float, what: str, more_on_root: float = 0.0) -> None:
+    require_room(team, bytes_per_rank * team.ranks_on_this_node + more_on_root * team.is_root, what)

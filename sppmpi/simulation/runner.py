@@ -146,7 +146,7 @@ class Runner:
                 task.do()
 
     def _store_fields(self) -> None:
-        fields = self._system.fields()
+        fields = self._system.fields_on_root()
         self._sink.add(rows_at(self._system.step, {f"fields/{name}": values for name, values in fields.items()}))
 
     def _store_snapshot(self) -> None:

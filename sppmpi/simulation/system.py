@@ -75,6 +75,10 @@ class System(abc.ABC):
     def fields(self) -> Mapping[str, Any]:
         """By the names in `Fields`."""
 
+    def fields_on_root(self) -> Mapping[str, Any]:
+        """The other ranks may get none."""
+        return self.fields()
+
     @abc.abstractmethod
     def summary(self, nanoseconds_per_step: float) -> dict[str, Any]:
         """What a command reports beside the order parameters."""

@@ -1,0 +1,43 @@
+"""The memory that a run of particles needs."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..kernels.columns import columns_of
+from ..parallel.memory import require_memory
+from ..parallel.team import Team
+from ..parameters.schedule import default_field_bins
+
+MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
+_BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 76, 120, 200, 16
+_BYTES_FOR_CLUSTERS = 24
+_BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 40, 240  # of the fields: summed, and on their way into both files
+_BYTES_FOR_THE_REST = 1e8
+
+
+def _counts(parameters: Mapping[str, Any], ranks: int) -> tuple[float, float]:
+    """A rank's particles and ghosts."""
+    width, height = (side / parameters["radius"] for side in parameters["box"])
+    return (count := parameters["n"] / ranks), count * ((1 + 2 / width) * (1 + 2 / height) - 1)
+
+
+def bytes_needed(parameters: Mapping[str, Any], ranks: int) -> tuple[float, float]:
+    """By each of these ranks, and by the first one in addition."""
+    (count, ghosts), rows = _counts(parameters, ranks), parameters["box"][1] / parameters["radius"]
+    needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / rows * _BYTES_PER_ROW_ENTRY
+    needed += (count + 2 * ghosts) * len(columns_of(parameters)) * _BYTES_PER_COLUMN
+    needed += (count + ghosts) * _BYTES_FOR_CLUSTERS * bool(parameters.get("cluster_every"))
+    bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])
+    cells = math.prod(bins) * bool(parameters.get("field_every"))
+    return needed + cells / ranks * _BYTES_PER_CELL + _BYTES_FOR_THE_REST, cells * _BYTES_PER_STORED_CELL
+
+
+def check_size(team: Team, parameters: Mapping[str, Any]) -> None:
+    each, on_root = bytes_needed(parameters, team.size)
+    require_memory(team, each, f"{parameters['n']:.3g} particles" + " and their fields" * bool(on_root), on_root)
+    if (held := sum(_counts(parameters, team.size))) > MOST_PER_RANK:
+        raise InputError(
+            f"{held:.3g} particles and ghosts a rank exceed the limit, {MOST_PER_RANK:.0e}; use more ranks"
+        )
