@@ -1,20 +1,22 @@
-"""Moving the cuts so that every rank has the same work. The particles' path does not change."""
+"""Deciding when to move the cuts, so that every rank has the same work. The particles' path does not change."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..kernels.work import sample_work
+from ..kernels.state import Records
+from ..kernels.work import PARTICLE_COST, sample_work
+from .cuts import Samples, even_partition, loads
 from .domain import Domain
-from .partition import Cut, Partition, Split
-from .team import Team
+from .partition import Partition
 
 _SAMPLES = 1 << 14  # per rank, at most
-_BINS, _ZOOMS = 32, 4
 _LEAST_GAIN = 0.02  # moving particles costs a few steps' time
-
-Samples = NDArray[np.int64]  # rows of x, y, work
+_CROWDED = 1.25  # max/mean of the counts, from which equal areas will not do even as a beginning
+# In the units of work: a search for each rank that there is, with its messages, and moving a particle.
+_SEARCH_COST, _MOVE_COST = 400 * PARTICLE_COST, 5 * PARTICLE_COST
+_SHARE_OF_A_RUN, _SHARE_OF_A_LOSS = 0.01, 0.2  # that those may take
+_USUAL_INTERVAL = 100
 
 
 def _samples(domain: Domain) -> Samples:
@@ -24,61 +26,48 @@ def _samples(domain: Domain) -> Samples:
     return samples
 
 
-def _imbalance(team: Team, samples: Samples) -> float:
-    work = int(samples[:, 2].sum())
-    return team.largest(work) * team.size / max(team.total(work), 1)
+def _work(domain: Domain, samples: Samples) -> tuple[float, float]:
+    """The mean, and the largest over that."""
+    team, work = domain.team, int(samples[:, 2].sum())
+    mean = max(team.total(work), 1) / team.size
+    return mean, team.largest(work) / mean
 
 
 def imbalance(domain: Domain) -> float:
     """The busiest rank's work over the mean."""
-    return _imbalance(domain.team, _samples(domain))
+    return _work(domain, _samples(domain))[1]
 
 
-def _divide(team: Team, samples: Samples, which: Any, splits: list[Split], axis: int) -> tuple[Any, Any]:
-    """For all splits at once, zoom in on the place that divides the work as the ranks are divided.
+class Balancer:
+    def __init__(self, domain: Domain, threshold: float) -> None:
+        self._domain, self._threshold = domain, threshold
+        self._last_cost = self._work_since = 0.0
+        self._reached = 1.0
 
-    Returns the places, and the work per unit length around each.
-    """
-    low, high = np.array([split.span(axis) for split in splits], float).T
-    width, each, crowding = high - low, np.arange(len(splits)), []
-    for _ in range(_ZOOMS):
-        width = width / _BINS
-        bins = np.clip(np.floor((samples[:, axis] - low[which]) / width[which]) + 1, 0, _BINS + 1).astype(np.int64)
-        work = np.bincount(which * (_BINS + 2) + bins, samples[:, 2], len(splits) * (_BINS + 2)).astype(np.int64)
-        below = team.sum(work).reshape(len(splits), -1).cumsum(axis=1)
-        wanted = below[:, -1] * [split.fraction for split in splits]
-        chosen = np.minimum((below[:, 1:] < wanted[:, None]).sum(axis=1), _BINS - 1)
-        low = low + chosen * width
-        crowding.append((below[each, chosen + 1] - below[each, chosen]) / width)
-    nearer_the_top = wanted - below[each, chosen] > below[each, chosen + 1] - wanted
-    return low + width * nearer_the_top, crowding[0]
+    def fill(self, pieces: Iterable[Records]) -> None:
+        """The cuts are placed before the particles go to their ranks, so that none receives a whole clump."""
+        domain, team = self._domain, self._domain.team
+        domain.hold_evenly(pieces)
+        stride = domain.count // _SAMPLES + 1
+        x, y = (column[: domain.count : stride] for column in domain.particles.columns()[:2])
+        samples, partition = np.column_stack([x, y, np.full(len(x), stride)]), Partition(domain.box, team.size)
+        counts = loads(team, partition, samples)
+        is_crowded = counts.max() > max(self._threshold, _CROWDED) * counts.mean()
+        domain.repartition(even_partition(team, domain.box, samples) if is_crowded else partition)
+        self._last_cost = 0.0
+        self.check(0)
 
-
-def _weighted_cuts(team: Team, samples: Samples, splits: list[Split], partition: Partition) -> list[Cut]:
-    """A cut through less work has a thinner halo, and stays right for longer: it crosses a band, not follows it."""
-    split_of_rank = np.full(team.size, -1)
-    split_of_rank[[split.first for split in splits]] = range(len(splits))
-    which = split_of_rank[partition.owners(samples)]
-    places, crowding = zip(
-        *(_divide(team, samples[which >= 0], which[which >= 0], splits, axis) for axis in (0, 1)), strict=True
-    )
-    cuts = []
-    for index, split in enumerate(splits):
-        axis = split.longer_axis
-        axis = 1 - axis if crowding[1 - axis][index] < 0.6 * crowding[axis][index] else axis
-        cuts.append((axis, int(places[axis][index])))
-    return cuts
-
-
-def rebalance(domain: Domain, threshold: float) -> bool:
-    """Move the cuts if the imbalance is past the threshold and moving them helps."""
-    team, samples = domain.team, _samples(domain)
-    before = _imbalance(team, samples)
-    if before <= threshold:
-        return False
-    partition = Partition(domain.partition.box, team.size, lambda *level: _weighted_cuts(team, samples, *level))
-    work = team.sum(np.bincount(partition.owners(samples), samples[:, 2], team.size).astype(np.int64))
-    if work.max() / work.mean() > before - _LEAST_GAIN:
-        return False
-    domain.repartition(partition)
-    return True
+    def check(self, steps: int) -> None:
+        """After so many steps. Who asks for checks more often than usual gets searches more often too."""
+        domain, team, samples = self._domain, self._domain.team, _samples(self._domain)
+        mean, before = _work(domain, samples)
+        self._work_since += mean * max(steps, _USUAL_INTERVAL)
+        affordable = self._work_since * max(_SHARE_OF_A_RUN, _SHARE_OF_A_LOSS * (before - self._reached))
+        if before <= self._threshold or self._last_cost > affordable:
+            return
+        partition = even_partition(team, domain.box, samples)
+        work = loads(team, partition, samples)
+        self._work_since, self._reached, self._last_cost = 0.0, before, _SEARCH_COST * team.size
+        if (after := work.max() / work.mean()) <= before - _LEAST_GAIN:
+            self._reached, self._last_cost = after, self._last_cost + _MOVE_COST * team.largest(domain.count)
+            domain.repartition(partition)

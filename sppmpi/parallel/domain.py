@@ -62,8 +62,18 @@ class Domain:
         """Replace all particles. Any rank may bring any of them."""
         self.count = 0
         for records in self.team.in_rounds(pieces, no_records(self.width)):
-            self._append(self.team.deliver(records, self.partition.owners(records)))
+            self._append(self.team.deliver(records, self.partition.owners(records, self.team.rank)))
         self._settle()
+
+    def hold_evenly(self, pieces: Iterable[Records]) -> None:
+        """Replace all particles, wherever they lie. Only `repartition` may follow."""
+        team, self.count = self.team, 0
+        for records in team.in_rounds(pieces, no_records(self.width)):
+            if team.largest(len(records)) * team.size > 1.1 * (total := team.total(len(records))):
+                records = team.deliver(
+                    records, (team.before(len(records)) + np.arange(len(records))) * team.size // total
+                )
+            self._append(records)
 
     def repartition(self, partition: Partition) -> None:
         self.partition = partition

@@ -16,85 +16,91 @@ Rectangle = tuple[int, int, int, int]  # left, bottom, right, top
 Integers = NDArray[np.int64]
 
 
-class Split(NamedTuple):
-    """A rectangle that is about to be cut between ranks [first, middle) and [middle, stop)."""
+class Splits(NamedTuple):
+    """Rectangles that are about to be cut, each between the ranks [first, middle) and [middle, stop)."""
 
-    rectangle: Rectangle
-    first: int
-    stop: int
+    rectangles: Integers
+    first: Integers
+    stop: Integers
 
     @property
-    def middle(self) -> int:
+    def middle(self) -> Integers:
         return (self.first + self.stop) // 2
 
     @property
-    def fraction(self) -> float:
+    def fraction(self) -> NDArray[np.float64]:
         return (self.middle - self.first) / (self.stop - self.first)
 
     @property
-    def longer_axis(self) -> int:
+    def longer_axis(self) -> Integers:
         """In a square, a cut across y keeps the rows whole."""
-        left, bottom, right, top = self.rectangle
-        return 0 if right - left > top - bottom else 1
+        left, bottom, right, top = self.rectangles.T
+        return np.where(right - left > top - bottom, 0, 1)
 
-    def span(self, axis: int) -> tuple[int, int]:
-        return self.rectangle[axis], self.rectangle[axis + 2]
-
-
-Cut = tuple[int, int]  # axis, place
+    def span(self, axis: Integers) -> tuple[Integers, Integers]:
+        each = np.arange(len(axis))
+        return self.rectangles[each, axis], self.rectangles[each, axis + 2]
 
 
-def _by_area(splits: list[Split], partition: "Partition") -> list[Cut]:
-    spans = [split.span(split.longer_axis) for split in splits]
-    return [
-        (split.longer_axis, low + int((high - low) * split.fraction))
-        for split, (low, high) in zip(splits, spans, strict=True)
-    ]
+Cuts = tuple[Integers, Integers]  # the axis and the place, for each split
+
+
+def _by_area(splits: Splits, partition: "Partition") -> Cuts:
+    low, high = splits.span(splits.longer_axis)
+    return splits.longer_axis, low + ((high - low) * splits.fraction).astype(np.int64)
 
 
 class Partition:
     def __init__(
-        self, box: tuple[int, int], ranks: int, place_cuts: Callable[[list[Split], "Partition"], list[Cut]] = _by_area
+        self, box: tuple[int, int], ranks: int, place_cuts: Callable[[Splits, "Partition"], Cuts] = _by_area
     ) -> None:
         """`place_cuts` is given one level's splits at a time, and the partition so far."""
         self.box = box
         self.rectangles = np.zeros((ranks, 4), np.int64)
         self.rectangles[0] = (0, 0, *box)
         self._levels: list[Integers] = []  # by a split's first rank: axis, cut, middle
-        splits = [Split((0, 0, *box), 0, ranks)]
-        while splits := [split for split in splits if split.stop - split.first > 1]:
-            level = np.zeros((3, ranks), np.int64)
-            level[2] = np.arange(ranks)
-            halves = []
-            for split, (axis, wanted) in zip(splits, place_cuts(splits, self), strict=True):
-                low, high = split.span(axis)
-                # Rectangles stay wide enough for the cuts still to come.
-                margin = min((high - low) // (64 * (split.stop - split.first)), RADIUS // 8) + QUANTUM
-                cut = min(max(wanted, low + margin), high - margin) // QUANTUM * QUANTUM
-                level[:, split.first] = axis, cut, split.middle
-                halves += self._halve(split, axis, cut)
-            self._levels.append(level)
-            splits = halves
+        bounds = np.array([0, ranks])
+        while (is_shared := np.diff(bounds) > 1).any():
+            first, stop = bounds[:-1][is_shared], bounds[1:][is_shared]
+            splits = Splits(self.rectangles[first], first, stop)
+            self._cut(splits, *place_cuts(splits, self))
+            bounds = np.sort(np.concatenate([bounds, splits.middle]))
 
-    def _halve(self, split: Split, axis: int, cut: int) -> list[Split]:
-        self.rectangles[split.middle] = self.rectangles[split.first]
-        self.rectangles[split.first, axis + 2] = self.rectangles[split.middle, axis] = cut
-        return [
-            Split(self.rectangle(split.first), split.first, split.middle),
-            Split(self.rectangle(split.middle), split.middle, split.stop),
-        ]
+    def _cut(self, splits: Splits, axis: Integers, wanted: Integers) -> None:
+        (low, high), first, middle = splits.span(axis), splits.first, splits.middle
+        # Rectangles stay wide enough for the cuts still to come.
+        margin = np.minimum((high - low) // (64 * (splits.stop - first)), RADIUS // 8) + QUANTUM
+        cut = np.minimum(np.maximum(wanted, low + margin), high - margin) // QUANTUM * QUANTUM
+        self.rectangles[middle] = splits.rectangles
+        self.rectangles[first, axis + 2] = self.rectangles[middle, axis] = cut
+        level = np.zeros((3, len(self.rectangles)), np.int64)
+        level[2] = np.arange(len(self.rectangles))
+        level[:, first] = axis, cut, middle
+        self._levels.append(level)
 
     def rectangle(self, rank: int) -> Rectangle:
         left, bottom, right, top = self.rectangles[rank].tolist()
         return left, bottom, right, top
 
-    def owners(self, records: Records) -> Integers:
-        """The rank of each position inside the box."""
+    def owners(self, records: Records, likely: int | None = None) -> Integers:
+        """The rank of each position inside the box. It is quicker if most belong to the `likely` one."""
+        if likely is not None:
+            left, bottom, right, top = self.rectangle(likely)
+            x, y, owner = records[:, 0], records[:, 1], np.full(len(records), likely)
+            strays = np.flatnonzero((x < left) | (x >= right) | (y < bottom) | (y >= top))
+            owner[strays] = self.owners(records[strays])
+            return owner
         owner = np.zeros(len(records), np.int64)
-        for axis, cut, middle in self._levels:
-            beyond = np.where(axis[owner], records[:, 1], records[:, 0]) >= cut[owner]
-            owner = np.where(beyond, middle[owner], owner)
+        for level in range(len(self._levels)):
+            owner = self.after_cut(records, owner, level)
         return owner
+
+    def after_cut(self, records: Records, owner: Integers, level: int = -1) -> Integers:
+        """The owners with this level's cuts, from those without."""
+        if not self._levels:
+            return owner
+        axis, cut, middle = self._levels[level]
+        return np.where(np.where(axis[owner], records[:, 1], records[:, 0]) >= cut[owner], middle[owner], owner)
 
     def targets(self, rank: int, move: tuple[int, int]) -> tuple[Integers, Integers]:
         """Who may see a particle that `rank` has just moved: their ranks, in order, and their target rows.

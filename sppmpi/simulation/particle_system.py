@@ -14,14 +14,12 @@ from ..kernels.images import Images
 from ..kernels.rule import CompiledRule, Program, Rule, Values, compiled
 from ..kernels.state import Integers, Records, Units
 from ..observers.order import observed
-from ..observers.particles import CoarseFields, Headings, observers_of
-from ..parallel import balance
+from ..observers.particles import Headings, coarse_fields, observers_of
+from ..parallel.balance import Balancer
 from ..parallel.domain import Domain
-from ..parallel.memory import require_memory
-from ..parallel.team import Team
 from ..parameters.layers import check_tile, with_shipped_model
 from ..parameters.measurements import measured_names, refuse_taken_names, with_intervals
-from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, Model, check_all_is_used, check_resolution, make_model
+from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, check_all_is_used, check_resolution, make_model
 from ..parameters.schedule import is_due, make_schedule
 from ..rules.built_in import built_in_rule
 from ..rules.setup import set_up
@@ -30,27 +28,10 @@ from ..storage.rows import Rows
 from ..storage.runs.checkpoint import State
 from . import initial
 from .measuring import Measuring, check_crossings
+from .size import check_size
 from .surprises import never_measured, surprises
 from .system import System
 from .timeline import Timeline
-
-MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
-_BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 76, 120, 200, 16
-_BYTES_FOR_CLUSTERS = 24
-
-
-def check_size(team: Team, model: Model, columns: int, finds_clusters: bool) -> None:
-    count = model.n / team.size
-    width, height = (side / model.radius for side in model.box)
-    ghosts = count * ((1 + 2 / width) * (1 + 2 / height) - 1)
-    needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / height * _BYTES_PER_ROW_ENTRY
-    needed += (count + 2 * ghosts) * columns * _BYTES_PER_COLUMN
-    needed += (count + ghosts) * _BYTES_FOR_CLUSTERS * finds_clusters
-    require_memory(team, needed + 1e8, f"{model.n:.3g} particles")
-    if count + ghosts > MOST_PER_RANK:
-        raise InputError(
-            f"{count + ghosts:.3g} particles and ghosts a rank exceed the limit, {MOST_PER_RANK:.0e}; use more ranks"
-        )
 
 
 class ParticleSystem(System):
@@ -95,7 +76,7 @@ class ParticleSystem(System):
         refuse_taken_names(self.parameters, model.formulas.measure.names)
         self.columns = columns_of(self.parameters)
         self.units = units = Units(model.box, model.radius, stored_columns(self.parameters))
-        check_size(team, model, len(self.columns), bool(self.schedule.cluster_every))
+        check_size(team, self.parameters)
         images = Images.beside(model.n) if self.schedule.unwrapped else None
         self.timeline = Timeline(model, units)
         self.domain = Domain(team, units.box, units.width, model.n // team.size, images)
@@ -106,6 +87,7 @@ class ParticleSystem(System):
         self.observed_names += tuple(measured_names(self.parameters))
         self._measuring = Measuring(model, self.schedule)
         self._balance_every = self.schedule.balance_every if team.size > 1 else 0
+        self._balancer = Balancer(self.domain, self.schedule.balance_threshold)
         self.stopwatch.seconds["balance"] = 0.0
 
     @property
@@ -117,9 +99,7 @@ class ParticleSystem(System):
         return self._set_up(initial.generated(self.team, self.model.n, self.units, self.seed, self._init == "aligned"))
 
     def load(self, pieces: Iterable[Records]) -> None:
-        self.domain.fill(pieces)
-        if self._balance_every:
-            balance.rebalance(self.domain, self.schedule.balance_threshold)
+        (self._balancer if self._balance_every else self.domain).fill(pieces)
 
     def state(self) -> State:
         return State(self.domain.count, self.domain.width, self.domain.pieces, self._measuring.memory)
@@ -148,7 +128,7 @@ class ParticleSystem(System):
                 observations += self._measuring.arrive(self)
             if is_due(self.step, self._balance_every):
                 with self.stopwatch.timing("balance"):
-                    balance.rebalance(self.domain, self.schedule.balance_threshold)
+                    self._balancer.check(self._balance_every)
         return observations
 
     def _advance_at_once(self, steps: int) -> list[Rows]:
@@ -198,7 +178,10 @@ class ParticleSystem(System):
         return Rows((orders := self.orders()).steps, {**orders.values, **observed([self.step], self._others()).values})
 
     def fields(self) -> Mapping[str, Any]:
-        return CoarseFields(self.model, self.schedule).observe(self)
+        return self.team.broadcast(self.fields_on_root())
+
+    def fields_on_root(self) -> Mapping[str, Any]:
+        return coarse_fields(self.domain, self.model, self.schedule)
 
     def seconds(self) -> Mapping[str, float]:
         inside, outside = self.domain.seconds(), self.stopwatch.seconds
