@@ -51,6 +51,8 @@ def _is_steady(sweep: Sweep, row: int) -> bool:
 
 def pooled(sweep: Sweep, row: int, burn_in: int | None = None) -> Statistics | None:
     table, rows = sweep.table, _finished(sweep, row)
+    if not len(rows):
+        return None
     burn_in = int(table["burn_in"][row]) if burn_in is None else burn_in
     burn_in = max((first_averaged(burn_in, _last_change(sweep, r), table["steps"][r]) for r in rows), default=0)
     if not (series := [sweep.series(r).value for r in rows if table["steps"][r] >= burn_in]):

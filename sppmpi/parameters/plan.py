@@ -1,13 +1,18 @@
 """The points of a study. A point's key and seed follow from its parameters and its start's content."""
 
+import functools
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..formulas.names import names_in
-from .following import SIZES, followed, split_off_helpers
+from .following import NUMBERS, SIZES, followed, mentioned, split_off_helpers
 from .layers import check_tile, completed, names_used
 from .lengths import LENGTHS, with_lengths
 from .meanfield import resolve_meanfield
@@ -15,6 +20,7 @@ from .measurements import MEASURING, refuse_taken_names, with_intervals
 from .model import Model, default_dt, make_model
 from .options import pick
 from .study import Study, with_constants_by_name
+from .suspects import suspects
 
 _PARTICLE_DEFAULTS: dict[str, Any] = {"init": "random", "burn_in": 0, "observe_every": 10, "angle_bins": 0}
 # Watching a point for longer or more closely does not change its path.
@@ -29,6 +35,8 @@ _WATCHING = (
     "constants",  # `_physics` puts back those that the path depends on
 )
 NOT_IN_SEED = (*LENGTHS, *_WATCHING)
+MOST_AT_ONCE = 10**4  # combinations that a rank resolves before the work begins: about a second's worth
+Check = Callable[[dict[str, Any]], None]  # it may refuse a point that can be described, but not computed
 
 
 class Point(NamedTuple):
@@ -36,6 +44,7 @@ class Point(NamedTuple):
     parameters: dict[str, Any]  # with the point's own seed
     replica: int
     cost: float
+    problem: str = ""  # why it cannot be computed, if that was not seen before the work began
 
 
 def _digest(parameters: Mapping[str, Any], replica: int) -> str:
@@ -90,28 +99,88 @@ def _resolve_meanfield(study: Study, options: dict[str, Any]) -> _Resolved:
     return _Resolved(options | resolved, 1.0)
 
 
-def plan(study: Study, check: Callable[[dict[str, Any]], None] = lambda parameters: None) -> list[Point]:
-    """In the table's order, in which the replica changes fastest.
+class Plan:
+    """The points in the table's order, in which the replica changes fastest. Each is worked out on demand."""
 
-    `check` may refuse a point that could be described, but not computed.
-    """
-    resolve = _resolve_particles if study.kind == "particles" else _resolve_meanfield
-    points = []
-    for varied in study.combinations():
+    def __init__(self, study: Study) -> None:
+        self._study, self._replicas = study, int(study.arrangements.get("replicas", 1))
+        self._resolve = _resolve_particles if study.kind == "particles" else _resolve_meanfield
+        self._combination = functools.lru_cache(MOST_AT_ONCE)(self._work_out)
+
+    def __len__(self) -> int:
+        return math.prod(self._study.shape) * self._replicas
+
+    def __iter__(self) -> Iterator[Point]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, row: int) -> Point:
+        index, replica = divmod(row, self._replicas)
         try:
-            parameters, cost, helpers = resolve(study, study.options_at(varied))
-            check(parameters)
+            parameters, physics, keyed, cost = self._combination(index)
         except InputError as error:
-            place = ", ".join(f"{name} = {value}" for name, value in varied.items())
-            raise InputError(f"at {place}: {error}" if varied else str(error)) from None
+            return self._unresolved(index, replica, str(error))
+        seed = int(_digest(physics, replica)[:16], 16) >> 1
+        return Point(_digest(keyed, replica)[:24], parameters | {"seed": seed}, replica, cost)
+
+    def _work_out(self, index: int) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any], float]:
+        study, varied = self._study, self._study.combination(index)
+        parameters, cost, helpers = self._resolve(study, study.options_at(varied))
         physics = _physics(study.in_keys(parameters))
         parameters |= pick(helpers, varied)  # for the table
-        keyed = study.in_keys(parameters)
-        for replica in range(study.arrangements.get("replicas", 1)):
-            seed = int(_digest(physics, replica)[:16], 16) >> 1
-            points.append(Point(_digest(keyed, replica)[:24], parameters | {"seed": seed}, replica, cost))
-    if study.cases and len({point.key for point in points}) < len(points):
+        return parameters, physics, study.in_keys(parameters), cost
+
+    def _unresolved(self, index: int, replica: int, problem: str) -> Point:
+        """Its row has the numbers that were given, and the choices that all points share."""
+        study, first = self._study, self._combination(0)[0]
+        given = study.fixed | study.combination(index)
+        shared = {
+            name: value for name, value in first.items() if name not in (*NUMBERS, *study.varied_names, "constants")
+        }
+        plain = {
+            name: value
+            for name, value in with_constants_by_name(given).items()
+            if np.asarray(value).dtype.kind != "U" or isinstance(first.get(name), str)
+        }
+        return Point(_digest(given, replica)[:24], shared | plain | {"seed": 0}, replica, 0.0, problem)
+
+    def suspects(self, ranks: int) -> NDArray[np.int64]:
+        """The combinations that so many ranks can check in a moment. In all but huge sweeps, that is every one."""
+        return suspects([self._study.cases or [{}], *self._study.vary.values()], ranks * MOST_AT_ONCE)
+
+    def check(self, combinations: Iterable[int], check: Check = lambda parameters: None) -> list[str]:
+        """Returns their keys, if there are cases: only those can come to the same point."""
+        keys = []
+        for index in combinations:
+            try:
+                check(self._combination(index)[0])
+            except InputError as error:
+                place = ", ".join(f"{name} = {value}" for name, value in self._study.combination(index).items())
+                raise InputError(f"at {place}: {error}" if place else str(error)) from None
+            keys += [self[index * self._replicas].key] if self._study.cases else []
+        return keys
+
+    def costs(self) -> NDArray[np.float64]:
+        """Of each row. Only the axes that bear on them are gone through; if those are too many, all count as equal."""
+        study, bearing = self._study, {*SIZES, "radius", "steps", "init"}
+        for given in (study.fixed, *study.cases):
+            bearing |= mentioned(given).union(*map(names_in, given.get("constants", {}).values()))
+        lengths = [study.shape[0], *(len(values) if name in bearing else 1 for name, values in study.vary.items())]
+        if study.kind != "particles" or math.prod(lengths) > MOST_AT_ONCE:
+            return np.ones(len(self))
+        indices = np.ravel_multi_index(tuple(np.indices(lengths)), study.shape)
+        costs = np.reshape([self[index * self._replicas].cost for index in indices.ravel().tolist()], lengths)
+        return np.repeat(np.broadcast_to(costs, study.shape).ravel(), self._replicas)
+
+
+def refuse_twins(keys: list[str]) -> None:
+    if len(set(keys)) < len(keys):
         raise InputError("two of [[cases]] come to the same parameters; to repeat a point, set replicas")
+
+
+def plan(study: Study) -> Plan:
+    """Checked, by one rank."""
+    points = Plan(study)
+    refuse_twins(points.check(points.suspects(1).tolist()))
     return points
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,10 +51,17 @@ class Study:
         given = self.vary.get(name) or [(self.fixed | case).get(name, default) for case in self.cases or [{}]]
         return list({str(value): value for value in given if value is not None}.values())
 
-    def combinations(self) -> Iterator[dict[str, Any]]:
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.cases) or 1, *map(len, self.vary.values())
+
+    def combination(self, index: int) -> dict[str, Any]:
         """In the table's order: the cases change slowest, and the last of [vary] fastest."""
-        for case, *combination in itertools.product(self.cases or [{}], *self.vary.values()):
-            yield case | dict(zip(self.vary, combination, strict=True))
+        chosen = []
+        for name, listed in reversed(self.vary.items()):
+            index, place = divmod(index, len(listed))
+            chosen.append((name, listed[place]))
+        return (self.cases[index] if self.cases else {}) | dict(reversed(chosen))
 
     def options_at(self, varied: Mapping[str, Any]) -> dict[str, Any]:
         constants = {name: value for name, value in varied.items() if name not in NAMES[self.kind]}

@@ -99,7 +99,7 @@ def _values(name: str, given: Any, read_one: values.Reader) -> list[Any]:
     if not isinstance(given, list | tuple | range) or not 0 < len(given) <= MOST_POINTS:
         raise InputError(f"{name} in [vary] must be a list of values, or {{ start, stop, num }}")
     read = [read_value(name, value, read_one) for value in given]
-    if len({str(value) for value in read}) < len(read):
+    if len({value if isinstance(value, float) else str(value) for value in read}) < len(read):
         raise InputError(f"{name} in [vary] has a value twice; to repeat a point, set replicas")
     return read
 

@@ -14,6 +14,7 @@ SWEEP_PICTURES = (
 _HEX, _NUMBER = "[0-9a-f]", "[0-9]" * 20
 CHECKPOINTS = f"checkpoints/step-{_NUMBER}.ckpt"
 POINT_LOGS = f"points/{_NUMBER}-{_HEX * 8}.log"
+_TALLIES = POINT_LOGS.replace(".log", f".{_HEX * 16}.tally")
 POINT_FOLDERS = f"points/{_HEX * 24}"
 _LOCKS_OF_FORMAT_1 = ("points/.turn", "points/.shard-*")
 _SERIES = ("run.h5", "journal.bin", "undo.bin", ".writing")
@@ -22,7 +23,7 @@ _RESULTS = {
     "particles": _EVOLUTION,
     "kinetic": _EVOLUTION,
     "meanfield": _SERIES,
-    "sweep": ("sweep.h5", POINT_LOGS, f"{POINT_FOLDERS}.state", *_LOCKS_OF_FORMAT_1),
+    "sweep": ("sweep.h5", POINT_LOGS, _TALLIES, f"{POINT_FOLDERS}.state", *_LOCKS_OF_FORMAT_1),
     "paper": ("figure[1-6].png", "claims.md"),
     "growth map": ("growth_map.nc", "growth_map.png"),
 }

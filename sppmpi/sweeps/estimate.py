@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import SppmpiError
@@ -15,15 +15,16 @@ from ..parameters.lengths import most_steps
 from ..parameters.measurements import cluster_bins
 from ..parameters.model import MODEL_NAMES, make_model
 from ..parameters.options import pick
-from ..parameters.plan import Point, step_cost
+from ..parameters.plan import Plan, Point, step_cost
 from ..parameters.schedule import default_field_bins
 from ..simulation.handover import restored
 from ..theory import homogeneous
 from .kept import keeps_folder
-from .remaining import Task
+from .remaining import Task, Tasks
 
 _TRIAL_PARTICLES, _TRIAL_SECONDS = 4096, 0.1
 _TRIALS = 3  # points, spread over the sweep
+_SAMPLE = 1000
 _SECONDS_PER_POINT = 0.01  # to set it up, average it and log it
 _BYTES_PER_ROW = 1000  # in the log and the table
 _BYTES_PER_FOLDER = 200_000
@@ -115,41 +116,50 @@ def _disk(parameters: Mapping[str, Any], first: int, steps: int) -> int:
     return int(3 * size + _BYTES_PER_FOLDER + frames)
 
 
-def _of_particles(points: Sequence[Point], tasks: Sequence[Task]) -> Estimate:
+def sampled(tasks: Tasks) -> list[tuple[Task, float]]:
+    """The first ones, and an even choice of the rest, each with the number that it stands for."""
+    rest = tasks.part(slice(_SAMPLE, None))
+    stride = len(rest) // _SAMPLE + 1
+    chosen = rest.part(slice(stride // 2, None, stride))
+    return [(task, 1.0) for task in tasks.part(slice(_SAMPLE))] + [(task, len(rest) / len(chosen)) for task in chosen]
+
+
+def _of_particles(points: Plan, tasks: Tasks, reached_by: Callable[[Task], int]) -> Estimate:
     rates = []
-    for task in tasks[len(tasks) // (2 * _TRIALS) :: math.ceil(len(tasks) / _TRIALS)]:
+    for task in tasks.part(slice(len(tasks) // (2 * _TRIALS), None, math.ceil(len(tasks) / _TRIALS))):
         with contextlib.suppress(SppmpiError):  # the sweep will report it
-            rates.append(_seconds_per_cost(points[task.row]))
+            rates += [] if points[task.row].problem else [_seconds_per_cost(points[task.row])]
     rate = sum(rates) / len(rates) if rates else math.nan
-    seconds, sizes = [0.0, 0.0], [0, 0]
-    for row, earlier, reached, _ in tasks:
-        _, parameters, _, cost = points[row]
-        for k, steps in enumerate((parameters["steps"], most_steps(parameters))):
+    seconds, sizes, begun = [0.0, 0.0], [0.0, 0.0], 0.0
+    for task, weight in sampled(tasks):
+        (_, parameters, _, cost, problem), earlier, reached = points[task.row], task.earlier, reached_by(task)
+        begun += weight * bool(earlier or reached)
+        for k, steps in enumerate(() if problem else (parameters["steps"], most_steps(parameters))):
             if earlier and earlier.steps >= steps:
-                sizes[k] += _BYTES_PER_ROW
+                sizes[k] += weight * _BYTES_PER_ROW
                 continue
             first = min(reached, steps)
-            seconds[k] += _SECONDS_PER_POINT + rate * cost * (steps - first) / max(parameters["steps"], 1)
-            sizes[k] += _disk(parameters, first, steps)
-    begun = sum(bool(task.earlier or task.reached) for task in tasks)
-    return Estimate(len(points), len(tasks), seconds[0] / 3600, seconds[1] / 3600, sizes[0], sizes[1], begun)
+            seconds[k] += weight * (_SECONDS_PER_POINT + rate * cost * (steps - first) / max(parameters["steps"], 1))
+            sizes[k] += weight * _disk(parameters, first, steps)
+    hours = seconds[0] / 3600, seconds[1] / 3600
+    return Estimate(len(points), len(tasks), *hours, round(sizes[0]), round(sizes[1]), round(begun))
 
 
-def _of_meanfield(points: Sequence[Point], tasks: Sequence[Task], may_solve: bool) -> Estimate:
-    seconds = math.nan
+def _of_meanfield(points: Plan, tasks: Tasks, may_solve: bool) -> Estimate:
+    seconds, point = math.nan, points[int(tasks.rows[len(tasks) // 2])]
     with contextlib.suppress(SppmpiError):
-        for _ in range(2 * may_solve):  # the first fills tables that later points share
+        for _ in range(2 * (may_solve and not point.problem)):  # the first fills tables that later points share
             started = time.process_time()
-            homogeneous.solve(points[tasks[len(tasks) // 2].row].parameters)
+            homogeneous.solve(point.parameters)
             seconds = time.process_time() - started
     hours, size = len(tasks) * (seconds + 1e-4) / 3600, len(tasks) * _BYTES_PER_ROW
     return Estimate(len(points), len(tasks), hours, hours, size, size)
 
 
-def estimate(kind: str, points: Sequence[Point], tasks: Sequence[Task], waiting_ranks: int) -> Estimate:
+def estimate(kind: str, points: Plan, tasks: Tasks, reached: Callable[[Task], int], waiting_ranks: int) -> Estimate:
     """A mean-field point can only be timed whole, which is not worth it if that holds up the work itself."""
     if not tasks:
         return Estimate(len(points), 0, 0.0, 0.0, 0, 0)
     if kind == "meanfield":
         return _of_meanfield(points, tasks, len(tasks) >= 10 * waiting_ranks)
-    return _of_particles(points, tasks)
+    return _of_particles(points, tasks, reached)

@@ -1,20 +1,27 @@
 """What is left to do in a sweep's folder, and what each point can build on. For one rank to use."""
 
+import dataclasses
+import functools
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parameters.lengths import most_steps
-from ..parameters.plan import Point, line_of, plan
+from ..parameters.plan import Plan, Point, line_of
 from ..parameters.study import Study
 from ..storage.folder import SETTINGS, Folder, read_settings
 from ..storage.ownership import POINT_FOLDERS
 from ..storage.runs.checkpoint import checkpoint_steps
-from ..storage.sweeps.folder import BEGUN_AS
+from ..storage.sweeps.folder import BEGUN_AS, is_described_by
 from ..storage.sweeps.point_log import LoggedPoint, read_logs
+from ..storage.sweeps.tally import DONE, MISSING, STATUSES, Tallies
 from .kept import KEEPS_STATE, LINE, STOPPED, TAKEN, folder_of, keeps_folder
+
+_MOST_ROWS_IN_A_MOMENT, _MOST_BYTES_IN_A_MOMENT = 1000, 5 * 10**7
 
 
 class Earlier(NamedTuple):
@@ -36,15 +43,37 @@ class Earlier(NamedTuple):
 class Task(NamedTuple):
     row: int  # in the table
     earlier: Earlier | None
-    reached: int  # the steps that it need not take again
     is_alone: bool  # on its line, so no other point needs the earlier state
+
+
+@dataclasses.dataclass(frozen=True)
+class Tasks:
+    """In their order, and in few bytes each."""
+
+    rows: NDArray[np.int64]
+    building_on: Mapping[int, Task]  # by row, those that have an earlier run
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Task]:
+        return (self.building_on.get(row) or Task(row, None, False) for row in map(int, self.rows))
+
+    def part(self, which: slice) -> "Tasks":
+        rows, known = self.rows[which], self.building_on
+        return Tasks(rows, {row: known[row] for row in rows.tolist() if row in known} if known else {})
+
+
+def is_large(rows: int, log_bytes: int) -> bool:
+    """Whether going through all points, or all logs, takes more than a moment."""
+    return rows > _MOST_ROWS_IN_A_MOMENT or log_bytes > _MOST_BYTES_IN_A_MOMENT
 
 
 def _by_line(logs: Mapping[str, LoggedPoint], settings: Mapping[str, Any]) -> dict[str, list[Earlier]]:
     """An entry that does not name its line is known by its key in the study that logged it."""
     done = {key: logged for key, logged in logs.items() if logged.status == "done"}
     if any(LINE not in logged.results for logged in done.values()):
-        for point in plan(Study.described_by(settings.get(BEGUN_AS, settings["parameters"]))):
+        for point in Plan(Study.described_by(settings.get(BEGUN_AS, settings["parameters"]))):
             if (logged := done.get(point.key)) and LINE not in (results := logged.results):
                 facts = {LINE: line_of(point.parameters), TAKEN: results.get("steps", point.parameters["steps"])}
                 facts |= {STOPPED: results["reason"]} if "reason" in results else {}
@@ -57,15 +86,26 @@ def _by_line(logs: Mapping[str, LoggedPoint], settings: Mapping[str, Any]) -> di
 
 
 class Remaining:
-    def __init__(self, path: Path, study: Study, points: Sequence[Point], settings: Mapping[str, Any]) -> None:
-        logs = read_logs(path) if settings else {}
-        self._path, self._study, self._points = path, study, points
-        self._keys = {point.key for point in points}
+    """A large sweep that has not changed is known from its tallies. Any other is compared with its logs."""
+
+    def __init__(self, study: Study, plan: Plan, tallies: Tallies, settings: Mapping[str, Any]) -> None:
+        self._path, self._study, self._plan, self._is_there = tallies.folder, study, plan, bool(settings)
+        self.statuses, is_surveyed = np.full(len(plan), MISSING, np.uint8), False
+        if settings:
+            tallied, covers_all, log_bytes = tallies.read()
+            has_changed = BEGUN_AS in settings or not is_described_by(settings, study.description())
+            has_strays = has_changed and any(self._path.glob(POINT_FOLDERS))
+            is_surveyed = has_strays or not (covers_all and is_large(len(plan), log_bytes))
+            self.statuses = tallied
+        logs, self._points = (read_logs(self._path), list(plan)) if is_surveyed else ({}, [])
+        for row, point in enumerate(self._points):
+            self.statuses[row] = STATUSES.index(logs[point.key].status) if point.key in logs else MISSING
+        self._keys = {point.key for point in self._points}
         self._done = {key for key, logged in logs.items() if logged.status == "done"}
         self._lines = _by_line(logs, settings) if logs and study.kind == "particles" else {}
 
     def _on_the_line_of(self, point: Point) -> list[Earlier]:
-        return self._lines.get(line_of(point.parameters), []) if self._lines else []
+        return self._lines.get(line_of(point.parameters), []) if self._lines and not point.problem else []
 
     def _earlier(self, point: Point) -> Earlier | None:
         """The longest that the point can go on from. Where it ends must not depend on which others finished first."""
@@ -76,24 +116,34 @@ class Remaining:
         )
         return max(usable, key=lambda one: one.steps, default=None)
 
-    def tasks(self, rows: Iterable[int]) -> list[Task]:
+    def tasks(self, rows: NDArray[np.int64]) -> Tasks:
         """For those of these rows that are not done."""
-        in_progress = {path.name: max(checkpoint_steps(path), default=0) for path in self._path.glob(POINT_FOLDERS)}
+        rows, building_on = rows[self.statuses[rows] != DONE], {}
         company = Counter(line_of(point.parameters) for point in self._points if self._lines)
-        tasks = []
-        for row in rows:
-            if (point := self._points[row]).key not in self._done:
-                earlier = self._earlier(point)
-                kept_steps = earlier.steps if earlier and (earlier.has_state or keeps_folder(point.parameters)) else 0
-                is_alone = bool(earlier) and company[line_of(point.parameters)] == 1
-                tasks.append(Task(row, earlier, max(kept_steps, in_progress.get(point.key, 0)), is_alone))
-        return tasks
+        for row in rows.tolist() if self._lines else ():
+            if earlier := self._earlier(point := self._points[row]):
+                building_on[row] = Task(row, earlier, company[line_of(point.parameters)] == 1)
+        return Tasks(rows, building_on)
+
+    @functools.cached_property
+    def _in_progress(self) -> set[str]:
+        return {path.name for path in self._path.glob(POINT_FOLDERS) if self._is_there}
+
+    def reached(self, task: Task) -> int:
+        """The steps that it need not take again."""
+        point, earlier = self._plan[task.row], task.earlier
+        kept = earlier.steps if earlier and (earlier.has_state or keeps_folder(point.parameters)) else 0
+        return max(
+            [kept, *(checkpoint_steps(folder_of(self._path, point.key)) if point.key in self._in_progress else ())]
+        )
 
     def refuse_fewer_steps(self) -> None:
         """Those runs would be computed again, only to be shorter. Where [vary] lists lengths, that is meant."""
         if not self._lines or self._study.vary.keys() & {"steps", "max_steps"}:
             return
-        by_length = sorted(self._points, key=lambda point: most_steps(point.parameters))
+        by_length = sorted(
+            (point for point in self._points if not point.problem), key=lambda point: most_steps(point.parameters)
+        )
         longest = {line_of(point.parameters): point for point in by_length}.values()
         overrun = [
             (one, point.parameters)
@@ -119,12 +169,12 @@ class Remaining:
     def rename_folders(self) -> None:
         """A folder is named by its point's key, which changes with the lengths."""
         strays = [path for path in self._path.glob(POINT_FOLDERS) if path.name not in self._keys]
-        if not strays or self._study.kind != "particles":
+        if not (strays and self._points) or self._study.kind != "particles":
             return
         homeless: dict[str, list[Point]] = {}
         for point in self._points:
             needs_one = point.key not in self._done or keeps_folder(point.parameters)
-            if needs_one and not folder_of(self._path, point.key).exists():
+            if needs_one and not point.problem and not folder_of(self._path, point.key).exists():
                 homeless.setdefault(line_of(point.parameters), []).append(point)
         for path in sorted(strays, key=checkpoint_steps, reverse=True):
             line = line_of(read_settings(path)["parameters"]) if (path / SETTINGS).exists() else ""

@@ -14,7 +14,7 @@ from ..parameters.following import mentioned
 from ..parameters.layers import is_of_a_run
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES
 from ..parameters.options import pick
-from ..parameters.plan import plan
+from ..parameters.plan import Plan, plan
 from ..parameters.study import KnownStart, Study
 from ..simulation.particles import Simulation
 from ..starts.reading import read_start
@@ -102,7 +102,7 @@ def _repeats_a_stored_point(team: Team, source: Source, old_path: str, stored: S
 
     def first_finished() -> tuple[dict[str, object], np.ndarray, int] | None:
         logs = read_logs(folder)
-        for point in plan(stored):
+        for point in Plan(stored):
             if point.parameters["init"] == old_path and point.key in logs and logs[point.key].status == "done":
                 series = logs[point.key].series()
                 watched = pick(point.parameters, set(PARTICLE_NAMES) - {"snapshot_every", "field_every"})

@@ -118,7 +118,7 @@ def test_a_copy_that_is_added_before_its_original_is_another_point(tmp_path, tab
 
 def test_a_stored_sweep_keeps_a_value_that_is_now_too_small(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sppmpi.sweeps.runner.check_resolution", lambda model: None)
+        patch.setattr("sppmpi.sweeps.checks.check_resolution", lambda model: None)
         patch.setattr("sppmpi.parameters.model.SMALLEST_CHANGE", 0)
         sppmpi.sweep(study({"eta": [1e-9, 1]}, n=50, box=5), tmp_path / "s")
     assert sppmpi.sweep(study({"eta": [1e-9, 1, 2]}, n=50, box=5), tmp_path / "s").counts["done"] == 3

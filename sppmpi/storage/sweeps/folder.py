@@ -2,16 +2,15 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ...errors import InputError
 from ..files import FORMAT_VERSION
 from ..folder import SETTINGS, Folder, read_settings
 from ..lease import Lease
 
-T = TypeVar("T")
 BEGUN_AS = "begun_as"  # in the settings: the description before its first change
 
 
@@ -20,20 +19,22 @@ def require_sweep(path: Path, settings: Mapping[str, Any]) -> None:
         raise InputError(f"{path} holds a {settings['kind']} run, not a sweep; choose another folder")
 
 
+def is_described_by(settings: Mapping[str, Any], description: Mapping[str, Any]) -> bool:
+    return bool(json.loads(json.dumps(description)) == settings["parameters"])
+
+
 class SweepFolder:
     def __init__(self, path: Path) -> None:
         self._folder = Folder(path)
         self._shard_lock: Lease | None = None
         self._turn: Lease | None = None
 
-    def claim(
-        self,
-        description: dict[str, Any],
-        overwrite: bool,
-        shard: tuple[int, int] | None,
-        check: Callable[[dict[str, Any]], T],
-    ) -> T:
-        """Create the folder, or take it up again if `check` accepts the settings stored there. Begins a turn."""
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._folder.settings
+
+    def claim(self, description: dict[str, Any], overwrite: bool, shard: tuple[int, int] | None) -> None:
+        """Create the folder, or take it up again."""
         folder, path = self._folder, self._folder.path
         if overwrite or not (path / SETTINGS).exists():
             try:
@@ -48,19 +49,19 @@ class SweepFolder:
             self._shard_lock = Lease.take(path, "shard-{}-of-{}".format(*shard))
             if self._shard_lock is None:
                 raise InputError(f"this shard of {path} is in use by another job")
-        self.wait_for_turn()
-        return check(folder.settings)
 
     def begin(self, description: dict[str, Any]) -> None:
+        """Ends the turn."""
         folder = self._folder
-        if json.loads(json.dumps(description)) != folder.settings["parameters"]:
+        if not is_described_by(folder.settings, description):
             folder.settings.setdefault(BEGUN_AS, folder.settings["parameters"])
         self.record("running", parameters=description, format_version=FORMAT_VERSION)
 
-    def wait_for_turn(self) -> None:
-        """One task at a time reads the logs and writes the table, so the last one's table is complete."""
-        self._turn = Lease.take(self._folder.path, "turn", patience=math.inf)
+    def take_turn(self, patience: float = math.inf) -> bool:
+        """One task at a time changes the settings or writes the table, so the last one's table is complete."""
+        self._turn = Lease.take(self._folder.path, "turn", patience=patience)
         self._folder.settings = read_settings(self._folder.path)  # another task may have changed them
+        return self._turn is not None
 
     def record(self, status: str, **changes: Any) -> None:
         """Ends the turn."""

@@ -4,11 +4,13 @@ An entry is JSON, whose length is the tag, and then an .npz archive of the raw s
 Results whose names begin with an underscore stay out of the table.
 """
 
+import contextlib
 import json
 import os
+import sys
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -17,6 +19,7 @@ from numpy.typing import NDArray
 from .. import entry_log
 from ..files import sync
 from ..ownership import POINT_LOGS
+from . import tally
 
 _SYNC_SECONDS = 0.2  # every point reaches the system at once, but tiny ones share a trip to the disk
 ORDERS, OWN_OBSERVABLES = "series", "observables"  # groups in sweep.h5
@@ -42,47 +45,68 @@ class LoggedPoint(NamedTuple):
         return {name: values for name, values in self.arrays().items() if name not in (STATE, MEMORY)}
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        with self.path.open("rb") as file:
-            entry = next(entry_log.entries(file, self.start))
-        return entry_log.unpack_arrays(entry.payload[entry.tag :])
+        return arrays_at(self.path, self.start)
+
+
+def arrays_at(log: Path, start: int) -> dict[str, NDArray[Any]]:
+    with log.open("rb") as file:
+        entry = next(entry_log.entries(file, start))
+    return entry_log.unpack_arrays(entry.payload[entry.tag :])
 
 
 class PointLog:
-    def __init__(self, folder: Path) -> None:
-        self._path = folder / "points" / f"{time.time_ns():020d}-{uuid.uuid4().hex[:8]}.log"
-        self._file: BinaryIO | None = None
+    def __init__(self, tallies: tally.Tallies) -> None:
+        self._path = tallies.folder / "points" / f"{time.time_ns():020d}-{uuid.uuid4().hex[:8]}.log"
+        self._tally_path = tallies.path_of(self._path)
+        self._files: list[BinaryIO] = []
         self._synced = 0.0
 
-    def add(self, key: str, status: str, results: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
-        if self._file is None:
-            self._file = self._path.open("xb")
-            self._file.write(entry_log.MAGIC)
+    def add(
+        self, row: int, key: str, status: str, results: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
+    ) -> None:
+        """The tally comes first, and counts once the log has the size that it foretells."""
+        if not self._files:
+            self._files = [self._tally_path.open("xb"), self._path.open("xb")]
+            self._write(tally.MAGIC, entry_log.MAGIC)
             sync(self._path.parent)
         shapes = {name: values.shape for name, values in arrays.items() if name not in (STATE, MEMORY)}
         text = json.dumps([key, status, results, shapes]).encode()
-        self._file.write(entry_log.encode(len(text), text + (entry_log.pack_arrays(arrays) if arrays else b"")))
-        self._file.flush()
-        if arrays or time.monotonic() - self._synced > _SYNC_SECONDS:
-            os.fsync(self._file.fileno())
+        entry = entry_log.encode(len(text), text + (entry_log.pack_arrays(arrays) if arrays else b""))
+        self._write(tally.RECORD.pack(row, tally.STATUSES.index(status), self._files[1].tell() + len(entry)), entry)
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
+            self._sync(self._files)
             self._synced = time.monotonic()
+        elif arrays:
+            self._sync(self._files[1:])
+
+    def _write(self, *parts: bytes) -> None:
+        for file, part in zip(self._files, parts, strict=True):
+            file.write(part)
+            file.flush()
+
+    @staticmethod
+    def _sync(files: list[BinaryIO]) -> None:
+        for file in files:
+            os.fsync(file.fileno())
 
     def __enter__(self) -> "PointLog":
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._file:
-            with self._file:
-                os.fsync(self._file.fileno())
+        with contextlib.ExitStack() as stack:
+            self._sync([stack.enter_context(file) for file in self._files])
 
 
-def read_logs(folder: Path) -> dict[str, LoggedPoint]:
+def read_logs(folder: Path, between_entries: Callable[[], None] = lambda: None) -> dict[str, LoggedPoint]:
     """By key. A success outranks any failure."""
     points: dict[str, LoggedPoint] = {}
     for path in sorted(folder.glob(POINT_LOGS)):
         with path.open("rb") as file:
             for entry in entry_log.entries(file):
+                between_entries()
                 key, status, results, shapes = json.loads(entry.payload[: entry.tag])
                 if key not in points or points[key].status != "done":
+                    results = dict(zip(map(sys.intern, results), results.values(), strict=True))  # halves the memory
                     points[key] = LoggedPoint(status, results, shapes, path, entry.start)
     for key, point in [item for item in points.items() if SAME_AS in item[1].results]:
         if (first := points.get(point.results[SAME_AS])) and first.shapes:

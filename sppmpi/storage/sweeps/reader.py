@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...errors import InputError, suggestion
 from ...parameters.measurements import with_tables_of_their_own
 from ...parameters.options import OPTIONS
-from ...parameters.plan import plan
+from ...parameters.plan import Plan
 from ...parameters.study import Study, with_constants_by_name
 from ...parameters.wording import model_in_words
 from ..collective import UNREADABLE, open_file
@@ -19,7 +19,7 @@ from ..files import check_format
 from ..folder import SETTINGS, read_settings
 from ..labelled import Labelled, data_frame
 from ..rows import Series
-from .point_log import OWN_OBSERVABLES, LoggedPoint, group_of, read_logs
+from .point_log import OWN_OBSERVABLES, group_of, read_logs
 from .table import SWEEP_FILE, Columns, split_pairs, table_of
 
 
@@ -52,9 +52,8 @@ class _FromLogs:
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
         self.version, self.format_version = settings.get("version", ""), settings["format_version"]
         self.study = settings["parameters"]
-        points, logs = plan(Study.described_by(self.study)), read_logs(folder)
-        self._logged: list[LoggedPoint | None] = [logs.get(point.key) for point in points]
-        self.columns = table_of(points, self._logged)
+        logs = read_logs(folder)
+        self.columns, self._logged = table_of(Plan(Study.described_by(self.study)), lambda point: logs.get(point.key))
         self.series_names = list({name: None for point in self._logged if point for name in point.shapes})
 
     def series(self, row: int, name: str) -> tuple[NDArray[Any], NDArray[Any]]:

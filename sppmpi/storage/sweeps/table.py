@@ -1,10 +1,11 @@
 """Writing sweep.h5 from the logs: a table with a row for each point, and all raw series end to end."""
 
+import collections
 import itertools
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -16,11 +17,23 @@ from ...parameters.study import with_constants_by_name
 from ..collective import Piece, open_file, write_rows
 from ..files import new_draft_of, remove_drafts, require_space, swap_in
 from ..header import write_header
-from .point_log import ORDERS, LoggedPoint, group_of
+from .point_log import ORDERS, LoggedPoint, arrays_at, group_of
 
 SWEEP_FILE = "sweep.h5"
 Columns = dict[str, NDArray[Any]]
 Widths = dict[str, list[int]]  # the shape of one value of each series
+
+
+class Table(NamedTuple):
+    columns: Columns
+    logged: list[LoggedPoint | None]  # by row
+
+
+class _Share(NamedTuple):
+    """The entries whose series one rank copies, in few bytes each."""
+
+    logs: list[Path]
+    entries: NDArray[np.int64]  # rows of the log's number, the entry's start, and its length in each group
 
 
 def _column(values: list[Any]) -> NDArray[Any]:
@@ -29,7 +42,8 @@ def _column(values: list[Any]) -> NDArray[Any]:
         texts = ("" if value is None else str(value) for value in values)
         return np.array([text.encode("utf-8", "backslashreplace") for text in texts], "S")
     if any(value is None for value in values):
-        return np.array(values, float)
+        gap = [np.nan] * 2 if any(isinstance(value, list | tuple) for value in values) else np.nan
+        return np.array([gap if value is None else value for value in values], float)
     return np.array(values, np.int8 if isinstance(values[0], bool) else None)
 
 
@@ -41,15 +55,28 @@ def split_pairs(columns: Columns) -> Columns:
     return split
 
 
-def table_of(points: Sequence[Point], logged: Sequence[LoggedPoint | None]) -> Columns:
-    records = [
-        with_constants_by_name(point.parameters)
-        | {"replica": point.replica, "key": point.key, "status": entry.status if entry else "missing", "reason": ""}
-        | (entry.results if entry else {})
-        for point, entry in zip(points, logged, strict=True)
-    ]
-    names = dict.fromkeys(name for record in records for name in record if not name.startswith("_"))
-    return split_pairs({name: _column([record.get(name) for record in records]) for name in names})
+def table_of(points: Iterable[Point], entry_of: Callable[[Point], LoggedPoint | None]) -> Table:
+    cells: dict[str, list[Any]] = collections.defaultdict(list)
+    logged: list[LoggedPoint | None] = []
+    for row, point in enumerate(points):
+        logged.append(entry := entry_of(point))
+        record = with_constants_by_name(point.parameters)
+        record |= {
+            "replica": point.replica,
+            "key": point.key,
+            "status": entry.status if entry else "missing",
+            "reason": "",
+        }
+        for name, value in (record | entry.results if entry else record).items():
+            if len(column := cells[name]) < row:
+                column += [None] * (row - len(column))
+            column.append(value)
+    columns = {
+        name: _column(column + [None] * (len(logged) - len(column)))
+        for name, column in cells.items()
+        if not name.startswith("_")
+    }
+    return Table(split_pairs(columns), logged)
 
 
 def _create(file: h5py.File, name: str, shape: tuple[int, ...], dtype: Any) -> None:
@@ -74,10 +101,10 @@ def _layout(logged: Sequence[LoggedPoint | None]) -> dict[str, Widths]:
     return layout
 
 
-def _series_pieces(points: Sequence[LoggedPoint], group: str, widths: Widths) -> Iterator[Piece]:
-    for point in points:
-        if length := _length(point, group):
-            series, piece = point.series(), []
+def _series_pieces(share: _Share, group_number: int, widths: Widths) -> Iterator[Piece]:
+    for log, start, length in share.entries[:, [0, 1, 2 + group_number]]:
+        if length:
+            series, piece = arrays_at(share.logs[log], int(start)), []
             for name, width in widths.items():
                 piece.append(np.full((length, *width), 0 if group_of(name)[1] == "step" else np.nan))
                 if name in series:
@@ -93,46 +120,45 @@ def _create_group(file: h5py.File, group: str, widths: Widths, lengths: list[int
         _create(file, f"{group}/{dataset}", (sum(lengths), *width), "<i8" if dataset == "step" else "<f8")
 
 
-def write_sweep(
-    team: Team,
-    folder: Path,
-    description: Mapping[str, Any],
-    rows: Sequence[Point],
-    logged: Sequence[LoggedPoint | None],
-) -> tuple[list[str], list[str]]:
-    """Only rank 0 needs `logged`. Returns the status and the reason of each row."""
-    draft = team.broadcast(new_draft_of(folder / SWEEP_FILE))
-    shares: list[tuple[Columns, list[LoggedPoint]]] = []
+def _lay_out(draft: Path, description: Mapping[str, Any], table: Table) -> tuple[dict[str, Widths], _Share]:
+    """Write all but the series."""
+    columns, layout = table.columns, _layout(table.logged)
+    lengths = {group: [_length(point, group) for point in table.logged] for group in layout}
+    size = sum(column.nbytes for column in columns.values()) + sum(
+        8 * sum(lengths[group]) * np.prod(width) for group in layout for width in layout[group].values()
+    )
+    require_space(draft.parent, int(size) + (1 << 18))
+    with open_file(draft, "w") as file:
+        write_header(file, "sweep", description["fixed"])
+        file.attrs["study"] = json.dumps(description)
+        file.create_group("table", track_order=False).attrs["columns"] = list(columns)
+        for name, column in columns.items():
+            file[f"table/{name}"] = column
+        for group, widths in layout.items():
+            _create_group(file, group, widths, lengths[group])
+    numbers: dict[Path, int] = {}
+    places = [(numbers.setdefault(one.path, len(numbers)), one.start) if one else (0, 0) for one in table.logged]
+    return layout, _Share(list(numbers), np.column_stack([places, *lengths.values()]))
 
-    def lay_out() -> tuple[dict[str, Widths], list[str], list[str]]:
-        table, layout = table_of(rows, logged), _layout(logged)
-        lengths = {group: [_length(point, group) for point in logged] for group in layout}
-        size = sum(column.nbytes for column in table.values()) + sum(
-            8 * sum(lengths[group]) * np.prod(width) for group in layout for width in layout[group].values()
-        )
+
+def write_sweep(team: Team, folder: Path, description: Mapping[str, Any], table: Table | None) -> None:
+    """Only rank 0 has the table."""
+    draft, shares = team.broadcast(new_draft_of(folder / SWEEP_FILE)), list[_Share]()
+
+    def begin() -> dict[str, Widths]:
+        assert table is not None
         remove_drafts(folder / SWEEP_FILE)
-        require_space(folder, int(size) + (1 << 18))
-        with open_file(draft, "w") as file:
-            write_header(file, "sweep", description["fixed"])
-            file.attrs["study"] = json.dumps(description)
-            file.create_group("table", track_order=False).attrs["columns"] = list(table)
-            for name, column in table.items():
-                _create(file, f"table/{name}", column.shape, column.dtype)
-            for group, widths in layout.items():
-                _create_group(file, group, widths, lengths[group])
-        for rank in range(team.size):
-            part = slice(len(rows) * rank // team.size, len(rows) * (rank + 1) // team.size)
-            shares.append(
-                ({n: column[part] for n, column in table.items()}, [p for p in logged[part] if p and p.shapes])
-            )
-        return layout, *(np.char.decode(table[name], "utf-8").tolist() for name in ("status", "reason"))  # type: ignore[return-value]
+        layout, whole = _lay_out(draft, description, table)
+        for entries in np.array_split(whole.entries[whole.entries[:, 2:].any(axis=1)], team.size):
+            used, entries[:, 0] = np.unique(entries[:, 0], return_inverse=True)
+            shares.append(_Share([whole.logs[number] for number in used], entries))
+        return layout
 
-    layout, statuses, reasons = team.on_root(lay_out)
-    table, points = team.scatter(shares)
-    write_rows(team, draft, [f"table/{name}" for name in table], (), len(table["key"]), [list(table.values())])
-    for group, widths in layout.items():
+    layout = team.on_root(begin)
+    share = team.scatter(shares)
+    for number, widths in enumerate(layout.values()):
         if names := ["/".join(group_of(name)) for name in widths]:
-            count = sum(_length(point, group) for point in points)
-            write_rows(team, draft, names, (), count, _series_pieces(points, group, widths))
+            write_rows(
+                team, draft, names, (), int(share.entries[:, 2 + number].sum()), _series_pieces(share, number, widths)
+            )
     team.on_root(lambda: swap_in(draft, folder / SWEEP_FILE))
-    return statuses, reasons

@@ -1,0 +1,78 @@
+"""What is refused before a sweep begins."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..analysis.observables import is_drifting
+from ..errors import InputError
+from ..parallel.memory import require_room, room_for
+from ..parallel.team import Team
+from ..parameters.lengths import most_steps
+from ..parameters.measurements import refuse_never_measured
+from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
+from ..parameters.options import pick
+from ..parameters.plan import Check, Plan, refuse_twins
+from ..parameters.study import Study
+from ..simulation.size import bytes_needed
+from ..simulation.timeline import Timeline
+from ..theory import homogeneous
+from .estimate import sampled
+from .names import check_names
+from .remaining import Tasks
+
+
+def _check_ramps(parameters: Mapping[str, Any]) -> None:
+    timeline, steps = Timeline.of(parameters), parameters["steps"]
+    timeline.check_ahead(0, most_steps(parameters))
+    if "target_error" in parameters and is_drifting(timeline.last_change(steps), steps):
+        raise InputError(f"target_error needs a steady state, and the parameters still change at steps = {steps}")
+
+
+def check_of(study: Study, stored: Study | None) -> Check:
+    varied = study.varied_names
+    varied_constants = {*varied} - {*SWEEP_NAMES}
+
+    def check_particles(parameters: dict[str, Any]) -> None:
+        model = make_model(parameters)
+        check_all_is_used(model)
+        check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names)
+        refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
+        if model.formulas.ramps:
+            _check_ramps(parameters)
+        try:
+            check_resolution(model)
+        except InputError:
+            if not (stored and stored.covers(pick(parameters, varied))):
+                raise
+
+    return homogeneous.check if study.kind == "meanfield" else check_particles
+
+
+def check_points(team: Team, points: Plan, check: Check, combinations: int) -> bool:
+    """Each rank takes a share. Returns whether that was all of them."""
+    suspects = points.suspects(team.size)
+    share = team.share(len(suspects))
+    with team.together():
+        keys = points.check(suspects[share.start : share.stop].tolist(), check)
+    keys = team.merged_on_root(keys, list.__add__) or []
+    team.on_root(lambda: refuse_twins(keys))
+    return len(suspects) == combinations
+
+
+def require_memory_for(team: Team, points: Plan, tasks: Tasks, group_size: int) -> None:
+    """The largest points start together. One that does not fit even alone is left to fail by itself."""
+    size = min(group_size, team.size)
+    ranks = min(size, team.ranks_on_this_node)  # of one group, here
+
+    def needs() -> list[tuple[float, float]]:
+        chosen = (points[task.row] for task, _ in sampled(tasks))
+        return [bytes_needed(point.parameters, size) for point in chosen if not point.problem]
+
+    if team.size > size:
+        room, groups = room_for(team.ranks_on_this_node), math.ceil(team.ranks_on_this_node / size)
+        sizes = sorted((ranks * each + on_root for each, on_root in team.on_root(needs)), reverse=True)
+        largest = list(itertools.islice((size for size in sizes if size <= room), groups))
+        advice = "run fewer ranks on each node, or raise ranks_per_point"
+        require_room(team, sum(largest) * (len(largest) > 1), f"the {len(largest)} largest points", advice)
