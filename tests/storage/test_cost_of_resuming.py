@@ -61,6 +61,11 @@ def test_a_torn_write_is_undone_without_reading_the_snapshots(tmp_path, monkeypa
     Simulation(**MODEL, snapshot_every=2, field_every=4, output=tmp_path / "run").run(40 + writes % 2)
     killed = killed_in_mid_write(monkeypatch, tmp_path / "run", writes)
     assert (killed / ".writing").exists()
+    with monkeypatch.context() as patch:
+        patch.setattr(journal.Journal, "_list", None)
+        (steps, run), whole = (sppmpi.open(killed).frame_steps, sppmpi.open(killed)), sppmpi.open(tmp_path / "run")
+        assert len(steps) >= 20 and (run.frame(19).heading == whole.frame(19).heading).all()
+        assert run.frame().step == steps[-1]
     assert bytes_read(lambda: Simulation.resume(killed, steps=48 + writes % 2).run(0)) < 10 * FRAME  # of 21
     Simulation.resume(killed).run()
     assert_same_results(killed, tmp_path / "run")

@@ -1,10 +1,12 @@
 """Reading the folder of a run, also while it runs or after it was killed."""
 
+import contextlib
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,6 +31,7 @@ from .moments import Fields, Frame
 from .runfile import JOURNAL, RUN_FILE, WRITING
 from .snapshot import Snapshot, StoppedState
 from .sources import InFile, InJournal
+from .staging import Stage, StagedFile
 
 T = TypeVar("T")
 _MOST_FIELD_BYTES = 2e9  # for to_xarray
@@ -51,16 +54,28 @@ class Run:
         self.stop_reason: str | None = settings.get("stop_reason")
         self._journal = Journal(self.path / JOURNAL)
 
-    def _read(self, read: Callable[[InFile | InJournal], T]) -> T:
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[h5py.File]:
+        """A change that is half done is completed in memory."""
         if not (self._is_in_folder and (self.path / WRITING).exists()):
-            try:
-                with open_file(self._file) as file:
-                    if file.attrs["kind"] != self.kind:
-                        raise KeyError("it belongs to another run")
-                    return read(InFile(file, self._journalled_frames))
-            except UNREADABLE as error:
-                if not (self._is_in_folder and (self._journal.path.exists() or self.status == "starting")):
-                    raise InputError(f"cannot read {self._file}: {error}") from None
+            with open_file(self._file) as file:
+                yield file
+            return
+        with Stage(self._file) as stage:
+            if not stage.take_over(self.path / WRITING):
+                raise OSError("it was left in mid-write")
+            with StagedFile(stage) as file:
+                yield file
+
+    def _read(self, read: Callable[[InFile | InJournal], T]) -> T:
+        try:
+            with self._opened() as file:
+                if file.attrs["kind"] != self.kind:
+                    raise KeyError("it belongs to another run")
+                return read(InFile(file, self._journalled_frames))
+        except UNREADABLE as error:
+            if not (self._is_in_folder and (self._journal.path.exists() or self.status == "starting")):
+                raise InputError(f"cannot read {self._file}: {error}") from None
         return read(InJournal(self._journal))
 
     def _names(self, group: str) -> list[str]:

@@ -35,9 +35,9 @@ class RunFile:
         self.journal, self.undo = Journal(journal), Undo(undo, self.path, journal)
 
     @contextlib.contextmanager
-    def marked_as_torn(self) -> Iterator[None]:
+    def marked_as_torn(self, note: bytes = b"") -> Iterator[None]:
         """For one rank."""
-        self.marker.touch()
+        self.marker.write_bytes(note)
         yield
         self.marker.unlink()
 
@@ -55,7 +55,7 @@ class RunFile:
             with StagedFile(stage, "r+") as file:
                 yield file
             self.undo.prepare_for(stage)
-            with self.marked_as_torn():
+            with self.marked_as_torn(stage.noted()):
                 stage.apply()
 
     def create(self) -> None:

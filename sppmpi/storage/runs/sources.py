@@ -11,6 +11,7 @@ from ..rows import Rows
 from . import h5md
 from .journal import ADDRESSES, CHECKSUM, Journal
 from .snapshot import Snapshot
+from .staging import StagedFile
 
 _Frames = Callable[[], list[Rows]]  # the journal's entries for the snapshots
 
@@ -32,6 +33,8 @@ class InFile:
         index = snapshot.number
         for name in h5md.snapshot_elements(snapshot.parameters):  # fails here, not halfway, if the structures are torn
             self._file[name]["value"][index, :: h5md.chunk_length(snapshot.parameters["n"])]
+        if isinstance(self._file, StagedFile):
+            snapshot = snapshot._replace(addresses=h5md.frame_addresses(self._file, index))
         checksum = h5md.read_checksum(self._file, index)
         if checksum is None and index < len(frames := self._frames()):
             checksum = frames[index].values[CHECKSUM][0] if frames[index].steps[0] == snapshot.step else b""

@@ -9,6 +9,9 @@ from typing import Any
 import h5py
 
 from ..collective import FILE_OPTIONS
+from ..entry_log import MAGIC, encode, entries
+
+_MOST_NOTED = 1 << 22
 
 
 class Stage(io.RawIOBase):
@@ -59,6 +62,20 @@ class Stage(io.RawIOBase):
         """The offsets of those that the writes touch."""
         for offset, data in self.writes:
             yield from range(offset // length * length, min(offset + len(data), below), length)
+
+    def noted(self) -> bytes:
+        """The writes, for a reader who finds them half done. Nothing if they are large."""
+        if sum(len(data) for _, data in self.writes) > _MOST_NOTED:
+            return b""
+        return MAGIC + b"".join(encode(*write) for write in [*self.writes, (-self.size, b"")])
+
+    def take_over(self, note: Path) -> bool:
+        """Returns whether the note is whole."""
+        with note.open("rb") as file:
+            noted = [(entry.tag, entry.payload) for entry in entries(file)]
+        if is_whole := bool(noted and noted[-1][0] < 0):
+            self.writes, self.size = noted[:-1], -noted[-1][0]
+        return is_whole
 
     def apply(self) -> None:
         with self._path.open("r+b") as file:
