@@ -14,7 +14,7 @@ _SAMPLES = 1 << 14  # per rank, at most
 _LEAST_GAIN = 0.02  # moving particles costs a few steps' time
 _CROWDED = 1.25  # max/mean of the counts, from which equal areas will not do even as a beginning
 # In the units of work: a search for each rank that there is, with its messages, and moving a particle.
-_SEARCH_COST, _MOVE_COST = 400 * PARTICLE_COST, 5 * PARTICLE_COST
+_SEARCH_COST, _MOVE_COST = 1000 * PARTICLE_COST, 5 * PARTICLE_COST
 _SHARE_OF_A_RUN, _SHARE_OF_A_LOSS = 0.01, 0.2  # that those may take
 _USUAL_INTERVAL = 100
 

@@ -105,7 +105,8 @@ class Plan:
     def __init__(self, study: Study) -> None:
         self._study, self._replicas = study, int(study.arrangements.get("replicas", 1))
         self._resolve = _resolve_particles if study.kind == "particles" else _resolve_meanfield
-        self._combination = functools.lru_cache(MOST_AT_ONCE)(self._work_out)
+        remembered = MOST_AT_ONCE if math.prod(study.shape) <= MOST_AT_ONCE else 16
+        self._combination = functools.lru_cache(remembered)(self._work_out)
 
     def __len__(self) -> int:
         return math.prod(self._study.shape) * self._replicas
