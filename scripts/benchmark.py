@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmark_cluster import balancing, exchange, huge_sweep, resuming
 from benchmark_formulas import compilation, formulas, lammps
 from benchmark_measurements import measurements
 from timing import HERE, MPIRUN, Sides, compare, compiled_baseline, output_of, timed, worker
@@ -201,6 +202,7 @@ def large(scratch: Path, repeats: int) -> None:
 
 PARTS = {part.__name__: part for part in (speed, avx2, extras, ranks, counts, startup, sweeps, kinetic, large)}
 PARTS |= {part.__name__: part for part in (formulas, lammps, compilation, measurements)}
+PARTS |= {part.__name__: part for part in (resuming, huge_sweep, balancing, exchange)}
 
 
 def main() -> None:
