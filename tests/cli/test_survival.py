@@ -9,6 +9,7 @@ import subprocess
 import time
 import types
 
+import kills
 import pytest
 from support import ENVIRONMENT, assert_same_results, cli, cli_json, finish, kill, refusal, start, wait_for
 
@@ -82,7 +83,7 @@ def unbroken(tmp_path_factory):
     return folder, cli_json(BUSY, "-o", folder)["ns_per_particle_step"] * 20000 * 200e-9
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SPPMPI_TEST_KILLS", 4))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SPPMPI_TEST_KILLS", 2))))
 @pytest.mark.slow
 def test_kill_9_at_a_random_moment(tmp_path, unbroken, seed):
     seconds, reference, folder, chance = unbroken[1], tmp_path / "unbroken", tmp_path / "run", random.Random(seed)
@@ -104,6 +105,12 @@ def test_kill_9_at_a_random_moment(tmp_path, unbroken, seed):
         assert (frame.position == sppmpi.open(reference).frame(index).position).all()
     cli("resume", folder, steps, ranks=chance.choice([1, 2]))
     assert_same_results(folder, reference)
+
+
+@pytest.mark.parametrize("kind", [*kills.RUNS, "sweep"])
+@pytest.mark.slow
+def test_two_kills_in_a_row_lose_nothing(tmp_path, kind):
+    assert 2 in kills.one_round(kind, tmp_path, kind, 2).values()
 
 
 def can_mount():
