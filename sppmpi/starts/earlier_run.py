@@ -28,7 +28,8 @@ def from_run(team: Team, path: Path) -> Source:
     run = team.on_root(lambda: Run(path))
     if run.kind != "particles":
         raise InputError(f"init = {path} holds a {run.kind} run, not particles")
-    checkpoint, steps = newest_good(team, path), team.on_root(lambda: run._steps(POSITION))
+    folder = run.path if run.status == "stopped" else path  # its run.h5 lacks the last state
+    checkpoint, steps = newest_good(team, folder), team.on_root(lambda: run._steps(POSITION))
     units = units_of(run.parameters)
     if checkpoint and not (len(steps) and steps[-1] > checkpoint.step):
         step, pieces = checkpoint.step, lambda: as_pieces(units, checkpoint.pieces(team))

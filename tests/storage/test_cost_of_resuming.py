@@ -126,7 +126,7 @@ def test_an_early_stop_writes_the_particles_once_and_readers_still_get_them(tmp_
     assert list(run.frame_steps) == [7] and run.fields().density.mean() == pytest.approx(2)
     np.testing.assert_array_equal(run.frame().position, expected.position)
     np.testing.assert_array_equal(run.frame().image, expected.image)
-    assert Simulation(init=folder).state_hash == simulation.state_hash
+    assert Simulation(init=folder).state_hash == Simulation(init=folder / "run.h5").state_hash == simulation.state_hash
 
 
 def test_the_addresses_of_chunks_are_those_that_hdf5_gives(tmp_path, monkeypatch):
