@@ -5,7 +5,7 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -49,10 +49,11 @@ def new_draft_of(path: Path) -> Path:
     return path.with_name(f".draft-{uuid.uuid4().hex[:8]}-{path.name}")
 
 
-def remove_drafts(path: Path) -> None:
-    """Those that killed jobs have left."""
-    for draft in path.parent.glob(f".draft-*{path.name}"):
-        draft.unlink(missing_ok=True)
+def remove_drafts(folder: Path, patterns: Iterable[str]) -> None:
+    """The new drafts that killed jobs have left."""
+    for pattern in map(Path, patterns):
+        for draft in folder.glob(str(pattern.with_name(f".draft-{'[0-9a-f]' * 8}-{pattern.name}"))):
+            draft.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,11 @@
 """A result folder: its settings, and the lease that keeps a second job out. For one rank to use."""
 
 import contextlib
+import fcntl
 import json
 import os
 import shutil
+import time
 import uuid
 import weakref
 from collections.abc import Iterator
@@ -14,7 +16,7 @@ from ..errors import InputError, describe
 from ..version import __version__
 from .files import FORMAT_VERSION, check_format, remove_drafts, replacing, sync
 from .lease import PREFIX, Lease
-from .ownership import in_the_way, inner_results, remove_files, remove_if_empty
+from .ownership import WITH_NEW_DRAFTS, in_the_way, inner_results, remove_files, remove_if_empty
 
 SETTINGS = "settings.json"
 _LOCK_OF_FORMAT_1 = ".lock"
@@ -44,6 +46,19 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path / SETTINGS} is damaged, or is not from sppmpi") from None
     check_format(path, version)
     return settings
+
+
+def _is_held_by_an_old_release(path: Path) -> bool:
+    with contextlib.suppress(OSError), (path / _LOCK_OF_FORMAT_1).open("r+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.1)  # another newcomer may be trying it too
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return True
+    return False
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
@@ -122,14 +137,14 @@ class Folder:
         if self._lock:
             return
         with _as_bad_input(f"write in {self.path}"):
-            self._lock = Lease.take(self.path, shared=shared)
+            self._lock = None if _is_held_by_an_old_release(self.path) else Lease.take(self.path, shared=shared)
             if self._lock is None:
                 raise InputError(f"{self.path} is in use by another job")
             if not shared:
                 self._clear_up_after_the_dead()
 
     def _clear_up_after_the_dead(self) -> None:
-        remove_drafts(self.path / SETTINGS)
+        remove_drafts(self.path, (SETTINGS, *WITH_NEW_DRAFTS))
         for lease in self.path.glob(f"{PREFIX}*"):
             if not lease.name.startswith(f"{PREFIX}folder"):  # the others are only held beside one on the folder
                 lease.unlink(missing_ok=True)

@@ -58,15 +58,14 @@ class _Holder(NamedTuple):
     def excludes(self, other: "_Holder") -> bool:
         return other != self and other.topic == self.topic and "alone" in (other.mode, self.mode)
 
-    def runs_here(self) -> bool:
-        try:
-            os.kill(int(self.process), 0)
+    def runs_here(self) -> bool | None:
+        """None if this user may not look at the process."""
+        if not (self.process.isdigit() and self.birth.isdigit() and psutil.pid_exists(int(self.process))):
+            return False
+        with contextlib.suppress(psutil.Error):
             process = psutil.Process(int(self.process))
             return process.status() != psutil.STATUS_ZOMBIE and abs(_birth(process) - int(self.birth)) <= 2
-        except (PermissionError, psutil.AccessDenied):  # another user's
-            return True
-        except (ProcessLookupError, psutil.NoSuchProcess, ValueError):
-            return False
+        return None
 
 
 def _touched(folder: int, name: str, flags: int = os.O_RDONLY) -> float:
@@ -165,8 +164,9 @@ class Lease:
             os.close(afresh)
 
     def _is_alive(self, holder: _Holder) -> bool | None:
-        if holder.machine == self._own.machine:
-            return holder.inode == self._own.inode and holder.runs_here()
+        is_here = holder.machine == self._own.machine
+        if is_here and (runs := holder.inode == self._own.inode and holder.runs_here()) is not None:
+            return runs
         touched = _touched(self._folder, holder.name)
         return self._watches.setdefault(holder, _Watch(touched)).is_alive(touched)
 

@@ -1,5 +1,6 @@
 """File systems whose locks bind one node only, or fail. SPPMPI_TEST_TRIALS sets how often the shards race."""
 
+import fcntl
 import json
 import os
 import shutil
@@ -106,6 +107,16 @@ def test_shared_leases_exclude_only_a_sole_one_and_a_copy_is_free(tmp_path):
     held = [Lease.take(folder, shared=True), Lease.take(folder, shared=True), Lease.take(folder, "turn")]
     assert all(held) and Lease.take(folder, patience=0) is None
     assert Lease.take(shutil.copytree(folder, tmp_path / "b"), patience=0)
+
+
+def test_a_job_of_the_first_release_keeps_its_folder_and_a_dead_ones_drafts_go(tmp_path):
+    Simulation(n=50, box=5, eta=1, output=tmp_path / "run").run(1)
+    (draft := tmp_path / "run/.draft-0123abcd-initial.state").touch()
+    with (tmp_path / "run/.lock").open("wb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="in use"):
+            Simulation.resume(tmp_path / "run")
+    assert Simulation.resume(tmp_path / "run").step == 1 and not draft.exists()
 
 
 def elsewhere(monkeypatch, take):

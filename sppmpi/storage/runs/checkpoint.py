@@ -19,7 +19,7 @@ from ...errors import InputError, SppmpiError, warn
 from ...kernels.state import PIECE, Records
 from ...parallel.team import Team
 from ..checksum import checksum
-from ..files import FORMAT_VERSION, check_format, new_draft_of, remove_drafts, require_space, swap_in
+from ..files import FORMAT_VERSION, check_format, new_draft_of, require_space, swap_in
 from ..ownership import CHECKPOINTS
 
 _MAGIC = b"sppmpi state\r\n\x1a\n"
@@ -130,7 +130,6 @@ def write_checkpoint(
 
     def begin() -> None:
         path.parent.mkdir(exist_ok=True)
-        remove_drafts(path)
         require_space(path.parent, record_size * written.records)
         draft.touch()
         _write_part(draft, 0, len(_MAGIC), [_MAGIC])

@@ -86,6 +86,8 @@ class RunFile:
                 stored, index = len(file[h5md.POSITION]["step"]), h5md.begin_frame(file, step)
             if index < stored:  # there is no way back to the frame that this one replaces
                 self.undo.seal()
+                with Stage(self.path) as stage:
+                    self.undo.prepare_for(stage)  # or the rows would look like a change from outside
             return index
 
         def finish() -> None:

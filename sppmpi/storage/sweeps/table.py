@@ -147,7 +147,7 @@ def write_sweep(team: Team, folder: Path, description: Mapping[str, Any], table:
 
     def begin() -> dict[str, Widths]:
         assert table is not None
-        remove_drafts(folder / SWEEP_FILE)
+        remove_drafts(folder, [SWEEP_FILE])
         layout, whole = _lay_out(draft, description, table)
         for entries in np.array_split(whole.entries[whole.entries[:, 2:].any(axis=1)], team.size):
             used, entries[:, 0] = np.unique(entries[:, 0], return_inverse=True)
