@@ -10,10 +10,11 @@ from ..errors import InputError
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.options import read_switch
+from ..parameters.plan import MOST_AT_ONCE
 from ..parameters.study import make_study, read_study_file
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
-from ..storage.sweeps.reader import Sweep
+from ..storage.sweeps.reader import Sweep, UnreadSweep
 from .estimate import Estimate
 from .runner import SweepJob
 
@@ -79,4 +80,4 @@ def sweep(
     if read_switch("dry_run", dry_run):
         return job.dry_run(read_switch("overwrite", overwrite))
     job.run(read_switch("overwrite", overwrite), progress)
-    return Sweep(Path(output))
+    return UnreadSweep(job.path) if job.summary["points"] > MOST_AT_ONCE else Sweep(Path(output))

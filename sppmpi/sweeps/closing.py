@@ -10,6 +10,7 @@ from .. import signals
 from ..errors import StoppedEarly
 from ..parallel.team import Team
 from ..parameters.plan import Plan, Point
+from ..simulation.pace import Deadline
 from ..storage.sweeps.folder import SweepFolder
 from ..storage.sweeps.point_log import LoggedPoint, read_logs
 from ..storage.sweeps.table import Table, table_of, write_sweep
@@ -28,9 +29,11 @@ class Closing:
         self.statuses = at_the_start  # on rank 0
         self._table: Table | None = None
         self._has_turn = self._is_large = False
+        self._deadline: Deadline | None = None  # a job that has only the table left has none, so it gets written
 
-    def close(self, team: Team, description: Mapping[str, Any], was_stopped: bool) -> bool:
+    def close(self, team: Team, description: Mapping[str, Any], was_stopped: bool, deadline: Deadline | None) -> bool:
         """Returns whether a table is owed, which the same command will write."""
+        self._deadline = deadline
         is_signalled = bool(team.total(signals.received()))
         if team.on_root(lambda: self._prepare(was_stopped, is_signalled)):
             write_sweep(team, self._tallies.folder, description, self._table)
@@ -38,7 +41,7 @@ class Closing:
 
     def _prepare(self, was_stopped: bool, is_signalled: bool) -> bool:
         while not (has_turn := self._folder.take_turn(_PATIENCE)):
-            if was_stopped or is_signalled or signals.received():
+            if was_stopped or is_signalled or self._must_stop():
                 break
         tallied, _, log_bytes = self._tallies.read()
         self._has_turn, self._is_large = has_turn, is_large(len(self._points), log_bytes)
@@ -54,8 +57,11 @@ class Closing:
         """By another task, since this one began."""
         return bool(self._folder.settings["status"] == "finished")
 
+    def _must_stop(self) -> bool:
+        return bool(signals.received() or (self._deadline and self._deadline.reason()))
+
     def _give_way(self) -> None:
-        if self._is_large and signals.received():
+        if self._is_large and self._must_stop():
             raise StoppedEarly
 
     def _make_table(self, tallied: Statuses) -> None:

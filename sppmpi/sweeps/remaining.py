@@ -100,7 +100,7 @@ class Remaining:
         logs, self._points = (read_logs(self._path), list(plan)) if is_surveyed else ({}, [])
         for row, point in enumerate(self._points):
             self.statuses[row] = STATUSES.index(logs[point.key].status) if point.key in logs else MISSING
-        self._keys = {point.key for point in self._points}
+        self._logs, self._tallies, self._keys = logs, tallies, {point.key for point in self._points}
         self._done = {key for key, logged in logs.items() if logged.status == "done"}
         self._lines = _by_line(logs, settings) if logs and study.kind == "particles" else {}
 
@@ -136,6 +136,12 @@ class Remaining:
         return max(
             [kept, *(checkpoint_steps(folder_of(self._path, point.key)) if point.key in self._in_progress else ())]
         )
+
+    def spare_later_jobs_the_survey(self) -> None:
+        """Unless they need the logs anyway, to find the runs that their points build on."""
+        if len(self._points) > _MOST_ROWS_IN_A_MOMENT and not self.tasks(np.arange(len(self._points))).building_on:
+            found = ((row, self._logs.get(point.key)) for row, point in enumerate(self._points))
+            self._tallies.add_missing((one.path, row, one.status, one.start) for row, one in found if one)
 
     def refuse_fewer_steps(self) -> None:
         """Those runs would be computed again, only to be shorter. Where [vary] lists lengths, that is meant."""

@@ -112,6 +112,7 @@ class SweepJob:
         def begin() -> None:
             folder.take_turn()
             self._remaining.rename_folders()
+            self._remaining.spare_later_jobs_the_survey()
             folder.begin(description)
 
         try:
@@ -218,7 +219,9 @@ class SweepJob:
         closing = Closing(
             folder, self._points, self._tallies, self._remaining.statuses if team.is_root else np.empty(0, np.uint8)
         )
-        owes_the_table = closing.close(team, self.study.description(), was_stopped)
+        owes_the_table = closing.close(
+            team, self.study.description(), was_stopped, self.deadline if len(self._tasks) else None
+        )
         counts = team.on_root(lambda: np.bincount(closing.statuses, minlength=len(STATUSES)).tolist())
         self.summary = {"points": sum(counts)} | dict(zip(STATUSES[::-1], counts[::-1], strict=True)) | self.summary
         own, undone = team.on_root(lambda: (len(self._own), int((closing.statuses[self._own] != DONE).sum())))

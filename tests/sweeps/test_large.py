@@ -51,6 +51,25 @@ def test_a_changed_study_still_builds_on_its_logs(tmp_path, whole):
     assert sweep.status == "finished" and sweep.to_pandas().equals(whole)
 
 
+def test_added_values_cost_one_survey_and_the_order_of_fixed_ones_none(tmp_path, monkeypatch, whole):
+    sppmpi.sweep(STUDY, tmp_path / "s", replicas=1)
+    sppmpi.sweep(STUDY, tmp_path / "s", shard=(0, 2))
+    monkeypatch.setattr(remaining, "read_logs", None)
+    monkeypatch.setattr("sppmpi.sweeps.api.MOST_AT_ONCE", 3)
+    sweep = sppmpi.sweep(dict(reversed(STUDY.items())), tmp_path / "s", shard=(1, 2))
+    assert "table" not in vars(sweep) and sweep.status == "finished"
+    assert sweep.to_pandas()[whole.columns].equals(whole)
+
+
+def test_the_stop_file_breaks_off_the_table_unless_nothing_else_is_left(tmp_path, monkeypatch, whole):
+    monkeypatch.setenv("SPPMPI_STOP_FILE", str(tmp_path / "stop"))
+    monkeypatch.setattr("sppmpi.simulation.pace._LOOK_SECONDS", 0)
+    monkeypatch.setattr(closing, "up_to_date", lambda point, logged: (tmp_path / "stop").touch() or logged)
+    with pytest.raises(StoppedEarly, match="before sweep.h5 was written"):
+        sppmpi.sweep(STUDY, tmp_path / "s")
+    assert sppmpi.sweep(STUDY, tmp_path / "s").to_pandas().equals(whole)
+
+
 @pytest.mark.parametrize("harm", ["cut", "flipped", "no tally", "wild tally"])
 def test_a_tally_that_is_wrong_costs_no_point(tmp_path, whole, added, harm):
     sppmpi.sweep(STUDY, tmp_path / "s", shard=(0, 2))

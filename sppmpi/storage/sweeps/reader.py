@@ -230,3 +230,16 @@ class Sweep:
 
     def __exit__(self, *exception: object) -> None:
         """As for a run, there is nothing to close."""
+
+
+class UnreadSweep(Sweep):
+    """It reads the folder when it is first used, so a rank that never looks at a huge table does not hold it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or name == "path" or "_source" in vars(self):
+            raise AttributeError(name)
+        Sweep.__init__(self, self.path)
+        return getattr(self, name)

@@ -8,13 +8,14 @@ import hashlib
 import json
 import os
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..files import replacing
 from ..ownership import POINT_LOGS
 
 STATUSES = ("missing", "failed", "done")  # a later one outranks an earlier one
@@ -29,7 +30,8 @@ class Tallies:
 
     def __init__(self, folder: Path, description: Mapping[str, Any], rows: int) -> None:
         self.folder, self._rows = folder, rows
-        self._suffix = f".{hashlib.sha256(json.dumps(description).encode()).hexdigest()[:16]}.tally"
+        text = json.dumps([description, list(description["vary"])], sort_keys=True)  # only that order moves rows
+        self._suffix = f".{hashlib.sha256(text.encode()).hexdigest()[:16]}.tally"
 
     def path_of(self, log: Path) -> Path:
         return log.with_suffix(self._suffix)
@@ -40,7 +42,10 @@ class Tallies:
         for log in self.folder.glob(POINT_LOGS):
             with log.open("rb") as file:  # opened, or NFS may give a size that it remembers
                 total += (size := os.fstat(file.fileno()).st_size)
-            data = self.path_of(log).read_bytes() if self.path_of(log).exists() else b"none"
+            try:
+                data = self.path_of(log).read_bytes()
+            except FileNotFoundError:
+                data = b"none"
             whole = memoryview(data)[len(MAGIC) :]
             records = np.frombuffer(whole, "<u4,<u4,<i8", len(whole) // RECORD.size)
             rows, marks = (records[field][records["f2"] <= size] for field in ("f0", "f1"))
@@ -49,6 +54,15 @@ class Tallies:
             else:
                 covers_all = False
         return statuses, covers_all, total
+
+    def add_missing(self, entries: Iterable[tuple[Path, int, str, int]]) -> None:
+        """For the logs of an earlier study. An entry is its log, its row, its status and its start."""
+        lacking = {log: [MAGIC] for log in self.folder.glob(POINT_LOGS) if not self.path_of(log).exists()}
+        for log, row, status, start in entries if lacking else ():
+            lacking.get(log, []).append(RECORD.pack(row, STATUSES.index(status), start + 1))
+        for log, records in lacking.items():
+            with replacing(self.path_of(log)) as draft:
+                draft.write_bytes(b"".join(records))
 
     def remove(self) -> None:
         for log in self.folder.glob(POINT_LOGS):
