@@ -88,6 +88,9 @@ def _path(text: str) -> Path:
     return Path(text)
 
 
+_OF_ANOTHER_MODEL = ("eta", "noise", "rule", "model", "neighbours", "walls")  # a theory cannot pass over these
+
+
 def given_parameters(team: Team, arguments: argparse.Namespace, is_shared: bool = False) -> dict[str, Any]:
     """The file's parameters with the flags over them. Their values are still unchecked.
 
@@ -107,7 +110,7 @@ def _from_file(team: Team, arguments: argparse.Namespace, is_shared: bool) -> di
     foreign = [
         key
         for key in from_file
-        if is_shared and canonical(key) in {*PARTICLE_NAMES, *KINETIC_NAMES} - {*names, "eta", "noise", "rule", "model"}
+        if is_shared and canonical(key) in {*PARTICLE_NAMES, *KINETIC_NAMES} - {*names, *_OF_ANOTHER_MODEL}
     ]
     if foreign and team.is_root:
         warn(f"this command does not use {', '.join(foreign)} from {arguments.config}")

@@ -1,21 +1,20 @@
 """What a rule can ask about a block of particles, while it writes its part of a step."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy import int32, int64
 
-from .cells import Grid
+from ..parameters.model import Closed
 from .columns import Column
 from .cpu import WIDTH
 from .flow import loop, when
 from .images import Images
-from .neighbours import Row, find_candidates
 from .philox import random_words
 from .rows import Window, plane
 from .state import CORE_COLUMNS, HEADING, ID, X, Y
-from .sums import Pair, Term, sum_over_neighbours
+from .sums import Pair, Term
 from .totals import add_exactly
 from .vectors import (
     Headings,
@@ -26,7 +25,6 @@ from .vectors import (
     Words,
     builder,
     filled,
-    lane_numbers,
     load,
     mask_bits,
     store,
@@ -40,8 +38,8 @@ NO_FAULT = 2**63 - 1
 class Needs:
     """What a rule turns out to need, noted as it writes its code."""
 
-    def __init__(self, columns: Sequence[Column], images: Images | None) -> None:
-        self.columns, self.images = columns, images
+    def __init__(self, columns: Sequence[Column], images: Images | None, closed: Closed) -> None:
+        self.columns, self.images, self.closed = columns, images, closed
         self.parameters: list[str] = []
         self.shown: dict[Hashable, tuple[int, np.dtype[np.generic]]] = {}  # the plane and the type
         self.kept_terms = 0
@@ -62,7 +60,7 @@ class Block:
 
     def __init__(self, needs: Needs, moment: Moment, window: Window, slot: Vector) -> None:
         self._needs, self._window, self._slot, self._parameters = needs, window, slot, moment.parameters
-        self.seed, self.step = moment.seed, moment.step
+        self.seed, self.step, self.closed = moment.seed, moment.step, needs.closed
         self.x: Positions = load(plane(window, X, int64), slot)  # a ghost's lies outside the box
         self.y: Positions = load(plane(window, Y, int64), slot)
         self.heading: Headings = load(plane(window, HEADING, int32), slot)
@@ -91,11 +89,21 @@ class Block:
         store(plane(self._window, number, dtype), self._slot, value)
 
 
+class Neighbourhood(Protocol):
+    """Who a particle's neighbours are. Each method is for the block at `slot`."""
+
+    def has_neighbours(self, slot: Vector) -> Mask:
+        """The lanes that hold a particle whose neighbours are at hand. What the others compute is thrown away."""
+
+    def sum(
+        self, window: Window, slot: Vector, kept: Pointer, terms_of: Callable[[Pair], Sequence[Term]]
+    ) -> tuple[list[Vector], int]:
+        """As `sum_over_neighbours` in sums.py."""
+
+
 class Surroundings(NamedTuple):
-    grid: Grid
-    rows: list[Row]
+    neighbourhood: Neighbourhood
     kept_terms: Pointer
-    stop: Vector  # the slot after the row's last own particle
     report: Pointer
 
 
@@ -105,7 +113,7 @@ class OwnBlock(Block):
     def __init__(self, needs: Needs, moment: Moment, window: Window, slot: Vector, around: Surroundings) -> None:
         super().__init__(needs, moment, window, slot)
         self._around = around
-        self._is_real = lane_numbers() < around.stop - slot
+        self._is_real = around.neighbourhood.has_neighbours(slot)
 
     def shown(self, key: Hashable, by: Pair | None = None) -> Vector:
         """What these particles have shown, or else the candidate of a pair."""
@@ -113,10 +121,8 @@ class OwnBlock(Block):
         return load(values, self._slot) if by is None else filled(values[by.slot], values.dtype)
 
     def sum(self, terms_of: Callable[[Pair], Sequence[Term]]) -> list[Vector]:
-        """Over the particles within the radius, each one itself included."""
-        grid, rows, kept_terms, stop, _ = self._around
-        candidates = find_candidates(self._window, grid, rows, self._slot, stop)
-        sums, kept = sum_over_neighbours(self._window, self._slot, candidates, kept_terms, terms_of)
+        """Over the neighbours, each particle itself included."""
+        sums, kept = self._around.neighbourhood.sum(self._window, self._slot, self._around.kept_terms, terms_of)
         self._needs.kept_terms = max(self._needs.kept_terms, kept)
         return sums
 

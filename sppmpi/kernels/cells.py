@@ -119,15 +119,15 @@ def _repeat_last(lanes: Vector) -> Vector:
 
 
 @subroutine
-def sort_by_cell(grid: Grid, count: int, cell_array: Indices, first_array: Indices, order_array: Indices) -> None:
+def sort_by_cell(cells: int, count: int, cell_array: Indices, first_array: Indices, order_array: Indices) -> None:
     """Afterwards order[first[c]:first[c + 1]] lists the particles of cell c."""
     cell, first, order = address(cell_array), address(first_array), address(order_array)
     carry = filled(0, int32)
-    for c in range(0, grid.cells + 3, WIDTH):
+    for c in range(0, cells + 3, WIDTH):
         store(first, c, carry)
     for i in range(count):
         first[cell[i] + 2] += 1
-    for c in range(0, grid.cells + 3, WIDTH):
+    for c in range(0, cells + 3, WIDTH):
         sums = _running_sum(load(first, c))
         store(first, c, sums + carry)
         carry += _repeat_last(sums)

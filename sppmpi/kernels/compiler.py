@@ -21,6 +21,7 @@ from . import cpu
 
 Function = TypeVar("Function", bound=Callable[..., object])
 ZERO = cast(int, np.intp(0))  # to numba a plain 0 is a type of its own, for which it compiles a callee again
+word = cast(Callable[[Any], int], np.int64)  # to numba, int() leaves a narrower integer as it is
 _FLAGS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 
 
@@ -42,7 +43,7 @@ def cache_folder() -> Path | None:
     when processes store different builds of one function at once. Here all builds are equal.
     """
     digest = hashlib.sha256(repr((numba.__version__, cpu.NAME, cpu.FEATURES)).encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]

@@ -40,6 +40,19 @@ def loop(start: Operand, stop: Operand, stride: int = 1) -> Iterator[Vector]:
     builder().position_at_end(after)
 
 
+@contextlib.contextmanager
+def as_long_as(goes_on: Variable) -> Iterator[None]:
+    """As a `while`."""
+    test, body, after = (builder().append_basic_block() for _ in range(3))
+    builder().branch(test)
+    builder().position_at_end(test)
+    builder().cbranch(goes_on.value.value, body, after)
+    builder().position_at_end(body)
+    yield
+    builder().branch(test)
+    builder().position_at_end(after)
+
+
 def when(condition: Vector, likely: bool | None = None) -> contextlib.AbstractContextManager[object]:
     """As an `if` on a scalar."""
     branch: contextlib.AbstractContextManager[object] = builder().if_then(condition.value, likely)

@@ -39,25 +39,30 @@ def plane(window: Window, number: Operand, dtype: DTypeLike) -> Pointer:
     return view(window.memory, window.stride * 3 * (number + COARSE_PLANES), dtype)
 
 
-@subroutine
-def load_row(window: Window, slot: int, grid: Grid, row: int, source: Particles, first: Pointer, order: Pointer) -> int:
-    """Returns the number of particles in the row, ghosts included."""
-    start = first[row * grid.columns]
-    count: int = first[(row + 1) * grid.columns] - start
+@inlined
+def copy_into(window: Window, slot: int, source: Particles, order: Pointer, count: int) -> None:
     x, y = plane(window, X, int64), plane(window, Y, int64)
     heading, ids = plane(window, HEADING, int32), plane(window, ID, int64)
     source_x, source_y = address(source.x), address(source.y)
     source_heading, source_ids = address(source.heading), address(source.id)
     for k in range(count):
-        i = order[start + k]
+        i = order[k]
         x[slot + k], y[slot + k] = source_x[i], source_y[i]
         heading[slot + k], ids[slot + k] = source_heading[i], source_ids[i]
     for column in range(len(source.extra)):
         extra = plane(window, CORE_COLUMNS + column, int64)
         source_extra = view(address(source.extra), column * len(source.x), int64)
         for k in range(count):
-            extra[slot + k] = source_extra[order[start + k]]
+            extra[slot + k] = source_extra[order[k]]
 
+
+@subroutine
+def load_row(window: Window, slot: int, grid: Grid, row: int, source: Particles, first: Pointer, order: Pointer) -> int:
+    """Returns the number of particles in the row, ghosts included."""
+    start = first[row * grid.columns]
+    count: int = first[(row + 1) * grid.columns] - start
+    copy_into(window, slot, source, view(order, start, int32), count)
+    x, y = plane(window, X, int64), plane(window, Y, int64)
     floor = grid.bottom + (row & -ROWS_PER_FLOOR) * RADIUS
     coarse_x, coarse_y = plane(window, COARSE_X, int32), plane(window, COARSE_Y, float32)
     for k in range(slot, slot + count, WIDTH):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy import float64, int32, int64
 from numpy.typing import NDArray
 
+from ..parameters.model import Closed
 from .block import FAULT_WORDS, NO_FAULT, Block, Moment, Needs, OwnBlock, Surroundings
 from .cells import Grid
 from .columns import Column
@@ -17,12 +18,14 @@ from .cpu import WIDTH
 from .flow import loop
 from .images import Images
 from .machine_code import Library, as_pointer
-from .neighbours import Row
+from .nearest.lists import LISTED_WORDS, Listed
 from .philox import as_signed
 from .rows import COARSE_PLANES, Window
 from .state import Integers
+from .sums import WithinRadius
 from .totals import DIGITS
 from .vectors import Headings, Positions, Vector, convert, reinterpret, select, store
+from .walls import reflected
 
 Values = Mapping[str, float | NDArray[float64]]  # of parameters; an array has a value for each of some steps
 
@@ -60,6 +63,13 @@ class Rule(abc.ABC):
         raise NotImplementedError
 
 
+class Space(NamedTuple):
+    """What a rule's code must know of the box and of the search for neighbours."""
+
+    closed: Closed
+    has_lists: bool  # a search lists the neighbours; else they are those within the radius
+
+
 class Program(NamedTuple):
     """A compiled rule with its numbers, as the step's kernel takes it."""
 
@@ -77,8 +87,13 @@ NO_PROGRAM = Program(0, 0, 0, 0, 0, 0, np.empty((0, 0)), np.empty(0, int64))
 
 
 class CompiledRule:
-    def __init__(self, rule: Rule, columns: Sequence[Column], images: Images | None) -> None:
-        self.rule, self._needs, self._library = rule, Needs(columns, images), Library()
+    def __init__(self, rule: Rule, columns: Sequence[Column], images: Images | None, space: Space) -> None:
+        self.rule, self._space, self._needs, self._library = (
+            rule,
+            space,
+            Needs(columns, images, space.closed),
+            Library(),
+        )
         self._write_show()
         self._write_update()
         self._library.compile()
@@ -86,7 +101,7 @@ class CompiledRule:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Machine code cannot be copied, but a simulation can."""
-        return compiled, (self.rule, self._needs.columns, self._needs.images)
+        return compiled, (self.rule, self._needs.columns, self._needs.images, self._space)
 
     @contextlib.contextmanager
     def _function(self, name: str, more: int) -> Iterator[tuple[Moment, Window, Vector, Vector, list[Vector]]]:
@@ -100,11 +115,11 @@ class CompiledRule:
             self.rule.show(Block(self._needs, moment, window, slot))
 
     def _write_update(self) -> None:
-        with self._function("update", 15 + len(Grid._fields)) as (moment, window, start, stop, others):
-            rows = [Row(as_pointer(others[k], int32), others[k + 3]) for k in range(3)]
-            kept, report, x, y, ids, extra = (as_pointer(word, int64) for word in others[6:12])
-            heading, (capacity, written, *grid) = as_pointer(others[12], int32), others[13:]
-            around = Surroundings(Grid._make(grid), rows, kept, stop, report)
+        kind, words = (Listed, LISTED_WORDS) if self._space.has_lists else (WithinRadius, 6 + len(Grid._fields))
+        with self._function("update", 9 + words) as (moment, window, start, stop, others):
+            kept, report, x, y, ids, extra = (as_pointer(word, int64) for word in others[:6])
+            heading, capacity, written = as_pointer(others[6], int32), *others[7:9]
+            around = Surroundings(kind.from_words(others[9:], start, stop), kept, report)
 
             def block_at(slot: Vector) -> OwnBlock:
                 return OwnBlock(self._needs, moment, window, slot, around)
@@ -114,7 +129,7 @@ class CompiledRule:
                 self.rule.sum_up(block_at(slot))
             with loop(start, stop, WIDTH) as slot:
                 particles, place = block_at(slot), written + slot - start
-                update = self.rule.update(particles)
+                update = self._with_walls(particles, self.rule.update(particles))
                 store(x, place, particles.x + update.dx)
                 store(y, place, particles.y + update.dy)
                 store(heading, place, update.heading)
@@ -123,6 +138,15 @@ class CompiledRule:
                     value = update.columns.get(name, particles.columns[name])
                     value = next_value(particles, update) if next_value and self.rule.is_a_step else value
                     store(extra, capacity * k + place, reinterpret(value, int64))
+
+    def _with_walls(self, particles: OwnBlock, update: Update) -> Update:
+        for axis, (name, start) in enumerate((("x", particles.x), ("y", particles.y))):
+            if self._space.closed[axis] and self.rule.is_a_step:
+                moved = start + (update.dx, update.dy)[axis]
+                place, heading = reflected(axis, moved, update.heading, particles.parameter(f"box {name}"))
+                moves = (place - start, update.dy) if axis == 0 else (update.dx, place - start)
+                update = Update(heading, *moves, update.columns)
+        return update
 
     def _with_crossings(self, particles: OwnBlock, update: Update) -> Vector:
         word = particles.id_word
@@ -144,5 +168,5 @@ class CompiledRule:
 
 
 @functools.lru_cache(maxsize=64)
-def compiled(rule: Rule, columns: Sequence[Column], images: Images | None = None) -> CompiledRule:
-    return CompiledRule(rule, columns, images)
+def compiled(rule: Rule, columns: Sequence[Column], images: Images | None, space: Space) -> CompiledRule:
+    return CompiledRule(rule, columns, images, space)

@@ -28,7 +28,7 @@ from .state import PADDING, Indices, Integers, Particles, Records
 from .vectors import Pointer
 
 PHASES = ("halo", "sort", "align and move", "observe")
-_HALO, _SORT, _ALIGN, _OBSERVE = range(4)
+HALO, SORT, ALIGN, OBSERVE = range(4)
 
 _clock_gettime = types.ExternalFunction("clock_gettime", types.intc(types.intc, types.CPointer(types.int64)))
 _MONOTONIC = time.CLOCK_MONOTONIC
@@ -64,7 +64,26 @@ class Stretch(NamedTuple):
 
 
 @inlined
-def _lap(clock: Pointer, phase: int) -> None:
+def start_clock(scratch: Scratch) -> Pointer:
+    _clock_gettime(np.intc(_MONOTONIC), address(scratch.clock))
+    return address(scratch.clock)
+
+
+@inlined
+def moment_of(program: Program, step: int) -> tuple[int, int, Pointer]:
+    row = min(step - program.first_step, len(program.parameters) - 1)
+    return program.seed, step, view(address(program.parameters), row * program.parameters.shape[1], np.float64)
+
+
+@inlined
+def destination(target: Particles) -> tuple[Pointer, Pointer, Pointer, Pointer, Pointer, int]:
+    """As a rule's `update` takes it."""
+    x, y, ids = address(target.x), address(target.y), address(target.id)
+    return x, y, ids, address(target.extra), address(target.heading), len(target.x)
+
+
+@inlined
+def lap(clock: Pointer, phase: int) -> None:
     before = clock[0] * 10**9 + clock[1]
     _clock_gettime(np.intc(_MONOTONIC), clock)
     clock[2 + phase] += clock[0] * 10**9 + clock[1] - before
@@ -88,14 +107,7 @@ def _pass_over_rows(
     memory = np.zeros(3 * stride * program.planes, np.int64)
     kept_terms = np.empty(3 * stride * WIDTH * program.kept_terms, np.int64)  # only what is used takes up memory
     window, workspace = Window(address(memory), stride), (address(kept_terms), address(program.report))
-    parameter_row = min(step - program.first_step, len(program.parameters) - 1)
-    moment = (
-        program.seed,
-        step,
-        view(address(program.parameters), parameter_row * program.parameters.shape[1], np.float64),
-    )
-    x, y = address(target.x), address(target.y)
-    moved = x, y, address(target.id), address(target.extra), address(target.heading), len(target.x)
+    moment, moved, x, y = moment_of(program, step), destination(target), address(target.x), address(target.y)
 
     slots = (stride, 2 * stride, ZERO)
     written = bordering = ZERO
@@ -112,7 +124,7 @@ def _pass_over_rows(
             cells = view(first, below, np.int32), view(first, middle, np.int32), view(first, above, np.int32)
             shifts = slots[0] - first[below], slots[1] - first[middle], slots[2] - first[above]
             slot = first[own] + shifts[1]
-            call(program.update, moment, window, slot, slot + count, cells, shifts, workspace, moved, written, grid)
+            call(program.update, moment, window, slot, slot + count, workspace, moved, written, cells, shifts, grid)
             for i in range(written, written + count, WIDTH):
                 bordering = assign_cells(grid, load(x, i), load(y, i), i, written + count, cell, border, bordering)
             written += count
@@ -128,8 +140,7 @@ def advance(
     """Returns the steps taken, the new `held` and `bordering`, the images, and whether memory was short for them."""
     particles, spare, count, bordering = holding
     first_step, steps, observe_every, tallies = stretch
-    clock = address(scratch.clock)
-    _clock_gettime(np.intc(_MONOTONIC), clock)
+    clock = start_clock(scratch)
     observed = images = ZERO
     for taken in range(max(steps, 1)):
         images = pack(particles, scratch.border, bordering, scratch.image_targets, scratch.images, scratch.image_ends)
@@ -139,20 +150,20 @@ def advance(
         unpack(arrivals, len(arrivals), particles, count)
         unpack(scratch.images, images, particles, count + len(arrivals))
         assign_range(grid, particles, count, present, scratch.cell, scratch.order)
-        _lap(clock, _HALO)
+        lap(clock, HALO)
 
-        sort_by_cell(grid, present, scratch.cell, scratch.first, scratch.order)
-        _lap(clock, _SORT)
+        sort_by_cell(grid.cells, present, scratch.cell, scratch.first, scratch.order)
+        lap(clock, SORT)
         if steps == 0:
             break
 
         count, bordering = _pass_over_rows(program, grid, first_step + taken, particles, spare, scratch)
         particles, spare = spare, particles
-        _lap(clock, _ALIGN)
+        lap(clock, ALIGN)
 
         if observe_every and (first_step + taken + 1) % observe_every == 0:
             tally = view(address(tallies), observed * tallies.shape[1], np.int64)
             add_tally(address(particles.heading), count, tally, tallies.shape[1] - HARMONIC_SUMS)
             observed += 1
-            _lap(clock, _OBSERVE)
+            lap(clock, OBSERVE)
     return steps, count, bordering, images, False

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import float32, float64, int32, int64
 
+from .cells import Grid
 from .cpu import WIDTH
 from .flow import Variable, loop, when
-from .neighbours import STRIDE, Candidates, within_radius
+from .machine_code import as_pointer
+from .neighbours import STRIDE, Candidates, Row, find_candidates, within_radius
 from .rows import COARSE_X, COARSE_Y, Window, plane
 from .state import QUANTUM_BITS, UNIT, X
 from .vectors import (
@@ -101,7 +103,7 @@ class _FloatSum:
 
         if self._dtype == float32:
             whole = _WholeSum()
-            _in_safe_parts(end, 1, [whole], lambda number: whole.add(number, rounded(number), None))
+            in_safe_parts(end, 1, [whole], lambda number: whole.add(number, rounded(number), None))
             total = whole.result(end)
         else:
             wide = Variable(filled(0, int64))
@@ -112,7 +114,7 @@ class _FloatSum:
         return select(largest <= float(info.max), total * spacing, np.nan)
 
 
-def _in_safe_parts(
+def in_safe_parts(
     end: Vector, stride: int, sums: Sequence[_WholeSum | _FloatSum], add: Callable[[Vector], None]
 ) -> None:
     with loop(0, end, _SAFE_COUNT) as start:
@@ -120,6 +122,25 @@ def _in_safe_parts(
             add(number)
         for one in sums:
             one.carry()
+
+
+class Sums:
+    """Those of one loop over at most `end` candidates."""
+
+    def __init__(self, terms_of: Callable[[Pair], Sequence[Term]], example: Pair, kept: Pointer, end: Vector) -> None:
+        self._terms_of, self.floats = terms_of, 0
+        self.all: list[_WholeSum | _FloatSum] = []
+        for term in terms_of(example):  # only to learn their types; the compiler drops this copy
+            self.floats += (is_float := term.value.dtype != int32)
+            room = view(kept, end * WIDTH * self.floats, int64)
+            self.all.append(_FloatSum(term.value.dtype, room) if is_float else _WholeSum())
+
+    def add(self, number: Vector, pair: Pair) -> None:
+        for one, term in zip(self.all, self._terms_of(pair), strict=True):
+            one.add(number, term.value, pair.is_near if term.where is None else pair.is_near & term.where)
+
+    def results(self, count: Vector) -> tuple[list[Vector], int]:
+        return [one.result(count) for one in self.all], self.floats and self.floats + 1
 
 
 def sum_over_neighbours(
@@ -143,15 +164,9 @@ def sum_over_neighbours(
         distance = sqrt(fma(back[1], back[1], back[0] * back[0]))
         return Pair(j, 0 - back[0], 0 - back[1], distance, within_radius(*back), own_slots != j)
 
-    sums: list[_WholeSum | _FloatSum] = []
-    end, is_far, floats = candidates.ends[-1], candidates.could_wrap, 0
-    for term in terms_of(pair_at(slot)):  # only to learn their types; the compiler drops this copy
-        floats += (is_float := term.value.dtype != int32)
-        sums.append(_FloatSum(term.value.dtype, view(kept, end * WIDTH * floats, int64)) if is_float else _WholeSum())
-
-    def add(number: Vector, pair: Pair) -> None:
-        for one, term in zip(sums, terms_of(pair), strict=True):
-            one.add(number, term.value, pair.is_near if term.where is None else pair.is_near & term.where)
+    end, is_far = candidates.ends[-1], candidates.could_wrap
+    sums = Sums(terms_of, pair_at(slot), kept, end)
+    add, floats = sums.add, sums.floats
 
     def slots_from(number: Vector) -> list[Vector]:
         first = candidates.slot_of(number)
@@ -167,14 +182,38 @@ def sum_over_neighbours(
         with loop(0, usual, STRIDE) as number:
             for pair in map(pair_at, slots_from(number)):
                 kept[listed.value] = pair.slot
-                needs = pair.is_near & pair.is_other if floats == len(sums) else pair.is_near
+                needs = pair.is_near & pair.is_other if floats == len(sums.all) else pair.is_near
                 listed.value += select(mask_bits(needs) != 0, scalar(1), 0)
         usual = listed.value
-        _in_safe_parts(usual, 1, sums, lambda number: add(number, pair_at(kept[number])))
+        in_safe_parts(usual, 1, sums.all, lambda number: add(number, pair_at(kept[number])))
     else:
-        _in_safe_parts(usual, STRIDE, sums, add_several)
+        in_safe_parts(usual, STRIDE, sums.all, add_several)
     with when(is_far, likely=False), loop(0, end) as number:
         add(number, pair_at(candidates.slot_of(number), is_far=True))
-        for one in sums:
+        for one in sums.all:
             one.carry()
-    return [one.result(select(is_far, end, usual)) for one in sums], floats and floats + 1
+    return sums.results(select(is_far, end, usual))
+
+
+class WithinRadius(NamedTuple):
+    """The usual neighbourhood, for one row of the window."""
+
+    grid: Grid
+    rows: list[Row]
+    stop: Vector  # the slot after the row's last own particle
+
+    @staticmethod
+    def from_words(words: Sequence[Vector], start: Vector, stop: Vector) -> "WithinRadius":
+        """As step.py passes them: the cells of three rows, their shifts, and the grid."""
+        return WithinRadius(
+            Grid._make(words[6:]), [Row(as_pointer(words[k], int32), words[k + 3]) for k in range(3)], stop
+        )
+
+    def has_neighbours(self, slot: Vector) -> Mask:
+        return lane_numbers() < self.stop - slot
+
+    def sum(
+        self, window: Window, slot: Vector, kept: Pointer, terms_of: Callable[[Pair], Sequence[Term]]
+    ) -> tuple[list[Vector], int]:
+        candidates = find_candidates(window, self.grid, self.rows, slot, self.stop)
+        return sum_over_neighbours(window, slot, candidates, kept, terms_of)

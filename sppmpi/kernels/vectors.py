@@ -188,6 +188,15 @@ def total(source: Vector) -> Vector:
     return _intrinsic("vector.reduce.add", source, gives_scalar=True)
 
 
+def least(source: Vector) -> Vector:
+    """Of signed integer lanes."""
+    return _intrinsic("vector.reduce.smin", source, gives_scalar=True)
+
+
+def greatest(source: Vector) -> Vector:
+    return _intrinsic("vector.reduce.smax", source, gives_scalar=True)
+
+
 def select(mask: Mask, chosen: Operand, otherwise: Operand) -> Vector:
     first, second = alike(chosen, otherwise)
     if mask.count:
@@ -221,6 +230,10 @@ def lane_numbers() -> Vector:
 def mask_bits(mask: Mask) -> Vector:
     """A mask as an integer, lane 0 in the lowest bit."""
     return Vector(builder().zext(builder().bitcast(mask.value, ir.IntType(WIDTH)), llvm_type(int64)), int64)
+
+
+def mask_of(bits: Vector) -> Mask:
+    return Vector(builder().bitcast(builder().trunc(bits.value, ir.IntType(WIDTH)), llvm_type(bool, WIDTH)), bool)
 
 
 class Pointer:

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from ..kernels.state import Records
-from ..kernels.work import PARTICLE_COST, sample_work
+from ..kernels.work import PARTICLE_COST
 from .cuts import Samples, even_partition, loads
 from .domain import Domain
 from .partition import Partition
@@ -19,13 +17,6 @@ _SHARE_OF_A_RUN, _SHARE_OF_A_LOSS = 0.01, 0.2  # that those may take
 _USUAL_INTERVAL = 100
 
 
-def _samples(domain: Domain) -> Samples:
-    domain.sort()
-    stride = domain.count // _SAMPLES + 1
-    samples: Samples = sample_work(domain.grid, domain.particles, domain.scratch.first, domain.scratch.order, stride)
-    return samples
-
-
 def _work(domain: Domain, samples: Samples) -> tuple[float, float]:
     """The mean, and the largest over that."""
     team, work = domain.team, int(samples[:, 2].sum())
@@ -35,7 +26,7 @@ def _work(domain: Domain, samples: Samples) -> tuple[float, float]:
 
 def imbalance(domain: Domain) -> float:
     """The busiest rank's work over the mean."""
-    return _work(domain, _samples(domain))[1]
+    return _work(domain, domain.sample_work(_SAMPLES))[1]
 
 
 class Balancer:
@@ -48,9 +39,7 @@ class Balancer:
         """The cuts are placed before the particles go to their ranks, so that none receives a whole clump."""
         domain, team = self._domain, self._domain.team
         domain.hold_evenly(pieces)
-        stride = domain.count // _SAMPLES + 1
-        x, y = (column[: domain.count : stride] for column in domain.particles.columns()[:2])
-        samples, partition = np.column_stack([x, y, np.full(len(x), stride)]), Partition(domain.box, team.size)
+        samples, partition = domain.sample_evenly(_SAMPLES), Partition(domain.box, team.size)
         counts = loads(team, partition, samples)
         is_crowded = counts.max() > max(self._threshold, _CROWDED) * counts.mean()
         domain.repartition(even_partition(team, domain.box, samples) if is_crowded else partition)
@@ -59,7 +48,7 @@ class Balancer:
 
     def check(self, steps: int) -> None:
         """After so many steps. Who asks for checks more often than usual gets searches more often too."""
-        domain, team, samples = self._domain, self._domain.team, _samples(self._domain)
+        domain, team, samples = self._domain, self._domain.team, self._domain.sample_work(_SAMPLES)
         mean, before = _work(domain, samples)
         self._work_since += mean * max(steps, _USUAL_INTERVAL)
         affordable = self._work_since * max(_SHARE_OF_A_RUN, _SHARE_OF_A_LOSS * (before - self._reached))

@@ -7,26 +7,34 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..kernels import step as stepping
-from ..kernels.cells import Grid, assign_all, make_grid, measure_crowding
+from ..kernels.cells import HALO, Grid, assign_all, make_grid, measure_crowding
 from ..kernels.images import Images
 from ..kernels.measure import HARMONIC_SUMS, tally_headings
 from ..kernels.rule import NO_PROGRAM, Program
 from ..kernels.state import PADDING, PIECE, RADIUS, Integers, Particles, Records, allocate, no_records, put
 from ..kernels.step import Holding, Stretch
+from ..kernels.work import sample_work
+from ..parameters.model import PERIODIC, Closed
 from .exchange import Exchange
 from .partition import Partition
 from .team import Team
 
 _STEPS_PER_TUNING = 50
-_ONLY_A_SORT = Stretch(0, 0, 0, np.zeros((0, HARMONIC_SUMS), np.int64))
+ONLY_A_SORT = Stretch(0, 0, 0, np.zeros((0, HARMONIC_SUMS), np.int64))
 
 
 class Domain:
     def __init__(
-        self, team: Team, box: tuple[int, int], width: int, expected_count: int, images: Images | None
+        self,
+        team: Team,
+        box: tuple[int, int],
+        width: int,
+        expected_count: int,
+        images: Images | None,
+        closed: Closed = PERIODIC,
     ) -> None:
         """`width` is that of a record. With `images`, its last column is packed into the id while it is held."""
-        self.team, self.box, self.images, self.width = team, box, images, width
+        self.team, self.box, self.images, self.width, self.closed = team, box, images, width, closed
         self._held_width = width = width - bool(images)
         self.partition = Partition(box, team.size)
         self.exchange = Exchange(team, width)
@@ -45,7 +53,11 @@ class Domain:
         self._reserve(expected_count)
         self._settle()
         self.exchange.prepare(self.particles, indices)
-        stepping.advance.prepare(NO_PROGRAM, self.grid, self._holding(), self.scratch, no_records(), _ONLY_A_SORT)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """Compile now, so that it is not timed as a step."""
+        stepping.advance.prepare(NO_PROGRAM, self.grid, self._holding(), self.scratch, no_records(), ONLY_A_SORT)
 
     def pieces(self) -> Iterator[Records]:
         """This rank's particles, wrapped into the box, a bounded number at a time."""
@@ -108,10 +120,14 @@ class Domain:
         self._use(make_grid(self.partition.rectangle(self.team.rank), self.count))
 
     def _aim(self) -> None:
+        self._aim_halo(RADIUS, HALO)
+
+    def _aim_halo(self, below: int, above: int) -> None:
         length = math.ceil(self._longest_move * RADIUS * (1 + 1e-6)) + 1
         # A step of more than two radii goes to its shortest image.
-        x, y = (min(length, max(side // 2, 2 * RADIUS + RADIUS // 1000) + 2) for side in self.box)
-        ranks, targets = self.partition.targets(self.team.rank, (x, y))
+        furthest = (side if is_closed else side // 2 for side, is_closed in zip(self.box, self.closed, strict=True))
+        x, y = (min(length, max(most, 2 * RADIUS + RADIUS // 1000) + 2) for most in furthest)
+        ranks, targets = self.partition.targets(self.team.rank, (x, y), self.closed, (below, above))
         own = ranks == self.team.rank
         self.exchange.aim(ranks[~own], targets[~own])
         self.scratch = self.scratch._replace(image_targets=targets[own], image_ends=np.zeros(own.sum(), np.int64))
@@ -144,20 +160,47 @@ class Domain:
         tallies = np.zeros((observed_by(first + steps), HARMONIC_SUMS + bins), np.int64)
         while now < first + steps:
             at_once = first + steps - now if self.team.size == 1 else 1
-            now += self._trade_and_step(program, Stretch(now, at_once, observe_every, tallies[observed_by(now) :]))
+            now += self._take_steps(program, Stretch(now, at_once, observe_every, tallies[observed_by(now) :]))
         return tallies
+
+    def _take_steps(self, program: Program, stretch: Stretch) -> int:
+        """Some of them. Returns their number."""
+        return self._trade_and_step(program, stretch)
+
+    def sample_work(self, most: int) -> Integers:
+        """Rows of x, y and work, for about so many particles that stand for the others."""
+        self.sort()
+        stride = self.count // most + 1
+        samples: Integers = sample_work(self.grid, self.particles, self.scratch.first, self.scratch.order, stride)
+        return samples
+
+    def sample_evenly(self, most: int, work: int = 1) -> Integers:
+        """Likewise, if each particle has this work."""
+        stride = self.count // most + 1
+        x, y = (column[: self.count : stride] for column in self.particles.columns()[:2])
+        return np.column_stack([x, y, np.full(len(x), stride * work)])
 
     def sort(self) -> None:
         """Bring `scratch.first` and `scratch.order` up to date, without taking a step."""
         for attempts_left in (2, 1, 0):
-            self._trade_and_step(NO_PROGRAM, _ONLY_A_SORT)
+            self._trade_and_step(NO_PROGRAM, ONLY_A_SORT)
             if not attempts_left or not self.team.total(self._tune_grid()):
                 break
 
-    def _trade_and_step(self, program: Program, stretch: Stretch) -> int:
+    def _trade(self) -> Records:
         started = time.perf_counter()
         arrivals = self.exchange.trade(self.particles, self.scratch.border, self._bordering)
         self._exchange_seconds += time.perf_counter() - started
+        return arrivals
+
+    def _make_room(self, arrivals: int, images: int) -> None:
+        """The cells and the border must then be found again."""
+        if images > len(self.scratch.images):
+            self.scratch = self.scratch._replace(images=np.empty((images * 5 // 4 + 64, self._held_width), np.int64))
+        self._reserve(self.count + arrivals + images)
+
+    def _trade_and_step(self, program: Program, stretch: Stretch) -> int:
+        arrivals = self._trade()
         while True:
             taken, self.count, self._bordering, images, is_short_of_memory = stepping.advance(
                 program, self.grid, self._holding(), self.scratch, arrivals, stretch
@@ -169,11 +212,7 @@ class Domain:
                 if self._steps_since_tuning >= _STEPS_PER_TUNING:
                     self._tune_grid()
                 return int(taken)
-            if images > len(self.scratch.images):
-                self.scratch = self.scratch._replace(
-                    images=np.empty((images * 5 // 4 + 64, self._held_width), np.int64)
-                )
-            self._reserve(self.count + len(arrivals) + images)
+            self._make_room(len(arrivals), images)
             self._use(self.grid)
             if taken:
                 return int(taken)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..kernels.cells import HALO
 from ..kernels.state import QUANTUM, RADIUS, Records
+from ..parameters.model import PERIODIC, Closed
 
 Rectangle = tuple[int, int, int, int]  # left, bottom, right, top
 Integers = NDArray[np.int64]
@@ -102,23 +103,32 @@ class Partition:
         axis, cut, middle = self._levels[level]
         return np.where(np.where(axis[owner], records[:, 1], records[:, 0]) >= cut[owner], middle[owner], owner)
 
-    def targets(self, rank: int, move: tuple[int, int]) -> tuple[Integers, Integers]:
+    def targets(
+        self, rank: int, move: tuple[int, int], closed: Closed = PERIODIC, halo: tuple[int, int] = (RADIUS, HALO)
+    ) -> tuple[Integers, Integers]:
         """Who may see a particle that `rank` has just moved: their ranks, in order, and their target rows.
 
-        The test is symmetric, so a rank hears from exactly those that it talks to.
+        `halo` is its width below and above. The test is symmetric, so a rank hears from exactly those that it talks to.
         """
-        reach = np.array(move) + HALO
+        reach = np.array(move) + max(halo)
         mine = self.rectangles[rank]
-        images = [
-            range(-int(reach[axis] // self.box[axis]) - 1, int(reach[axis] // self.box[axis]) + 2) for axis in (0, 1)
-        ]
+        turns = [0 if closed[axis] else int(reach[axis] // self.box[axis]) + 1 for axis in (0, 1)]
+        images = [range(-count, count + 1) for count in turns]
         ranks, rows = [], []
         for shift in np.array([(i * self.box[0], j * self.box[1]) for i in images[0] for j in images[1]]):
             shifted = self.rectangles + np.tile(shift, 2)
             near = ((shifted[:, :2] < mine[2:] + reach) & (shifted[:, 2:] > mine[:2] - reach)).all(axis=1)
             near[rank] &= shift.any()
             ranks.append(np.flatnonzero(near))
-            sight = shifted[near] + (-RADIUS, -RADIUS, HALO, HALO)
+            sight = shifted[near] + np.repeat([-halo[0], halo[1]], 2)
             rows.append(np.hstack([sight, np.tile(-shift, (len(sight), 1))]))
         order = np.argsort(np.concatenate(ranks), kind="stable")
         return np.concatenate(ranks)[order], np.concatenate(rows)[order]
+
+    def gaps(self, rectangles: Integers, rank: int, closed: Closed) -> Integers:
+        """From each to that rank's, along the axis on which they are further apart, and to its nearest image."""
+        theirs = self.rectangles[rank]
+        direct = np.maximum(rectangles[:, :2] - theirs[2:], theirs[:2] - rectangles[:, 2:])
+        around = self.box - (np.maximum(rectangles[:, 2:], theirs[2:]) - np.minimum(rectangles[:, :2], theirs[:2]))
+        gaps: Integers = np.where(closed, direct, np.minimum(direct, around)).max(axis=1)
+        return gaps

@@ -6,7 +6,7 @@ import functools
 import os
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..errors import InputError, SppmpiError, describe
 from .launcher import abort, abort_on_uncaught_exceptions, launcher_problem, mpi
 
 T = TypeVar("T")
+Rows = NDArray[np.int64]
 _NAP = 2e-5
 _PATIENCE = 10.0  # seconds that a failed rank waits for the others before it ends them
 _RADIX = 32
@@ -174,18 +175,23 @@ class Team:
 
     def _pass_on(self, rows: NDArray[np.int64], digits: NDArray[np.int64], span: int) -> NDArray[np.int64]:
         """Each row goes so many spans up the ring of ranks."""
-        distances, status = range(0, min(span * _RADIX, self.size), span), mpi().Status()
+        distances = range(span, min(span * _RADIX, self.size), span)
         rows = rows.take(np.argsort(digits.astype(np.uint8), kind="stable"), axis=0)
-        parts = np.split(rows, np.bincount(digits, minlength=len(distances)).cumsum()[:-1])
-        requests, arrived = [], parts[:1]
-        for distance, part in zip(distances[1:], parts[1:], strict=True):
-            requests.append(self.comm.Isend(part, (self.rank + distance) % self.size, Tag.DELIVERY))
-        for distance in distances[1:]:
-            message = self.next_message((self.rank - distance) % self.size, status, Tag.DELIVERY)
-            arrived.append(np.empty(status.Get_count(mpi().INT64_T), np.int64).reshape(-1, rows.shape[1]))
-            requests.append(message.Irecv(arrived[-1]))
+        own, *parts = np.split(rows, np.bincount(digits, minlength=len(distances) + 1).cumsum()[:-1])
+        sending = {(self.rank + distance) % self.size: part for distance, part in zip(distances, parts, strict=True)}
+        sources = [(self.rank - distance) % self.size for distance in distances]
+        return np.concatenate([own, *self.trade(sending, sources, rows.shape[1]).values()])
+
+    def trade(self, sending: Mapping[int, Rows], sources: Iterable[int], width: int) -> dict[int, Rows]:
+        """Send rows to some ranks, and receive those of this width from others, which must send to this one."""
+        requests = [self.comm.Isend(rows, rank, Tag.DELIVERY) for rank, rows in sending.items()]
+        arrived, status = {}, mpi().Status()
+        for rank in sources:
+            message = self.next_message(rank, status, Tag.DELIVERY)
+            arrived[rank] = np.empty(status.Get_count(mpi().INT64_T), np.int64).reshape(-1, width)
+            requests.append(message.Irecv(arrived[rank]))
         self.wait(requests)
-        return np.concatenate(arrived)
+        return arrived
 
     def on_root(self, task: Callable[[], T]) -> T:
         """Run a task on rank 0 alone. All ranks get its result or its error."""

@@ -8,15 +8,27 @@ from typing import Any
 from ..errors import InputError, suggestion
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, objection_to
 from ..formulas.texts import Formulas, read_formulas
-from .options import MOST_PARTICLES, canonical, pick, refuse_unused, require
+from .options import MOST_PARTICLES, WITHIN_THE_RADIUS, canonical, pick, refuse_unused, require
 from .schedule import SCHEDULE_NAMES
 
 LONGEST_LENGTH = 10**6  # in radii, for a side or a step: float64 then still holds a position exactly
 SMALLEST_CHANGE = 1e-6  # in radii or radians a step: integer positions and headings round less than this away
 HARMONICS = {"polar": 1, "nematic": 2}
 FORMULA_NAMES = (*TEXTS, "constants")
+_IF_SET = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"}  # with the word for not being set
 _COARSEST_STEP = 1e3  # for a rate × dt
 _DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
+
+Closed = tuple[bool, bool]  # whether x and y end at walls
+PERIODIC: Closed = (False, False)
+
+
+def closed_axes(parameters: Mapping[str, Any]) -> Closed:
+    return "x" in parameters.get("walls", ""), "y" in parameters.get("walls", "")
+
+
+def without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in _IF_SET or value != _IF_SET[name]}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +45,8 @@ class Model:
     radius: float = 1.0
     dt: float = 1.0
     move: str = "old"
+    neighbours: int = 0  # the nearest so many; 0 is all within the radius
+    walls: str = ""  # the axes that they close
     rule: str = ""
     setup: str = ""
     measure: str = ""
@@ -44,12 +58,18 @@ class Model:
         return HARMONICS[self.alignment]
 
     @property
+    def closed(self) -> Closed:
+        return closed_axes({"walls": self.walls})
+
+    @property
     def density(self) -> float:
         return float(f"{self.n / (self.box[0] * self.box[1]):.14g}")  # 2, not 1.9999999999999996
 
     def options(self) -> dict[str, Any]:
         """The parameters that this model uses; `make_model` takes them back."""
-        unused = {*WHERE_GIVEN} - {*self.rates} | {name for name in FORMULA_NAMES if not getattr(self, name)}
+        unused = {*WHERE_GIVEN} - {*self.rates} | {
+            name for name in (*FORMULA_NAMES, *_IF_SET) if not getattr(self, name)
+        }
         unused |= {"dynamics", "noise"} if self.rule else {"noise"} if self.dynamics == "continuous" else set()
         options = {name: getattr(self, name) for name in MODEL_NAMES[1:] if name not in unused}
         return options | ({"constants": dict(self.constants)} if self.constants else {})
@@ -93,7 +113,7 @@ def make_model(options: Mapping[str, Any]) -> Model:
         require(options, needed, f"{'continuous' if continuous else 'discrete'} dynamics")
     n, box = resolve_size(options)
     fields: dict[str, Any] = {"dt": default_dt(options)} | pick(options, MODEL_NAMES[1:]) | {"n": n, "box": box}
-    model = Model(**fields, rates=tuple(pick(options, WHERE_GIVEN)))
+    model = Model(**without_defaults(fields), rates=tuple(pick(options, WHERE_GIVEN)))
     _check_scales(model)
     _check_formulas(model, options)
     return model
@@ -159,6 +179,8 @@ def _check_scales(model: Model) -> None:
         raise InputError(f"the box is {sides}, but each side must be at least two radii ({2 * model.radius:g})")
     if max(model.box) > LONGEST_LENGTH * model.radius:
         raise InputError(f"the box is {sides}, but a side can be at most {LONGEST_LENGTH:.0e} radii")
+    if model.neighbours >= model.n:
+        raise InputError(f"neighbours = {model.neighbours} needs more particles than that, and n = {model.n}")
     numbers = _numbers(model)
     if numbers.get("speed", 0) * model.dt > LONGEST_LENGTH * model.radius:
         raise InputError(f"speed × dt can be at most {LONGEST_LENGTH:.0e} radii")

@@ -11,6 +11,7 @@ from . import shipped, values
 from .values import choice, pair, real, whole
 
 MOST_PARTICLES = 10**12
+MOST_NEIGHBOURS, WITHIN_THE_RADIUS = 64, "radius"
 MOST_STEPS = 2**62
 _SCALE = real(1e-100, 1e100, positive=True)
 _RATE = real(0, 1e100)
@@ -40,6 +41,13 @@ OPTIONS = {
     "radius": Option(_SCALE, "interaction radius (1)"),
     "dt": Option(_SCALE, "time step (particles: 1 if discrete, 0.01 if continuous)"),
     "move": Option(choice("old", "new"), "move along the old heading (default) or the new one"),
+    "neighbours": Option(
+        values.or_word(whole(1, MOST_NEIGHBOURS), WITHIN_THE_RADIUS),
+        f"interact with this many nearest others, up to {MOST_NEIGHBOURS} (default: radius, for all within it)",
+    ),
+    "walls": Option(
+        choice("x", "y", "xy", "none", aliases={"yx": "xy"}), "reflecting walls at both ends of x, y or xy (none)"
+    ),
     "model": Option(shipped.name, "a shipped rule with its defaults; sppmpi models lists them"),
     "rule": Option(values.text, "your own rule, as assignments to turn, vx, vy and properties"),
     "setup": Option(values.text, "assignments for each particle at the start: x, y, theta and properties"),
@@ -91,7 +99,7 @@ OPTIONS = {
 
 # What other codes and the paper call them.
 _OTHER_NAMES = {"rho": "density", "l": "box", "v0": "speed", "v": "speed", "epsilon": "radius", "r": "radius"}
-_OTHER_NAMES |= {"d": "diffusion", "particles": "n", "velocity": "speed", "bins": "angle_bins"}
+_OTHER_NAMES |= {"d": "diffusion", "particles": "n", "velocity": "speed", "bins": "angle_bins", "k": "neighbours"}
 
 
 def canonical(key: str) -> str:

@@ -17,7 +17,7 @@ from .layers import check_tile, completed, names_used
 from .lengths import LENGTHS, with_lengths
 from .meanfield import resolve_meanfield
 from .measurements import MEASURING, refuse_taken_names, with_intervals
-from .model import Model, default_dt, make_model
+from .model import Model, default_dt, make_model, without_defaults
 from .options import pick
 from .study import Study, with_constants_by_name
 from .suspects import suspects
@@ -66,6 +66,8 @@ def _physics(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def step_cost(model: Model) -> float:
     """In the time of a particle without neighbours. A step's fixed part equals that of about a hundred."""
+    if model.neighbours:
+        return 200 + model.n * (1.5 + model.neighbours / 6 + model.neighbours**2 / 200)
     return 100 + model.n * (1 + model.density * model.radius**2 / 12)
 
 
@@ -87,11 +89,13 @@ def _resolve_particles(study: Study, options: dict[str, Any]) -> _Resolved:
     options = with_intervals(options, model.n)
     refuse_taken_names(options, model.formulas.measure.names if model.measure else ())
     cost = options["steps"] * step_cost(model)
-    return _Resolved(options | model.options() | {"box": list(model.box), "density": model.density}, cost, helpers)
+    return _Resolved(
+        without_defaults(options) | model.options() | {"box": list(model.box), "density": model.density}, cost, helpers
+    )
 
 
 def _resolve_meanfield(study: Study, options: dict[str, Any]) -> _Resolved:
-    options, _ = followed(options, False)
+    options, _ = followed(without_defaults(options), False)
     asks_for_time = options.keys() & {"time", "steps", "dt", "angle_bins", "perturbation"}
     if options.get("dynamics") != "discrete" and not asks_for_time:
         options = {"scheme": "exact"} | options
@@ -162,7 +166,7 @@ class Plan:
 
     def costs(self) -> NDArray[np.float64]:
         """Of each row. Only the axes that bear on them are gone through; if those are too many, all count as equal."""
-        study, bearing = self._study, {*SIZES, "radius", "steps", "init"}
+        study, bearing = self._study, {*SIZES, "radius", "neighbours", "steps", "init"}
         for given in (study.fixed, *study.cases):
             bearing |= mentioned(given).union(*map(names_in, given.get("constants", {}).values()))
         lengths = [study.shape[0], *(len(values) if name in bearing else 1 for name, values in study.vary.items())]

@@ -88,6 +88,10 @@ def interval_or_auto(read_number: Reader) -> Reader:
     return read
 
 
+def or_word(read_number: Reader, word: str) -> Reader:
+    return lambda value: word if str(value).strip().lower() == word else read_number(value)
+
+
 def pair(read_one: Reader) -> Reader:
     """One value for both axes, or one each."""
 

@@ -17,11 +17,13 @@ _SHORT_STEP = 2 * RADIUS  # up to here float32 places a particle within 1e-6 rad
 def shortest_images(particles: OwnBlock, dx: Vector, dy: Vector) -> tuple[Positions, Positions]:
     """Of a displacement in position units, as float64."""
 
-    def shortest(length: Vector, box: Vector) -> Positions:
-        whole = rint(length)
+    def shortest(length: Vector, box: Vector, is_closed: bool) -> Positions:
+        whole, box = rint(length), 2 * box if is_closed else box  # between walls, a path repeats after two crossings
         return as_integer(whole - rint(whole * (1 / box)) * box)
 
-    return shortest(dx, particles.parameter("box x")), shortest(dy, particles.parameter("box y"))
+    return shortest(dx, particles.parameter("box x"), particles.closed[0]), shortest(
+        dy, particles.parameter("box y"), particles.closed[1]
+    )
 
 
 def step_length(values: Values) -> float:

@@ -12,7 +12,7 @@ from ..parallel.team import Team
 from ..parameters.layers import completed
 from ..parameters.options import pick, read_options
 from ..starts import reading
-from ..starts.source import Source, Wanted
+from ..starts.source import Source, Wanted, note
 
 
 @runtime_checkable
@@ -46,6 +46,8 @@ def given_start(team: Team, options: dict[str, Any], names: tuple[str, ...]) -> 
         source = init._as_source(team)
     elif not isinstance(init, Source):  # a sweep reads its starts itself
         source = reading.read_start(team, init, Wanted.by(options))
+    if "rule" not in names and (lost := " and ".join(pick(source.known, ("neighbours", "walls")))):
+        note(team, f"{source.label} has {lost} set, but the kinetic equation is periodic and aligns within the radius")
     known = source.known if "rule" in names else read_options(pick(_for_theory(source.known), names), names)
     return source, completed(options, known, source.label) | {"init": source.name}
 

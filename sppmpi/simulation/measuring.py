@@ -1,5 +1,6 @@
 """The measurements that a run has been asked for, as its time loop sees them."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +17,8 @@ from ..storage.rows import Rows, rows_at
 
 def check_crossings(model: Model, images: Images, move: float, steps: int, failure: type[SppmpiError]) -> None:
     """`move` is the longest step, in radii."""
-    sides = move * model.radius / min(model.box)
+    periodic = [side for side, is_closed in zip(model.box, model.closed, strict=True) if not is_closed]
+    sides = move * model.radius / min(periodic, default=math.inf)
     if sides >= 0.5:
         raise failure(f"unwrapped needs steps shorter than half the box, and one may be {move * model.radius:g} long")
     if sides * steps >= images.most:

@@ -11,12 +11,13 @@ from ..formulas.texts import read_setup
 from ..kernels.block import FAULT_WORDS, NO_FAULT
 from ..kernels.columns import columns_of, stored_columns
 from ..kernels.images import Images
-from ..kernels.rule import CompiledRule, Program, Rule, Values, compiled
+from ..kernels.rule import CompiledRule, Program, Rule, Space, Values, compiled
 from ..kernels.state import Integers, Records, Units
 from ..observers.order import observed
 from ..observers.particles import Headings, coarse_fields, observers_of
 from ..parallel.balance import Balancer
 from ..parallel.domain import Domain
+from ..parallel.nearest import NearestDomain
 from ..parameters.layers import check_tile, with_shipped_model
 from ..parameters.measurements import measured_names, refuse_taken_names, with_intervals
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, check_all_is_used, check_resolution, make_model
@@ -69,7 +70,7 @@ class ParticleSystem(System):
             return pieces
         formulas, values = self.model.formulas, Timeline(self.model, self.units).observed_values(0)
         setup = read_setup(self.model.setup, formulas.given, brought)
-        return set_up(setup, formulas.setup, pieces, self.units, values, self.seed)
+        return set_up(setup, formulas.setup, pieces, self.units, values, self.seed, self.model.closed)
 
     def _build(self) -> None:
         model, team = self.model, self.team
@@ -79,9 +80,11 @@ class ParticleSystem(System):
         check_size(team, self.parameters)
         images = Images.beside(model.n) if self.schedule.unwrapped else None
         self.timeline = Timeline(model, units)
-        self.domain = Domain(team, units.box, units.width, model.n // team.size, images)
+        layout = team, units.box, units.width, model.n // team.size, images, model.closed
+        self.domain = NearestDomain(*layout, model.neighbours) if model.neighbours else Domain(*layout)
+        self._space = Space(model.closed, bool(model.neighbours))
         typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new")
-        self._code = compiled(typed if model.rule else built_in_rule(model), self.columns, images)
+        self._code = compiled(typed if model.rule else built_in_rule(model), self.columns, images, self._space)
         self._headings, self._other_observers = Headings(model, self.schedule), observers_of(model, self.schedule)
         self.observed_names = tuple(name for observer in self._other_observers for name in observer.names)
         self.observed_names += tuple(measured_names(self.parameters))
@@ -161,7 +164,7 @@ class ParticleSystem(System):
         return self.timeline.observed_values(self.step)
 
     def probe(self, rule: Rule, values: Values) -> Integers:
-        code = compiled(rule, self.columns, self.domain.images)
+        code = compiled(rule, self.columns, self.domain.images, self._space)
         self.domain.advance(program := code.program(self.seed, self.step, values), 1)
         if fault := self._first_fault(code, program):
             raise Unresolved(fault)

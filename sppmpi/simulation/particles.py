@@ -34,7 +34,7 @@ class _unless_assigned(functools.cached_property[T]):
 
 
 class Simulation(Evolution):
-    """Aligning particles in a periodic box that is split over the ranks of `comm` (by default, all).
+    """Aligning particles in a box that is split over the ranks of `comm` (by default, all).
 
     The keywords are the parameters of `sppmpi run`. With `output`, results and checkpoints go to
     that folder. All ranks must make the same calls.

@@ -12,7 +12,7 @@ from ..parameters.schedule import default_field_bins
 
 MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
 _BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 76, 120, 200, 16
-_BYTES_FOR_CLUSTERS = 24
+_BYTES_FOR_CLUSTERS, _BYTES_FOR_NEAREST = 24, 70
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 40, 240  # of the fields: summed, and on their way into both files
 _BYTES_FOR_THE_REST = 1e8
 
@@ -29,6 +29,8 @@ def bytes_needed(parameters: Mapping[str, Any], ranks: int) -> tuple[float, floa
     needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / rows * _BYTES_PER_ROW_ENTRY
     needed += (count + 2 * ghosts) * len(columns_of(parameters)) * _BYTES_PER_COLUMN
     needed += (count + ghosts) * _BYTES_FOR_CLUSTERS * bool(parameters.get("cluster_every"))
+    if parameters.get("neighbours"):
+        needed += (count + ghosts) * (_BYTES_FOR_NEAREST + len(columns_of(parameters)) * _BYTES_PER_COLUMN)
     bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])
     cells = math.prod(bins) * bool(parameters.get("field_every"))
     return needed + cells / ranks * _BYTES_PER_CELL + _BYTES_FOR_THE_REST, cells * _BYTES_PER_STORED_CELL

@@ -58,7 +58,7 @@ def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> _Frame:
     if bounds[:, 2:].any():
         raise InputError(f"{label} has a tilted box; sppmpi's is a rectangle")
     if set(re.findall(r"\b[pfsm]{2}\b", header[2])[:2]) - {"pp"}:
-        note(team, f"the box in {text.path} is not periodic, but sppmpi's is")
+        note(team, f"the box in {text.path} is not periodic, but sppmpi's is unless you set walls")
     if _MARK.encode(text.encoding) in read_head(text.path, min(offset, LONGEST_LINE)):
         note(team, f"{text.path} holds several frames; the start is the last one")
 

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import warn
+from ..errors import InputError, warn
 from ..formulas.texts import properties_in
+from ..kernels.between_walls import beyond_a_wall, off_the_walls
 from ..kernels.state import PIECE, Records, Units
 from ..parallel.team import Team
 from ..parameters.layers import is_of_a_run
-from ..parameters.model import Model
+from ..parameters.model import Closed, Model
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum
 
@@ -48,13 +49,16 @@ class Source:
         """Columns that the start does not have are zero."""
         sides = np.divide(model.box, tile)
         if not is_of_a_run(self.known):
-            self._warn_of_odd_values(sides)
-        pieces = self.pieces() if math.prod(tile) == 1 else self._copies(sides, tile)
+            self._check_values(sides.tolist(), model.closed)
+        pieces: Iterator[Piece] = (
+            [off_the_walls(one[0], sides.tolist(), model.closed), *one[1:]] for one in self.pieces()
+        )
+        pieces = pieces if math.prod(tile) == 1 else self._copies(pieces, sides, tile)
         return (self._encoded(units, *piece) for piece in pieces)
 
-    def _copies(self, sides: NDArray[np.float64], tile: Sequence[int]) -> Iterator[Piece]:
+    def _copies(self, pieces: Iterator[Piece], sides: NDArray[np.float64], tile: Sequence[int]) -> Iterator[Piece]:
         """Numbered along x first. Small ones are made many at a time."""
-        for position, heading, ids, *extra in self.pieces():
+        for position, heading, ids, *extra in pieces:
             at_once = max(PIECE // max(len(ids), 1), 1)
             for first in range(0, math.prod(tile) if len(ids) else 0, at_once):
                 numbers = np.arange(first, min(first + at_once, math.prod(tile)))[:, None]
@@ -67,11 +71,16 @@ class Source:
         brought = dict(zip(self.properties, piece[3:], strict=True))
         return units.encode(*piece[:3], *(brought.get(column.name, np.zeros(1)) for column in units.columns))
 
-    def _warn_of_odd_values(self, sides: NDArray[np.float64]) -> None:
-        counts = np.zeros(2, np.int64)
+    def _check_values(self, sides: list[float], closed: Closed) -> None:
+        counts = np.zeros(3, np.int64)
         for position, heading, *_ in self.pieces():
-            counts += ((position < 0) | (position > sides)).any(axis=1).sum(), (abs(heading) > 6.3).sum()
-        outside, large_angles = self.team.sum(counts)
+            is_wrapped = (((position < 0) | (position > sides)) & ~np.array(closed)).any(axis=1)
+            counts += beyond_a_wall(position, sides, closed).sum(), is_wrapped.sum(), (abs(heading) > 6.3).sum()
+        beyond, outside, large_angles = self.team.sum(counts)
+        if beyond:
+            raise InputError(
+                f"{beyond} positions in {self.label} lie beyond a wall; the walls are at 0 and at the box's side"
+            )
         if outside:
             note(self.team, f"{outside} positions in {self.label} lie outside the box, and are wrapped into it")
         if large_angles:

@@ -1,7 +1,10 @@
 """Time averages against those of aappp 1.3, an all-pairs code and LAMMPS. Each has a wrong rule that must miss them."""
 
+import types
+
 import numpy as np
 import pytest
+from scipy import stats
 
 from sppmpi import Simulation, statistics
 from sppmpi.parameters import shipped
@@ -68,3 +71,30 @@ def test_a_models_limit_is_a_built_in_rule(typed, built_in):
         for parameters in (typed | {"eta": eta}, built_in | {"eta": eta}, built_in | {"eta": 1.05 * eta})
     )
     assert misses(ours, theirs.order, theirs.order_error) < 4 < misses(ours, control.order, control.order_error)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "value", "error", "wrong"),
+    [
+        ({"neighbours": 4, "box": 12, "eta": 1.8}, 0.7461, 0.0013, {"neighbours": 3}),
+        (
+            {"neighbours": 6, "box": 10, "eta": 0.8, "speed": 1, "alignment": "nematic"},
+            0.8370,
+            0.0009,
+            {"neighbours": 5},
+        ),
+        ({"walls": "y", "box": (25, 4), "eta": 2}, 0.8037, 0.0005, {"walls": "none"}),
+    ],
+    ids=["nearest", "nearest nematic", "channel"],
+)
+def test_the_nearest_neighbours_and_a_channel(parameters, value, error, wrong):
+    """In short runs, as the references were made: the nematic flock slowly loses its polar order, and S rises."""
+    name = f"{parameters.get('alignment', 'polar')}_order"
+
+    def average(**changes):
+        model = {"n": 300, "init": "aligned", "move": "new", "observe_every": 10} | parameters | changes
+        means = [Simulation(**model, seed=seed).run(2500).series(name).value[60:].mean() for seed in range(24)]
+        return types.SimpleNamespace(order=np.mean(means), order_error=stats.sem(means))
+
+    right, control = average(), average(**wrong)
+    assert right.order_error < 2 * error and misses(right, value, error) < 4 < misses(control, value, error)

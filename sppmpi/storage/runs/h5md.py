@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...kernels.columns import stored_columns
 from ...parameters.history import Change
+from ...parameters.model import closed_axes
 from ...version import __version__
 from ..header import write_header
 from ..rows import Rows, first_dropped
@@ -50,7 +51,8 @@ def create(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
     if kind != "particles":
         return
     box = file.create_group("particles/all/box")
-    box.attrs.update(dimension=np.int32(2), boundary=np.array([b"periodic"] * 2))
+    boundary = [b"none" if is_closed else b"periodic" for is_closed in closed_axes(parameters)]
+    box.attrs.update(dimension=np.int32(2), boundary=np.array(boundary))
     box["edges"] = np.array(parameters["box"], float)
     n = parameters["n"]
     for name, (dtype, tail) in snapshot_elements(parameters).items():

@@ -1,0 +1,1 @@
+"""Steps in which a particle's neighbours are the K nearest others."""

@@ -1,0 +1,132 @@
+"""Awkward arrangements of particles, and their neighbours and reflections by brute force."""
+
+import numpy as np
+from oracle import NOISE_FREE
+from support import wrapped
+
+from sppmpi import Simulation
+
+COUNT = 200
+TIES_GO_TO = 1  # the lower id
+UNITS = 2**29  # in a radius
+# The sums of ids and of their squares tell the neighbours; the others check which image of each is seen.
+RULE = "ids = sum(id_j); squares = sum(id_j * id_j); number = count; right = sum(dx); far = sum(r); turn = 0.3"
+SETUP = "ids = 0; squares = 0; number = 0; right = 0; far = 0"
+
+
+def _lattice(random, box, count):
+    spacing = random.choice([0.25, 1, 0.75]) * max(min(box) // 16, 1)
+    x, y = np.meshgrid(*(np.arange(0, side, spacing)[:20] for side in box))
+    return random.permutation(np.column_stack([x.ravel(), y.ravel()]))
+
+
+def _corners(random, box, count):
+    offsets = random.integers(0, 3, (200, 2)) * random.random((200, 2)) * 0.1
+    return np.where(random.random((200, 2)) < 0.5, offsets, box - offsets - 1e-8)
+
+
+ARRANGEMENTS = [
+    lambda random, box, count: random.random((random.integers(100, 700), 2)) * box,
+    lambda random, box, count: np.vstack([random.normal(0.3, 1e-3, (400, 2)), random.random((5, 2))]) * box,
+    _lattice,
+    lambda random, box, count: random.random((6, 2))[random.integers(0, 6, 150) * random.integers(0, 2, 150)] * box,
+    lambda random, box, count: random.random((count + 1, 2)) * box,
+    _corners,
+    lambda random, box, count: random.random((400, 2)) ** 8 * box,
+    lambda random, box, count: np.column_stack([random.random(200), np.full(200, 0.5)]) * box,
+]
+
+
+def separations(position, parameters):
+    """In whole position units, indexed [particle, other, axis]."""
+    places, sides = (
+        np.rint(np.divide(one, parameters["radius"]) * UNITS).astype(np.int64) for one in (position, parameters["box"])
+    )
+    differences = places[None] - places[:, None]
+    is_closed = [axis in parameters.get("walls", "") for axis in "xy"]
+    return np.where(is_closed, differences, (differences + sides // 2) % sides - sides // 2)
+
+
+def neighbours_of(position, parameters):
+    """As a matrix of truths, without the particle itself, and which rows are not in doubt."""
+    apart, n = separations(position, parameters), len(position)
+    rough = np.hypot(*np.moveaxis(apart, 2, 0)) + np.diag(np.full(n, np.inf))
+    if not (count := parameters.get("neighbours")):
+        return rough <= UNITS, ~(abs(rough / UNITS - 1) < 1e-6).any(axis=1)
+    chosen = rough <= np.sort(rough, axis=1)[:, [count - 1]] * (1 + 1e-9)
+    for i in np.flatnonzero(chosen.sum(axis=1) > count):
+        exact = sorted((sum(d * d for d in apart[i, j].tolist()), TIES_GO_TO * j, j) for j in np.flatnonzero(chosen[i]))
+        chosen[i, [j for *_, j in exact[count:]]] = False
+    return chosen, np.ones(n, bool)
+
+
+def moved(position, heading, along, parameters):
+    """One reflection after another. Also which particles end too near a wall to say."""
+    position = position + parameters["speed"] * parameters["dt"] * np.column_stack([np.cos(along), np.sin(along)])
+    is_clear = np.ones(len(position), bool)
+    for axis, side in enumerate(parameters["box"]):
+        place = position[:, axis]
+        while "xy"[axis] in parameters.get("walls", ""):
+            is_clear &= abs(wrapped(place, side)) > 1e-4 * (1 + parameters["speed"])
+            if not (is_outside := (place < 0) | (place > side)).any():
+                break
+            place[:] = np.where(place < 0, -place, np.where(place > side, 2 * side - place, place))
+            heading = np.where(is_outside, (np.pi if axis == 0 else 0) - heading, heading)
+    return position, heading, is_clear
+
+
+def _turned(theta, is_neighbour, p):
+    differences, is_neighbour = theta[None] - theta[:, None], is_neighbour | np.eye(len(theta), dtype=bool)
+    harmonic, everywhere = 2 if p["alignment"] == "nematic" else 1, np.ones(len(theta), bool)
+    if p["dynamics"] == "continuous":
+        return theta + p["gamma"] * p["dt"] * (np.sin(harmonic * differences) * is_neighbour).sum(axis=1), everywhere
+    signs = np.where(np.cos(differences) < 0, -1, 1) if harmonic == 2 else 1
+    total = (np.exp(1j * differences) * signs * is_neighbour).sum(axis=1)
+    is_plain = ~((abs(np.cos(differences)) < 1e-7) & is_neighbour).any(axis=1)
+    return theta + np.angle(total), is_plain & (abs(total) > 0.05 * np.sqrt(is_neighbour.sum(axis=1)))
+
+
+def assert_step_agrees(simulation):
+    before, p = simulation.gather(), simulation.parameters
+    after, (is_neighbour, is_known) = simulation.run(1).gather(), neighbours_of(before.position, p)
+    if "rule" in p:
+        heading, ids = before.heading + 0.3, np.arange(p["n"])
+        for name, terms in (("ids", ids), ("squares", ids**2), ("number", ids**0)):
+            np.testing.assert_array_equal(after.properties[name][is_known], (is_neighbour @ terms)[is_known], name)
+        apart = separations(before.position, p) * (p["radius"] / UNITS)
+        lengths = np.hypot(*np.moveaxis(apart, 2, 0)) * is_neighbour
+        allowed = 1e-6 * (lengths.sum(axis=1) + p["radius"] * is_neighbour.sum(axis=1)) + 1e-12
+        assert (abs(after.properties["far"] - lengths.sum(axis=1)) < allowed)[is_known].all()
+        assert (abs(after.properties["right"] - (apart[..., 0] * is_neighbour).sum(axis=1)) < allowed)[is_known].all()
+    else:
+        heading, is_plain = _turned(before.heading, is_neighbour, p)
+        is_known &= is_plain
+    position, heading, is_clear = moved(before.position, heading, heading if p["move"] == "new" else before.heading, p)
+    assert abs(wrapped(after.heading - heading))[is_known & is_clear].max(initial=0) < 2e-5
+    allowed = 2e-6 * p["radius"] + (p["move"] == "new") * 2e-5 * p["speed"]
+    assert abs(wrapped(after.position - position, np.array(p["box"])))[is_known & is_clear].max(initial=0) < allowed
+    assert (after.position >= 0).all() and (after.position < p["box"]).all()
+    return (is_known & is_clear).mean()
+
+
+def assert_geometry_agrees(seed, **more):
+    """Over three steps, since the halo and the cells adapt after the first."""
+    random = np.random.default_rng(seed)
+    box = np.array([[12, 12], [40, 3], [2, 30], [3000, 2000], [10**6, 16]][seed // 8 % 5], float)
+    count, walls = int(random.choice([1, 3, 6, 6, 20])), random.choice(["none", "none", "x", "y", "xy"])
+    position = ARRANGEMENTS[seed % len(ARRANGEMENTS)](random, box, count)
+    rows = np.column_stack([position, random.uniform(-np.pi, np.pi, len(position))])
+    is_metric = walls != "none" and seed % 3 == 0 and len(rows) > 100
+    rule = NOISE_FREE[seed // 3 % len(NOISE_FREE)] if seed % 5 == 4 - seed // 100 else {"rule": RULE, "setup": SETUP}
+    speed = random.choice([0, 0.5, 0.5, 2.7 * min(box)])
+    simulation = Simulation(
+        init=rows,
+        box=box,
+        neighbours="radius" if is_metric else count,
+        walls=walls,
+        speed=speed,
+        seed=1,
+        **rule,
+        **more,
+    )
+    assert max([assert_step_agrees(simulation) for _ in range(3)]) > 0 or speed == 0, seed
