@@ -1,8 +1,8 @@
-"""Molecular chaos for the discrete rule: a Poisson number of neighbours with independent headings."""
+"""Molecular chaos for the discrete rule: neighbours with independent headings."""
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,36 +15,64 @@ _SETTLING_ROUNDS, _MEASURING_ROUNDS = 6, 8
 _DRAWS = 1 << 18  # headings per round
 
 
+class Others(NamedTuple):
+    """How many neighbours a particle has beside itself: a Poisson number of this mean, or exactly so many."""
+
+    mean: float
+    is_fixed: bool = False
+
+    def generating(self, s: NDArray[Any], derivative: int = 0) -> NDArray[Any]:
+        """Of the mean of s to the power of their number."""
+        if self.is_fixed:
+            return math.perm(int(self.mean), derivative) * s ** max(int(self.mean) - derivative, 0)
+        return np.asarray(self.mean**derivative * np.exp(self.mean * (s - 1)))
+
+    @property
+    def none(self) -> float:
+        """The chance of that."""
+        return 0.0 if self.is_fixed else math.exp(-self.mean)
+
+    def at_least_one(self, shares: NDArray[Any]) -> NDArray[np.int64]:
+        """The numbers that these shares of the particles with neighbours exceed."""
+        if self.is_fixed:
+            return np.full(len(shares), int(self.mean))
+        counts = np.arange(int(self.mean + 10 * math.sqrt(self.mean) + 20))
+        tails = shares * -math.expm1(-self.mean)
+        return np.maximum(np.searchsorted(-stats.poisson.sf(counts, self.mean), -tails), 1)
+
+
 def _gauss_panels(edges: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     nodes, weights = np.polynomial.legendre.leggauss(24)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
 
-def _polar_gain(neighbours: float) -> float:
-    """∫ (1 − J0 exp(M (J0 − 1))) / k² dk, less its value 1 for a lone particle, whose tail is slow."""
+def _polar_gain(others: Others) -> float:
+    """∫ (1 − J0 G(J0)) / k² dk for their generating function G, less the 1 of a lone particle, whose tail is slow."""
     k, weights = _gauss_panels(np.concatenate([[0], np.geomspace(1e-3, 3, 12), np.arange(6.0, 3001, 3)]))
     bessel = special.j0(k)
-    return float(1 - weights @ (bessel * np.expm1(neighbours * (bessel - 1)) / k**2))
+    less_one = bessel ** int(others.mean) - 1 if others.is_fixed else np.expm1(others.mean * (bessel - 1))
+    return float(1 - weights @ (bessel * less_one / k**2))
 
 
-def _nematic_gain(neighbours: float) -> float:
+def _nematic_gain(others: Others) -> float:
     """E[Σ z_j² · conj(W) / W] for the flipped sum W = Σ z_j.
 
-    Re W ≥ 1, so 1/W = ∫ exp(−tW) dt, under which the Poisson average factorises.
+    Re W ≥ 1, so 1/W = ∫ exp(−tW) dt, under which the average over the neighbours factorises.
     """
     t, weights = _gauss_panels(np.concatenate([[0], np.geomspace(1e-5, 40, 24)]))
     angle, share = _gauss_panels(np.linspace(0, np.pi / 2, 9))
     z = np.exp(1j * angle)
     moment = {n: (np.exp(-np.outer(t, z)) * z**n).real @ share / (np.pi / 2) for n in (-1, 0, 1, 2)}
-    pairs = (1 + neighbours * moment[2]) * (1 + neighbours * moment[-1]) + neighbours * moment[1]
-    return float(weights @ (np.exp(neighbours * (moment[0] - 1) - t) * pairs))
+    by_others_involved = 1, moment[2] + moment[-1] + moment[1], moment[2] * moment[-1]
+    pairs = sum(others.generating(moment[0], count) * term for count, term in enumerate(by_others_involved))
+    return float(weights @ (np.exp(-t) * pairs))
 
 
 @functools.lru_cache(maxsize=4096)
-def gain(harmonic: int, neighbours: float) -> float:
+def gain(harmonic: int, others: Others) -> float:
     """K_p: the factor by which alignment multiplies a small harmonic p."""
-    return _polar_gain(neighbours) if harmonic == 1 else _nematic_gain(neighbours)
+    return _polar_gain(others) if harmonic == 1 else _nematic_gain(others)
 
 
 def _noise_factor(width: Any) -> Any:
@@ -55,12 +83,12 @@ def _width_for(factor: float) -> float:
     return float(optimize.brentq(lambda width: _noise_factor(width) - factor, 0, 2 * np.pi)) if factor < 1 else 0.0
 
 
-def critical_eta(harmonic: int, neighbours: float) -> float:
-    return _width_for(1 / gain(harmonic, neighbours)) / harmonic
+def critical_eta(harmonic: int, others: Others) -> float:
+    return _width_for(1 / gain(harmonic, others)) / harmonic
 
 
-def multiplier(harmonic: int, neighbours: float, eta: float) -> float:
-    return float(gain(harmonic, neighbours) * _noise_factor(harmonic * eta))
+def multiplier(harmonic: int, others: Others, eta: float) -> float:
+    return float(gain(harmonic, others) * _noise_factor(harmonic * eta))
 
 
 @kernel
@@ -91,13 +119,13 @@ def _quantiles(modes: NDArray[np.float64]) -> NDArray[Any]:
     return np.interp(levels, cumulative, np.linspace(-np.pi, np.pi, _BINS + 1))
 
 
-def _sustaining_widths(harmonic: int, neighbours: float, order: float, samples: list[Any]) -> list[float]:
+def _sustaining_widths(harmonic: int, others: Others, order: float, samples: list[Any]) -> list[float]:
     """Estimates of the p η at which `order` is steady.
 
     Holding the order fixed and solving for the noise removes the one slow mode, so that the rest
     of the distribution settles in a few rounds even at the threshold.
     """
-    n, alone = np.arange(_BINS // 2 + 1), math.exp(-neighbours)
+    n, alone = np.arange(_BINS // 2 + 1), others.none
     modes, widths = order ** (n**2.0), []
     for draws, sizes in samples:
         angles, histogram = _quantiles(modes) / harmonic, np.zeros(_BINS)
@@ -111,31 +139,29 @@ def _sustaining_widths(harmonic: int, neighbours: float, order: float, samples: 
 
 
 @functools.lru_cache(maxsize=256)
-def _order_curve(harmonic: int, neighbours: float) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def _order_curve(harmonic: int, others: Others) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Rising η, the steady order there, and the standard error of η."""
-    random, groups = np.random.default_rng(0), max(int(_DRAWS / (neighbours + 8)), 256)
+    random, groups = np.random.default_rng(0), max(int(_DRAWS / (others.mean + 8)), 256)
     samples = []
     for _ in range(_SETTLING_ROUNDS + _MEASURING_ROUNDS):
         # Lone particles are treated exactly; the other group sizes come in their due proportions.
-        tails = (np.arange(groups) + random.random(groups)) / groups * -math.expm1(-neighbours)
-        counts = np.arange(int(neighbours + 10 * math.sqrt(neighbours) + 20))
-        sizes = 1 + np.maximum(np.searchsorted(-stats.poisson.sf(counts, neighbours), -tails), 1)
+        sizes = 1 + others.at_least_one((np.arange(groups) + random.random(groups)) / groups)
         samples.append((random.integers(0, _QUANTILES, sizes.sum()), sizes))
-    lowest = min(0.2, 0.5 / math.sqrt(neighbours))
+    lowest = min(0.2, 0.5 / math.sqrt(others.mean))
     orders = [0.998, 0.99, 0.975, 0.95, 0.9, 0.85, 0.8, 0.72, 0.64, 0.56, 0.48, 0.4, 0.3, 0.2]
     orders += [order for order in 0.2 / 1.6 ** np.arange(1, 9) if order > lowest]
-    etas = np.array([_sustaining_widths(harmonic, neighbours, order, samples) for order in orders]) / harmonic
-    eta = np.array([0, *etas.mean(axis=1), critical_eta(harmonic, neighbours)])
+    etas = np.array([_sustaining_widths(harmonic, others, order, samples) for order in orders]) / harmonic
+    eta = np.array([0, *etas.mean(axis=1), critical_eta(harmonic, others)])
     error = np.array([0, *stats.sem(etas, axis=1), 0])
     rising = eta < np.append(np.minimum.accumulate(eta[::-1])[-2::-1], np.inf)
     return eta[rising], np.array([1, *orders, 0])[rising], error[rising]
 
 
-def steady_order(harmonic: int, neighbours: float, eta: float) -> tuple[float, float]:
+def steady_order(harmonic: int, others: Others, eta: float) -> tuple[float, float]:
     """The order and its error: the Monte Carlo's, and the gap between two ways to interpolate."""
-    if eta >= critical_eta(harmonic, neighbours):
+    if eta >= critical_eta(harmonic, others):
         return 0.0, 0.0
-    etas, orders, errors = _order_curve(harmonic, neighbours)
+    etas, orders, errors = _order_curve(harmonic, others)
     # S² is smooth in η², at both ends.
     curve = interpolate.PchipInterpolator(etas**2, orders**2)
     shift = np.interp(eta, etas, errors)

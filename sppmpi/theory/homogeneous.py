@@ -103,12 +103,13 @@ def solve(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], History | None
     """From resolved parameters."""
     harmonic = HARMONICS[parameters["alignment"]]
     if parameters["dynamics"] == "discrete":
-        return _solve_discrete(harmonic, neighbours(parameters), parameters.get("eta")), None
+        others = discrete.Others(neighbours(parameters), "neighbours" in parameters)
+        return _solve_discrete(harmonic, others, parameters.get("eta")), None
     equation = equation_of(parameters)
     is_scaled, exact = "c_star" in parameters, equation.steady_order()
     history = None if parameters["scheme"] == "exact" else _integrate(equation, parameters)
     peak = float(history.distribution[-1].max()) if history else equation.steady_peak()
-    coupling_per_density = 2 * math.pi if is_scaled else equation.coupling / parameters["density"]
+    coupling_per_density = 2 * math.pi if is_scaled else equation.coupling / parameters.get("density", 1)
     results: dict[str, Any] = {
         "order": float(abs(history.harmonics[-1, harmonic - 1])) if history else exact,
         "exact_order": exact,
@@ -117,21 +118,23 @@ def solve(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], History | None
         "growth_rate": equation.growth_rate(harmonic),
         "peak": peak * equation.coupling if is_scaled else peak,
     }
+    if "neighbours" in parameters:  # the density then plays no part
+        del results["critical_density"]
     if parameters.get("stability"):
         results |= stability_results(linear_problem(equation, parameters), parameters.get("box"))
     return results, history
 
 
-def _solve_discrete(harmonic: int, mean_neighbours: float, eta: float | None) -> dict[str, float]:
+def _solve_discrete(harmonic: int, others: discrete.Others, eta: float | None) -> dict[str, float]:
     results = {
-        "critical_eta": discrete.critical_eta(harmonic, mean_neighbours),
-        "gain": discrete.gain(harmonic, mean_neighbours),
+        "critical_eta": discrete.critical_eta(harmonic, others),
+        "gain": discrete.gain(harmonic, others),
     }
     if eta is None:
         return results
-    order, error = discrete.steady_order(harmonic, mean_neighbours, eta)
+    order, error = discrete.steady_order(harmonic, others, eta)
     return {
         "order": order,
         "order_error": error,
-        "multiplier": discrete.multiplier(harmonic, mean_neighbours, eta),
+        "multiplier": discrete.multiplier(harmonic, others, eta),
     } | results

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sppmpi import Simulation, meanfield
+from sppmpi import InputError, Simulation, meanfield
 
 
 def discrete(neighbours, alignment, **more):
@@ -55,3 +55,48 @@ def test_the_order_falls_from_one_to_zero_at_the_threshold(alignment, neighbours
     threshold = discrete(neighbours, alignment).critical_eta
     orders = [discrete(neighbours, alignment, eta=eta).order for eta in np.linspace(0, threshold, 30)]
     assert orders[0] == 1 and orders[-1] == 0 and (np.diff(orders) < 0).all()
+
+
+@pytest.mark.parametrize(("count", "gain", "eta"), [(1, 4 / np.pi, 2.3492), (4, 2.00816, 3.8004), (6, 2.36637, 4.1471)])
+def test_the_threshold_for_the_nearest_neighbours(count, gain, eta):
+    theory = meanfield(dynamics="discrete", neighbours=count)
+    assert theory.gain == pytest.approx(gain, abs=6e-6) and theory.critical_eta == pytest.approx(eta, abs=6e-5)
+
+
+@pytest.mark.parametrize(("alignment", "count"), [("polar", 1), ("polar", 6), ("nematic", 4)])
+@pytest.mark.slow
+def test_fast_particles_confirm_it(alignment, count):
+    model = {"dynamics": "discrete", "alignment": alignment, "neighbours": count}
+    critical = meanfield(**model).critical_eta
+
+    def order(eta):
+        run = Simulation(
+            **model, n=20000, density=2, eta=eta, speed=300, move="new", init="aligned", seed=1, observe_every=1
+        )
+        return run.run(900).series(f"{alignment}_order").value[400:].mean()
+
+    below = meanfield(**model, eta=0.95 * critical)
+    assert order(0.95 * critical) == pytest.approx(below.order, abs=0.012) and order(1.05 * critical) < 0.05
+    other = meanfield(**model | {"neighbours": count + 1}, eta=0.95 * critical)
+    assert other.order > below.order + 0.024
+
+
+def test_the_continuous_theory_takes_the_number_of_neighbours(capsys):
+    theory = meanfield(neighbours=6, gamma=0.1, diffusion=0.2, scheme="exact", density=9)
+    assert theory.critical_diffusion == pytest.approx(0.3) and "critical_density" not in theory.results
+    assert "density" in capsys.readouterr().err
+    run = Simulation(
+        n=5000,
+        box=9,
+        dynamics="continuous",
+        neighbours=6,
+        gamma=0.1,
+        diffusion=0.2,
+        dt=0.05,
+        speed=900,
+        init="aligned",
+        seed=1,
+    )
+    assert run.run(3000).series("polar_order").value[10:].mean() == pytest.approx(theory.order, abs=0.015)
+    with pytest.raises(InputError, match="within the radius"):
+        meanfield(neighbours=6, gamma=0.1, diffusion=0.2, stability=True)
