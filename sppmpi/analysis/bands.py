@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..observers.grids import wrapped_indices
+from ..parameters.model import Closed
 from ..storage.runs.moments import Fields
 from .autocorrelation import Samples
 from .frame_series import Curves, FrameSeries, Measure, uncertainty_over_frames
@@ -17,13 +18,16 @@ _COMPARED_WAVES = 24
 _LEAST_CONTRAST = 5  # of a band's wave over the others; one frame needs 25 more, as chance favours some wave
 
 
-def band_profile(last: Fields, box: Sequence[float]) -> Measure:
-    """Across the strongest density wave of the last frame, with each frame's densest place in the middle."""
-    shape, strongest = last.density.shape, int(power(last.density).argmax())
-    ups, acrosses = wrapped_indices(shape)
+def band_profile(last: Fields, box: Sequence[float], closed: Closed) -> Measure:
+    """Across the strongest density wave of the last frame, with each frame's densest place in the middle.
+
+    A band cannot travel through a wall, so only waves along periodic axes count.
+    """
+    ups, acrosses = wrapped_indices(shape := last.density.shape)
+    strongest = int((power(last.density) * (acrosses * closed[0] == 0) * (ups * closed[1] == 0)).argmax())
     up, across = round(ups.flat[strongest]), round(acrosses.flat[strongest])
     repeats = math.gcd(up, across) or 1
-    up, across = (up // repeats, across // repeats) if up or across else (0, 1)
+    up, across = (up // repeats, across // repeats) if up or across else (int(closed[0]), int(not closed[0]))
     if last.polar.sum(axis=(0, 1)) @ (across / box[0], up / box[1]) < 0:  # the band travels to the right
         up, across = -up, -across
     bins = min(length for length, waves in zip(shape, (up, across), strict=True) if waves)

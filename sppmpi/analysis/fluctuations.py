@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..observers.grids import block_shares, count_variances
+from ..parameters.model import Closed
 from ..storage.runs.moments import Fields
 from .autocorrelation import Samples
 from .frame_series import LEAST_FRAMES, Curves, Measure, uncertainty_over_frames
@@ -18,9 +19,9 @@ def unsettled_frames(variances: Samples) -> int:
     return transient_length(np.log1p(variances).mean(axis=1))
 
 
-def number_fluctuations(shape: tuple[int, ...], total: float) -> Measure:
+def number_fluctuations(shape: tuple[int, ...], total: float, closed: Closed) -> Measure:
     def of(fields: Fields) -> Curves:
-        return {"variance": count_variances(np.rint(fields.density * (total / fields.density.sum())))}
+        return {"variance": count_variances(np.rint(fields.density * (total / fields.density.sum())), closed)}
 
     return Measure("mean_count", total * block_shares(shape), of)
 

@@ -14,7 +14,7 @@ from ..storage.sweeps.reader import Sweep
 
 T = TypeVar("T")
 _NOISES = ("eta", "diffusion", "scaled_diffusion")
-_OTHER_CONTROLS = ("density", "c_star", "gamma", "speed", "radius", "dt")
+_OTHER_CONTROLS = ("density", "c_star", "gamma", "speed", "radius", "dt", "neighbours")
 
 
 def controls_of(sweep: Sweep) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parallel.team import Team
+from ..parameters.model import closed_axes
 from ..storage.runs.reader import Run
 from . import spectra
 from .bands import PROFILES, band_profile, has_band
@@ -22,12 +23,14 @@ def _measure(run: Run, first_step: int, report: Report) -> tuple[dict[str, Measu
     field_steps, frame_steps = run.field_steps, run.frame_steps
     last, box, fields = run.fields(), run.parameters["box"], _since(field_steps, first_step)
     shape, total = last.density.shape, float(last.density.mean() * math.prod(box))
-    measures = {"correlation": spectra.correlations(shape, box), "band_profile": band_profile(last, box)}
+    closed = closed_axes(run.parameters)
+    measures = {"correlation": spectra.correlations(shape, box, closed)}
+    measures |= {} if all(closed) else {"band_profile": band_profile(last, box, closed)}
     if run.kind != "particles":
         measures["structure_factor"] = spectra.structure_of_field(shape, box, total)
         return measures, measure_frames(field_steps, fields, run.fields, measures)
 
-    measures["number_fluctuations"] = number_fluctuations(shape, total)
+    measures["number_fluctuations"] = number_fluctuations(shape, total, closed)
     if len(frame_steps) and len(frames := _since(frame_steps, first_step)) >= min(len(fields), LEAST_FRAMES):
         exact = {"structure_factor": spectra.structure_of_particles(shape, box, run.parameters["n"])}
         return measures | exact, measure_frames(field_steps, fields, run.fields, measures) | measure_frames(
@@ -54,7 +57,7 @@ def add_spatial_statistics(report: Report, run: Run, first_step: int) -> None:
         series = {table: one.since(first_step) for table, one in series.items()}
     steps, size, _ = series["correlation"]
     report.notes.append(f"Spatial statistics are from {len(steps) * size} frame(s), from step {steps[0]} on.")
-    if has_noise and not has_band(series["band_profile"]):
+    if has_noise and "band_profile" in series and not has_band(series["band_profile"]):
         report.notes.append("No density wave stands out from the others, so there is no band profile.")
         del series["band_profile"]
     if "number_fluctuations" in report.tables:  # the run has measured them itself

@@ -1,12 +1,14 @@
 """Correlations and structure factors, averaged over directions. Grids are indexed [y, x]."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..observers.grids import Shape, distance_rings, resolved, rings, wrapped_indices
+from ..observers.grids import Shape, at_offsets, distance_rings, overlaps, padded, resolved, rings, wrapped_indices
+from ..parameters.model import Closed
 from ..storage.collective import Piece
 from ..storage.runs.moments import Fields
 from .autocorrelation import Samples
@@ -20,18 +22,22 @@ def wave_numbers(up: Samples, across: Samples, box: Sequence[float]) -> Samples:
     return np.asarray(2 * np.pi * np.hypot(across / box[0], up / box[1]))
 
 
-def power(field: NDArray[Any]) -> Samples:
+def power(field: NDArray[Any], shape: Shape | None = None) -> Samples:
     """|Fourier coefficient|² of the departure from the mean, summed over a vector's components."""
-    spectrum = abs(np.fft.fft2(field - field.mean(axis=(0, 1)), axes=(0, 1), norm="forward")) ** 2
-    return np.asarray(spectrum.reshape(*field.shape[:2], -1).sum(axis=2))
+    spectrum = abs(np.fft.fft2(field - field.mean(axis=(0, 1)), shape, axes=(0, 1), norm="forward")) ** 2
+    return np.asarray(spectrum.reshape(*spectrum.shape[:2], -1).sum(axis=2))
 
 
-def correlations(shape: Shape, box: Sequence[float]) -> Measure:
-    radii, average = distance_rings(shape, box)
+def correlations(shape: Shape, box: Sequence[float], closed: Closed) -> Measure:
+    (radii, average), larger = distance_rings(shape, box), padded(shape, closed)
+    weights = math.prod(larger) / overlaps(shape, closed)
 
     def of(fields: Fields) -> Curves:
-        spectra = {name: power(getattr(fields, name)) / fields.density.mean() ** 2 for name in Fields._fields[2:]}
-        return {name: average(np.fft.ifft2(spectrum, norm="forward").real) for name, spectrum in spectra.items()}
+        spectra = {
+            name: power(getattr(fields, name), larger) / fields.density.mean() ** 2 for name in Fields._fields[2:]
+        }
+        means = {name: np.fft.ifft2(spectrum, norm="forward").real for name, spectrum in spectra.items()}
+        return {name: average(at_offsets(values, shape) * weights) for name, values in means.items()}
 
     return Measure("distance", radii, of)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..parameters.model import closed_axes
 from ..storage.runs.moments import Frame
 from .motion import Motion
 
@@ -15,6 +16,7 @@ _ROUNDING = 1e-5  # of a path's length, and in radii
 class ImageCounter:
     def __init__(self, parameters: Mapping[str, Any], motion: Motion) -> None:
         self._box, self._radius, self._motion = np.array(parameters["box"]), parameters["radius"], motion
+        self._closed = closed_axes(parameters)
         self._step_length = 0.0  # the longest that was in doubt
         self._last: Frame | None = None
         self.images = np.zeros((parameters["n"], 2), np.int64)
@@ -27,6 +29,8 @@ class ImageCounter:
             return self.images
         heading = (frame if self._motion.moves_along_new else last).heading
         for axis, (name, along) in enumerate(zip("xy", (np.cos, np.sin), strict=True)):
+            if self._closed[axis]:
+                continue
             (known, unknown), side = self._motion.path(last.step, frame.step, axis), self._box[axis]
             shift = frame.position[:, axis] - last.position[:, axis] - known * along(heading)
             crossings = np.rint(shift / side)
@@ -41,7 +45,7 @@ class ImageCounter:
         if not self._first_doubt:
             return None
         start, stop = min(self._first_doubt.values())
-        enough = max(int(self._box.min() / 2 / self._step_length), 1)
+        enough = max(int(self._box[~np.array(self._closed)].min() / 2 / self._step_length), 1)
         return (
             f"the snapshots at steps {start} and {stop} are too far apart to tell how often particles crossed the box "
             f"along {' and '.join(self._first_doubt)}, so displacements from this file, such as the mean squared "

@@ -24,6 +24,8 @@ def run_to_gsd(run: Run, path: Path) -> None:
     counter = ImageCounter(parameters, motion)
     if not all(motion.follows_heading):
         warn("the rule sets its own velocity, which snapshots do not hold, so the file has no velocities")
+    if "walls" in parameters:
+        warn("GSD has no walls, so other tools will take the box as periodic and find neighbours across them")
     with replacing(path) as draft, gsd.hoomd.open(draft, "w") as file:
         for frame in run.frames():
             out, zero = gsd.hoomd.Frame(), np.zeros(len(frame.id), np.float32)

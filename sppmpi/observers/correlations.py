@@ -12,7 +12,7 @@ from ..kernels.state import UNIT, Integers
 from ..kernels.waves import FIELDS, add_waves
 from ..parameters.measurements import correlation_cells
 from ..parameters.model import Model
-from .grids import Average, Shape, count_variances, whole_rings
+from .grids import Average, Shape, at_offsets, count_variances, padded, whole_rings
 from .observer import Measurement, Observed
 from .order import Numbers, axis_of_order
 
@@ -46,12 +46,18 @@ class Correlations(Measurement):
     def _on_the_grid(self, counts: Integers, departures: Numbers) -> dict[str, Numbers]:
         """The mean product of two particles' departures from the mean velocity, by the distance of their cells."""
         average = _ring_average(counts.shape, tuple(self.model.box))
-        spectra = scipy.fft.rfft2([counts, departures[..., 0], departures[..., 1]])
+        shape = padded(counts.shape, self.model.closed)
+        spectra = scipy.fft.rfft2([counts, departures[..., 0], departures[..., 1]], shape)
         powers = spectra.real**2 + spectra.imag**2
-        pairs, products = scipy.fft.irfft2([powers[0], powers[1] + powers[2]], counts.shape)
+        pairs, products = (
+            at_offsets(sums, counts.shape) for sums in scipy.fft.irfft2([powers[0], powers[1] + powers[2]], shape)
+        )
         pairs, products = average(np.rint(pairs)), average(products)
         correlation = np.divide(products, pairs, out=np.full(len(pairs), np.nan), where=pairs > 0)
-        return {"velocity_correlation": correlation, "count_variance": count_variances(counts.astype(float))}
+        return {
+            "velocity_correlation": correlation,
+            "count_variance": count_variances(counts.astype(float), self.model.closed),
+        }
 
     def _spectra(self, system: Observed, axis: Numbers, mean: Numbers) -> dict[str, Numbers]:
         """Indexed [along or across, wave]. Each wave is the nearest one that fits the box."""

@@ -1,10 +1,11 @@
-"""Rings and blocks on a periodic grid of cells, which is indexed [y, x]. Readers of results use it too."""
+"""Rings and blocks on a grid of cells, which is indexed [y, x]. Readers of results use it too."""
 
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..parameters.model import PERIODIC, Closed
 from .order import Numbers
 
 Shape = tuple[int, ...]
@@ -25,6 +26,26 @@ def rings(distance: Numbers, width: float, limit: float) -> tuple[Numbers, Avera
 
 def wrapped_indices(shape: Shape) -> Sequence[Numbers]:
     return np.meshgrid(*(np.fft.fftfreq(length, 1 / length) for length in shape), indexing="ij")
+
+
+def padded(shape: Shape, closed: Closed) -> Shape:
+    """With so many zeros added, a correlation by Fourier transform reaches across no wall."""
+    return tuple(length * (1 + is_closed) for length, is_closed in zip(shape, closed[::-1], strict=True))
+
+
+def at_offsets(values: Numbers, shape: Shape) -> Numbers:
+    """From such a correlation, its values at the offsets of `wrapped_indices`."""
+    if values.shape == shape:
+        return values
+    up, across = (np.rint(indices).astype(int) for indices in wrapped_indices(shape))
+    return np.asarray(values[up, across])
+
+
+def overlaps(shape: Shape, closed: Closed) -> Numbers:
+    """For each of those offsets, the number of pairs of cells."""
+    lengths = zip(shape, closed[::-1], wrapped_indices(shape), strict=True)
+    up, across = (length - is_closed * abs(offsets) for length, is_closed, offsets in lengths)
+    return up * across
 
 
 def resolved(shape: Shape, box: Sequence[float]) -> list[tuple[float, float]]:
@@ -57,12 +78,13 @@ def block_shares(shape: Shape) -> Numbers:
     return np.array(_block_sides(shape)) ** 2 / math.prod(shape)
 
 
-def count_variances(counts: Numbers) -> Numbers:
-    """Over all places of each such block. A fixed total damps the large ones, which is divided out."""
+def count_variances(counts: Numbers, closed: Closed = PERIODIC) -> Numbers:
+    """Over all places that each such block can have. A fixed total damps the large ones, which is divided out."""
     (rows, columns), sides = counts.shape, _block_sides(counts.shape)
     below = np.pad(counts, (1, sides[-1]), "wrap").cumsum(axis=0).cumsum(axis=1)
     strips = (below[side : side + rows] - below[:rows] for side in sides)
-    variances = [
-        (strip[:, side : side + columns] - strip[:, :columns]).var() for side, strip in zip(sides, strips, strict=True)
-    ]
+    variances = []
+    for side, strip in zip(sides, strips, strict=True):
+        blocks = strip[:, side : side + columns] - strip[:, :columns]
+        variances.append(blocks[: rows - closed[1] * (side - 1), : columns - closed[0] * (side - 1)].var())
     return np.array(variances) / np.maximum(1 - block_shares(counts.shape), 1e-9)

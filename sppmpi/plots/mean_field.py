@@ -12,16 +12,18 @@ from ..storage.sweeps.reader import Sweep
 from ..theory import homogeneous
 from .curves import Row
 
-PHYSICS = ("alignment", "dynamics", "density", "radius", "eta", "noise", "gamma", "diffusion")
+PHYSICS = ("alignment", "dynamics", "density", "radius", "eta", "noise", "gamma", "diffusion", "neighbours", "walls")
 
 
 def draw_mean_field(
     axes: Any, model: Row, control: str, span: tuple[float, float], shows_order: bool, **style: Any
 ) -> None:
     """Its order as a curve, or else its threshold as a line. Nothing where no mean field matches."""
+    model = {name: value for name, value in model.items() if value == value}  # a table's gaps are NaN
     options = pick(model, PHYSICS) | ({"scheme": "exact"} if model.get("dynamics") == "continuous" else {})
     # Each density costs the discrete theory a Monte Carlo run.
     places = np.linspace(*span, 200 if "scheme" in options or control == "eta" else 12)
+    places = np.unique(np.rint(places)) if control == "neighbours" else places
     try:
         orders = np.array([homogeneous.solve(resolve_meanfield(options | {control: x}))[0]["order"] for x in places])
     except InputError:

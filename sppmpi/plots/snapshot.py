@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap, Normalize
 from numpy.typing import NDArray
 from scipy import stats
 
-from ..parameters.model import HARMONICS
+from ..parameters.model import HARMONICS, closed_axes
 from ..parameters.schedule import default_field_bins
 from ..storage.runs.moments import Fields, Frame
 from ..storage.runs.reader import Run
@@ -61,7 +61,11 @@ def _frame_size(box: list[float]) -> tuple[float, float]:
     return width + 1.6, width * aspect + 0.9
 
 
-def _dress(axes: Any, box: list[float], title: str) -> None:
+def _dress(axes: Any, run: Run, title: str) -> None:
+    box = run.parameters["box"]
+    for ends, is_closed in zip((["left", "right"], ["bottom", "top"]), closed_axes(run.parameters), strict=True):
+        for end in ends * is_closed:
+            axes.spines[end].set(visible=True, linewidth=3)
     aspect = "equal" if 0.1 < box[1] / box[0] < 10 else "auto"
     axes.set(xlim=(0, box[0]), ylim=(0, box[1]), aspect=aspect, xlabel="x", ylabel="y")
     axes.set_title(title, fontsize="medium")
@@ -92,7 +96,7 @@ def by_property(run: Run, name: str, step: int | None = None, limits: Limits | N
     )
     if len(kinds := np.unique(values)) <= 8 and not limits and len(values) <= _MOST_DOTS:
         bar.set_ticks(kinds.tolist())
-    _dress(axes, box, f"t = {frame.time:.8g}")
+    _dress(axes, run, f"t = {frame.time:.8g}")
     return figure
 
 
@@ -113,7 +117,7 @@ def snapshot(run: Run, step: int | None = None, as_fields: bool = False) -> Pict
     else:
         draw_fields(axes, state := _fields_at(run, step), box, HARMONICS[run.parameters["alignment"]])
         figure.note("The colour is paler where the density or the local order is lower.")
-    _dress(axes, box, f"t = {state.time:.8g}")
+    _dress(axes, run, f"t = {state.time:.8g}")
     return figure
 
 
@@ -125,7 +129,7 @@ def density(run: Run, step: int | None = None) -> Picture:
         fields.density, origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest", vmax=top
     )
     figure.colorbar(image, label="density ρ", extend="max" if fields.density.max() > top else "neither")
-    _dress(axes, box, f"t = {fields.time:.8g}")
+    _dress(axes, run, f"t = {fields.time:.8g}")
     return figure
 
 

@@ -10,6 +10,7 @@ from ..analysis.report import Report, with_error
 from ..analysis.roles import controls_of, distinguishing, size_of
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import analyze_sweep
+from ..parameters.model import closed_axes
 from ..parameters.options import pick
 from ..parameters.wording import MODEL_WORDS, SYMBOLS, model_in_words, named
 from ..storage.sweeps.reader import Sweep
@@ -45,7 +46,7 @@ def _draw_theories(axes: Any, sweep: Sweep, groups: list[Group], x: str, y: str)
             name: sweep.table[name][rows[0]["row"]].item() for name in PHYSICS if name in sweep.table and name != x
         }
         is_shared = list(others) in ([], [size_of(sweep)])
-        if model not in drawn and not (is_shared and drawn):
+        if not any(closed_axes(model)) and model not in drawn and not (is_shared and drawn):
             label = "mean field" if y == "order" else "mean-field threshold"
             style = {"color": "k" if is_shared else look_of(number)["color"], "label": None if drawn else label}
             draw_mean_field(axes, model, x, (min(sweep.varied[x]), max(sweep.varied[x])), y == "order", **style)
