@@ -24,6 +24,7 @@ import numpy as np
 from benchmark_cluster import balancing, exchange, huge_sweep, resuming
 from benchmark_formulas import compilation, formulas, lammps
 from benchmark_measurements import measurements
+from benchmark_neighbours import nearest, walls
 from timing import HERE, MPIRUN, Sides, compare, compiled_baseline, output_of, timed, worker
 
 SPPMPI = [sys.executable, "-m", "sppmpi"]
@@ -202,7 +203,7 @@ def large(scratch: Path, repeats: int) -> None:
 
 PARTS = {part.__name__: part for part in (speed, avx2, extras, ranks, counts, startup, sweeps, kinetic, large)}
 PARTS |= {part.__name__: part for part in (formulas, lammps, compilation, measurements)}
-PARTS |= {part.__name__: part for part in (resuming, huge_sweep, balancing, exchange)}
+PARTS |= {part.__name__: part for part in (resuming, huge_sweep, balancing, exchange, nearest, walls)}
 
 
 def main() -> None:
