@@ -2,6 +2,7 @@ import os
 import re
 import tomllib
 
+import numpy as np
 import pytest
 from support import ROOT, finish, start
 
@@ -61,3 +62,12 @@ def test_every_parameter_is_documented_and_every_link_leads_somewhere():
             for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
             if not (page.parent / link).exists()
         ] == []
+
+
+@pytest.mark.parametrize(("name", "along_x"), [("channel", True), ("topological", False)])
+@pytest.mark.slow
+def test_the_flocks_of_the_job_files_order(tmp_path, name, along_x):
+    run = Simulation(
+        **tomllib.loads((ROOT / f"jobs/run-{name}.toml").read_text()), seed=1, output=tmp_path / "run"
+    ).run()
+    assert run.polar_order > 0.6 and (abs(np.cos(run.headings).mean()) > 0.6 or not along_x)
