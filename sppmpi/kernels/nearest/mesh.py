@@ -19,7 +19,7 @@ from ..state import Indices, Particles
 from ..vectors import Positions, Vector, scalar
 
 COARSE_RANGE = 1 << 30
-_ROW_HEIGHT, _CELL_WIDTH = 1.4, 0.5  # in typical distances of the K-th neighbour
+_ROW_HEIGHT, _CELL_WIDTH = 1.7, 0.2  # in typical distances of the K-th neighbour
 _MOST_CELLS_PER_PARTICLE, _FREE_CELLS = 2, 1 << 14
 
 

@@ -38,7 +38,7 @@ from ..vectors import (
 from .mesh import COARSE_RANGE, Axis, Mesh, cells_between, coarse, own_cell
 
 LISTED, SURE, TIED = range(3)  # what the search has found: the number of entries, and two sets of lanes
-REMEMBERED = 256  # candidates whose squared distances are kept for the listing
+REMEMBERED = 512  # candidates whose squared distances are kept for the listing
 _ROUNDING = 3.0  # in coarse units: two distances may each be wrong by √2
 _USUAL_RUN = 32
 
@@ -96,6 +96,15 @@ class _Search:
                 one.value = _smaller(old, reinterpret(new, float32))
         self._tested.value = self._noted.value
 
+    def _drop_the_far(self) -> None:
+        """Of the new candidates, those that are in no lane's circle. Looking costs a third of testing."""
+        radius, kept = self._radius(), Variable(self._tested.value)
+        with loop(self._tested.value, self._noted.value) as number:
+            is_needed = mask_bits(self._square(number) <= radius * radius) != 0
+            self._at.slots[kept.value] = self._at.slots[number]
+            kept.value += select(is_needed, scalar(1), 0)
+        self._noted.value = kept.value
+
     def _radius(self) -> Vector:
         return fma(sqrt(self._smallest[-1].value), 1 + 1e-6, _ROUNDING)
 
@@ -107,7 +116,7 @@ class _Search:
         mesh = self._mesh
         left, right = (scalar(own_cell(mesh.x, self._x[lane])) for lane in (scalar(0), self._length - 1))
         area = scalar((right - left + 1) * mesh.y.width, float32) / scalar(self._length * mesh.x.width, float32)
-        margin = scalar(_smaller(sqrt(area * (self._count + 1)) * 0.6, scalar(64, float32))) + 1
+        margin = scalar(_smaller(sqrt(area * (self._count + 1)) * 0.45, scalar(64, float32))) + 1
         return [_larger(left - margin, scalar(0)), _smaller(right + margin, mesh.columns - 1), row - 1, row + 1]
 
     def _grown(self, box: Sequence[Vector], needed: Sequence[Vector]) -> list[Vector]:
@@ -137,6 +146,7 @@ class _Search:
                     is_new = (near < bottom) | (near > top)
                     self._note(near, grown[0], select(is_new, grown[1] + 1, left))
                     self._note(near, select(is_new, grown[1], right) + 1, grown[1] + 1)
+                self._drop_the_far()
                 for edge, place in zip(box, grown, strict=True):
                     edge.value = place
 
