@@ -22,6 +22,7 @@ from sppmpi.parallel import balance
 from sppmpi.parallel.domain import Domain
 from sppmpi.parallel.partition import Partition
 from sppmpi.parallel.team import Team
+from sppmpi.storage.runs.reader import Run
 from sppmpi.storage.runs.staging import Stage
 
 SPPMPI = [sys.executable, "-m", "sppmpi"]
@@ -58,7 +59,7 @@ def resuming(scratch: Path, repeats: int) -> None:
         "sppmpi resume": lambda path: output_of([*SPPMPI, "resume", "-q", path]),
         "Simulation.resume": lambda path: sppmpi.Simulation.resume(path).run(0),
         "sppmpi info": lambda path: output_of([*SPPMPI, "info", path]),
-        "sppmpi.open and frame": lambda path: sppmpi.Run(path).frame(),
+        "sppmpi.open and frame": lambda path: Run(path).frame(),
     }
 
     def on_a_copy(action: Callable[[Path], object], name: str) -> float:
