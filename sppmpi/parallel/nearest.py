@@ -47,6 +47,11 @@ class NearestDomain(Domain):
         self._sizes = (0, 0, 0)  # that the finder has memory for: particles, planes and kept terms
         super().__init__(team, box, width, expected, images, closed)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """In another process, the search has another address."""
+        vars(self).update(state)
+        self._finder = self._finder._replace(search=compiled_search(self._wanted).address_of("search"))
+
     def _prepare(self) -> None:
         step.advance.prepare(NO_PROGRAM, self._finder, self._holding(), self.scratch, no_records(), ONLY_A_SORT, True)
 
