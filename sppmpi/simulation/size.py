@@ -8,11 +8,12 @@ from ..errors import InputError
 from ..kernels.columns import columns_of
 from ..parallel.memory import require_memory
 from ..parallel.team import Team
+from ..parameters.model import closed_axes
 from ..parameters.schedule import default_field_bins
 
 MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
 _BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 76, 120, 200, 16
-_BYTES_FOR_CLUSTERS, _BYTES_FOR_NEAREST = 24, 70
+_BYTES_FOR_CLUSTERS, _BYTES_FOR_NEAREST, _BYTES_PER_ANSWER = 24, 70, 56
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 40, 240  # of the fields: summed, and on their way into both files
 _BYTES_FOR_THE_REST = 1e8
 
@@ -23,6 +24,15 @@ def _counts(parameters: Mapping[str, Any], ranks: int) -> tuple[float, float]:
     return (count := parameters["n"] / ranks), count * ((1 + 2 / width) * (1 + 2 / height) - 1)
 
 
+def _is_thin(parameters: Mapping[str, Any]) -> bool:
+    """Whether many K-th neighbours are further away than half a periodic side, so that each particle asks for them."""
+    distance = math.sqrt((parameters["neighbours"] + 1) / (math.pi * parameters["density"]))
+    return any(
+        not closed and side < 3 * distance
+        for side, closed in zip(parameters["box"], closed_axes(parameters), strict=True)
+    )
+
+
 def bytes_needed(parameters: Mapping[str, Any], ranks: int) -> tuple[float, float]:
     """By each of these ranks, and by the first one in addition."""
     (count, ghosts), rows = _counts(parameters, ranks), parameters["box"][1] / parameters["radius"]
@@ -31,6 +41,7 @@ def bytes_needed(parameters: Mapping[str, Any], ranks: int) -> tuple[float, floa
     needed += (count + ghosts) * _BYTES_FOR_CLUSTERS * bool(parameters.get("cluster_every"))
     if parameters.get("neighbours"):
         needed += (count + ghosts) * (_BYTES_FOR_NEAREST + len(columns_of(parameters)) * _BYTES_PER_COLUMN)
+        needed += count * parameters["neighbours"] * _BYTES_PER_ANSWER * (_is_thin(parameters) * min(ranks, 3))
     bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])
     cells = math.prod(bins) * bool(parameters.get("field_every"))
     return needed + cells / ranks * _BYTES_PER_CELL + _BYTES_FOR_THE_REST, cells * _BYTES_PER_STORED_CELL
