@@ -14,7 +14,7 @@ from ..errors import InputError, warn
 from ..parallel.team import Team
 from ..parameters.config import read_config
 from ..parameters.kinetic import KINETIC_NAMES
-from ..parameters.model import PARTICLE_NAMES
+from ..parameters.model import PARTICLE_NAMES, without_defaults
 from ..parameters.options import OPTIONS, canonical, flag, read_value, unknown_name, with_canonical_names
 
 
@@ -107,6 +107,9 @@ def given_parameters(team: Team, arguments: argparse.Namespace, is_shared: bool 
 def _from_file(team: Team, arguments: argparse.Namespace, is_shared: bool) -> dict[str, Any]:
     names = arguments.parameter_names
     from_file = team.on_root(lambda: read_config(Path(arguments.config)))
+    from_file = {
+        key: value for key, value in from_file.items() if not is_shared or without_defaults({canonical(key): value})
+    }
     foreign = [
         key
         for key in from_file

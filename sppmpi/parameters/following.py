@@ -12,7 +12,7 @@ from ..formulas.names import CHANGEABLE, OF_THE_SYSTEM, names_in, normalised
 from . import values
 from .layers import names_used
 from .measurements import STORED
-from .model import check_constant_names, resolve_size
+from .model import check_constant_names, resolve_size, without_defaults
 from .options import OPTIONS, read_value, reader_of
 
 SIZES = ("n", "density", "box", "tile")
@@ -51,8 +51,8 @@ def mentioned(options: Mapping[str, Any]) -> set[str]:
 
 class _Point:
     def __init__(self, options: Mapping[str, Any], has_ramps: bool) -> None:
-        self.given = {**options, **options.get("constants", {})}
-        self._names = (*NUMBERS, *options.get("constants", ()))
+        self.given = {**without_defaults(options), **options.get("constants", {})}
+        self._names = (*NUMBERS, "neighbours", *options.get("constants", ()))
         self._in_time = {*CHANGEABLE, *options.get("constants", ())} if has_ramps else set()
         self._waiting: list[str] = []
         self.used: set[str] = set()

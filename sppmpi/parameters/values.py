@@ -89,7 +89,13 @@ def interval_or_auto(read_number: Reader) -> Reader:
 
 
 def or_word(read_number: Reader, word: str) -> Reader:
-    return lambda value: word if str(value).strip().lower() == word else read_number(value)
+    def read(value: Any) -> Any:
+        try:
+            return word if str(value).strip().lower() == word else read_number(value)
+        except ValueError as error:
+            raise ValueError(f"{error}, or the word {word}") from None
+
+    return read
 
 
 def pair(read_one: Reader) -> Reader:

@@ -9,7 +9,7 @@ from ..parameters.measurements import MEASURING
 from ..parameters.model import FORMULA_NAMES, PARTICLE_NAMES
 from ..parameters.options import OPTIONS, canonical, reader_of
 
-NEWER_NAMES = ("tile", *MEASURING)  # scripts that are older may have attributes of these names
+NEWER_NAMES = ("neighbours", "walls", "tile", *MEASURING)  # scripts that are older may have attributes of these names
 
 
 def could_be_value(name: str, value: object) -> bool:

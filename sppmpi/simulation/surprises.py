@@ -40,6 +40,8 @@ def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
     moves_itself = {"vx", "vy"} <= set(model.formulas.rule.names)
     if moves_itself and model.speed != Model.speed and "speed" not in model.formulas.parameters:
         yield "the rule sets vx and vy without speed, so speed only sets the longest step that is allowed"
+    if model.neighbours and "radius - r" in model.rule and "max(radius - r" not in model.rule:
+        yield "the rule's radius - r is negative for a nearest neighbour beyond the radius, so a repulsion attracts"
     if start is None:
         return
     if start.used_seed == seed:

@@ -16,6 +16,7 @@ from .. import signals
 from ..errors import InputError, SppmpiError, StoppedEarly, warn
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
+from ..parameters.model import without_defaults
 from ..parameters.options import MOST_STEPS, read_value
 from ..parameters.plan import Check, Plan, changed_with_the_lengths, check_same_study
 from ..parameters.study import Study
@@ -85,6 +86,9 @@ class SweepJob:
         self._late_check = None if check_points(team, self._points, check, math.prod(self.study.shape)) else check
         self._tallies = Tallies(self.path, self.study.description(), len(self._points))
         given = {*self.study.fixed, *self.study.varied_names}
+        is_topological = self.study.kind == "meanfield" and without_defaults(self.study.fixed).get("neighbours")
+        if is_topological and team.is_root and (idle := {"n", "box", "density", "radius"} & {*self.study.varied_names}):
+            warn(f"with neighbours, the mean field does not depend on {' or '.join(sorted(idle))}")
         if "field_bins" in given and not given & {"field_every", "snapshot_every"} and team.is_root:
             warn("without field_every or snapshot_every, no fields are kept, so field_bins can have no effect")
 

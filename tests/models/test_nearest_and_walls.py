@@ -1,5 +1,7 @@
 """One step with the K nearest neighbours, or with walls, against brute force in whole numbers."""
 
+import pickle
+
 import numpy as np
 import pytest
 from geometries import COUNT, RULE, SETUP, assert_geometry_agrees
@@ -7,7 +9,10 @@ from oracle import random_rows
 from scipy import stats
 from support import cli, refusal
 
-from sppmpi import InputError, Kinetic, Simulation
+from sppmpi import InputError, Kinetic, Simulation, sweep
+from sppmpi.parameters.plan import plan
+from sppmpi.parameters.study import make_study
+from sppmpi.simulation.size import bytes_needed
 
 
 @pytest.mark.parametrize("first", range(0, COUNT, 20))
@@ -79,6 +84,8 @@ def test_a_theory_does_not_pass_over_them(tmp_path):
     (tmp_path / "run.toml").write_text('density = 2\nbox = 8\ngamma = 1\ndiffusion = 1\nsteps = 1\nwalls = "y"')
     assert "walls does not apply" in refusal("meanfield", tmp_path / "run.toml")
     assert "does not apply" in refusal("kinetic", tmp_path / "run.toml", "-o", tmp_path / "out")
+    (tmp_path / "run.toml").write_text((tmp_path / "run.toml").read_text().replace('"y"', '"none"'))
+    assert "order" in cli("meanfield", tmp_path / "run.toml").stdout
 
 
 @pytest.mark.parametrize(("walls", "perimeter"), [("x", 2 * 8), ("xy", 2 * (8 + 20)), ("none", 0)])
@@ -96,3 +103,37 @@ def test_a_straggler_keeps_its_neighbours():
     rows = np.vstack([random_rows(30, (2, 2)) * (1, 1, 0), [1, 1, np.pi]])
     simulation = Simulation(init=rows, box=300, neighbours=2, rule=RULE.replace("0.3", "0"), setup=SETUP).run(200)
     assert simulation.properties["far"][-1] > 190 and (simulation.properties["number"] == 2).all()
+
+
+@pytest.mark.slow
+def test_a_pickled_simulation_goes_on_in_another_process(tmp_path):
+    simulation = Simulation(n=500, density=2, eta=1, neighbours=6).run(5)
+    (tmp_path / "kept").write_bytes(pickle.dumps(simulation))
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).run(5).state_hash)"
+    assert cli(tmp_path / "kept", python=("-c", script)).stdout.strip() == simulation.run(5).state_hash
+
+
+def test_a_thin_strip_needs_room_for_its_questions():
+    square, strip = (
+        {"n": 4e5, "density": 2, "radius": 1, "neighbours": 64, "box": box} for box in ((447, 447), (5e4, 4))
+    )
+    assert bytes_needed(square, 1)[0] < 0.3e9 < 1.3e9 < bytes_needed(strip, 1)[0]  # as measured
+
+
+@pytest.mark.slow
+def test_what_cannot_be_meant_gets_a_warning(tmp_path, capsys):
+    Simulation(model="abp", n=50, density=1, neighbours=3)
+    sweep(
+        {"kind": "meanfield", "neighbours": 4, "gamma": 1, "diffusion": 1, "vary": {"density": [1, 2]}}, tmp_path / "s"
+    )
+    assert "a repulsion attracts" in (warnings := capsys.readouterr().err) and "does not depend on density" in warnings
+
+
+def test_a_sweeps_formula_may_use_the_number_of_neighbours():
+    study = {"kind": "particles", "n": "20 * neighbours", "box": 5, "eta": 1, "steps": 20}
+    assert [point.parameters["n"] for point in plan(make_study(study | {"vary": {"neighbours": [1, 3]}}, {}))] == [
+        20,
+        60,
+    ]
+    with pytest.raises(InputError, match="neighbours, which has not been given"):
+        plan(make_study(study, {"neighbours": "radius"}))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
 from ...parameters.measurements import with_tables_of_their_own
-from ...parameters.options import OPTIONS
+from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS
 from ...parameters.plan import Plan
 from ...parameters.study import Study, with_constants_by_name
 from ...parameters.wording import model_in_words
@@ -112,7 +112,7 @@ class Sweep:
         self.of: str = study["kind"]
         self.parameters: dict[str, Any] = study["fixed"]
         self.cases: list[dict[str, Any]] = study.get("cases", [])
-        defaults = with_constants_by_name(self.parameters)
+        defaults = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"} | with_constants_by_name(self.parameters)
         in_cases = {name: [case.get(name, defaults.get(name)) for case in self.cases] for name in chain(*self.cases)}
         self._case_labels = {name: _labels(values) for name, values in in_cases.items()}
         self._vary_labels = {name: _labels(values) for name, values in study["vary"].items()}
