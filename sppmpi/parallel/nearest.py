@@ -15,10 +15,10 @@ from ..kernels.cpu import WIDTH
 from ..kernels.images import Images
 from ..kernels.measure import tally_headings
 from ..kernels.nearest import exact, step
-from ..kernels.nearest.mesh import list_border, make_mesh
+from ..kernels.nearest.mesh import Mesh, list_border, make_mesh
 from ..kernels.nearest.search import REMEMBERED, compiled_search
 from ..kernels.rule import NO_PROGRAM, Program
-from ..kernels.state import PADDING, RADIUS, Integers, allocate, no_records
+from ..kernels.state import PADDING, RADIUS, Indices, Integers, allocate, no_records
 from ..kernels.step import Stretch
 from ..kernels.work import PARTICLE_COST
 from ..parameters.model import Closed
@@ -74,36 +74,46 @@ class NearestDomain(Domain):
             self.partition.rectangle(self.team.rank), self.box, self.closed, self._halo, self._distance, own
         )
         first = np.zeros(mesh.cells + 3 + PADDING, np.int32)
-        self._finder = (self._finder if any(self._sizes) else self._new_finder(NO_PROGRAM))._replace(
-            mesh=mesh, first=first
-        )
+        if any(self._sizes):
+            self._finder = self._finder._replace(mesh=mesh, first=first)
+        else:
+            self._finder = self._new_finder(NO_PROGRAM, mesh, first)
         self._find_border()
 
     def _find_border(self) -> None:
         self._bordering = list_border(self._finder.mesh, self.particles, self.count, self.scratch.border)
 
-    def _new_finder(self, program: Program) -> step.Finder:
-        """Without its mesh and its reach."""
+    def _new_finder(self, program: Program, mesh: Mesh, first: Indices) -> step.Finder:
         sizes = np.maximum(self._sizes, (len(self.particles.x), program.planes, program.kept_terms)).tolist()
         capacity, planes, kept_terms = self._sizes = tuple(sizes)
-        stride, entries = (capacity // 3 // WIDTH + 1 | 1) * WIDTH, WIDTH * (self._wanted + 1)  # those of one block
-        search = compiled_search(self._wanted).address_of("search")
-        return step.Finder._make(
-            (search, self._wanted, self.images.id_mask if self.images else -1, 0, None, None)
-            + (np.zeros(3 * stride * planes, np.int64), stride, np.empty(entries * WIDTH * kept_terms, np.int64))
-            + (np.zeros((2, capacity + step.BLOCKS_AT_ONCE * entries + 2 * PADDING), np.int32),)
-            + (np.zeros((2, step.BLOCKS_AT_ONCE + 1), np.int32), np.zeros(REMEMBERED * WIDTH, np.float32))
-            + (np.zeros(2 * WIDTH, np.float32), np.zeros((self._wanted + 1) * exact.RANKING_WIDTH, np.int64))
-            + (np.empty((capacity, exact.QUESTION_WIDTH), np.int64), np.empty((capacity, 2), np.int32))
-            + (allocate(WIDTH, self._held_width), np.zeros(3))
+        stride, entries_of_a_block = (capacity // 3 // WIDTH + 1 | 1) * WIDTH, WIDTH * (self._wanted + 1)
+        return step.Finder(
+            search=compiled_search(self._wanted).address_of("search"),
+            wanted=self._wanted,
+            id_mask=self.images.id_mask if self.images else -1,
+            reach=0,
+            mesh=mesh,
+            first=first,
+            window=np.zeros(3 * stride * planes, np.int64),
+            stride=stride,
+            kept_terms=np.empty(entries_of_a_block * WIDTH * kept_terms, np.int64),
+            lists=np.zeros((2, capacity + step.BLOCKS_AT_ONCE * entries_of_a_block + 2 * PADDING), np.int32),
+            blocks=np.zeros((2, step.BLOCKS_AT_ONCE + 1), np.int32),
+            squares=np.zeros(REMEMBERED * WIDTH, np.float32),
+            radii=np.zeros(2 * WIDTH, np.float32),
+            ranking=np.zeros((self._wanted + 1) * exact.RANKING_WIDTH, np.int64),
+            questions=np.empty((capacity, exact.QUESTION_WIDTH), np.int64),
+            askers=np.empty((capacity, 2), np.int32),
+            few=allocate(WIDTH, self._held_width),
+            distances=np.zeros(3),
         )
 
     def _provide_for(self, program: Program) -> None:
         capacity, planes, kept_terms = self._sizes
         if len(self.particles.x) > capacity or program.planes > planes or program.kept_terms > kept_terms:
             old = self._finder
-            self._finder = self._new_finder(program)._replace(
-                reach=old.reach, mesh=old.mesh, first=old.first, distances=old.distances
+            self._finder = self._new_finder(program, old.mesh, old.first)._replace(
+                reach=old.reach, distances=old.distances
             )
 
     def _meet(self) -> None:
