@@ -95,10 +95,11 @@ class Simulation(Evolution):
             for piece in self._system.domain.pieces()
             for start in range(0, len(piece), at_once)
         )
+        filled = 0
         for own in team.in_rounds(parts, no_records(width)):
             for part in team.everyones(own):
-                records[part[:, ID]] = part
-        return records
+                records[filled : (filled := filled + len(part))] = part
+        return records[np.argsort(records[:, ID])]
 
     @property
     def positions(self) -> NDArray[np.float64]:
