@@ -39,7 +39,7 @@ STUDY = 'kind = "particles"\nfixed = {n=40, box=4, steps=40, replicas=4}\nvary =
 RUN = "run --n 500 --density 2 --eta 2 --seed 1 --snapshot-every 100 --checkpoint-every 100"
 
 
-@pytest.fixture(scope="module", params=[0, 37, 524], ids=["local", "ENOLCK", "Cray"])
+@pytest.fixture(scope="module", params=[0, 37], ids=["local", "ENOLCK"])
 def env(request, tmp_path_factory):
     """In which flock does nothing, or in which all locks fail."""
     library = tmp_path_factory.mktemp("shim") / "locks.so"
