@@ -12,6 +12,7 @@ import sppmpi
 from sppmpi import Simulation
 from sppmpi.observers.grids import count_variances, distance_rings, whole_rings
 
+pytestmark = pytest.mark.slow
 BOX = (16, 12)
 
 
@@ -83,7 +84,6 @@ def test_files_record_the_walls_and_count_no_crossing_of_them(tmp_path, capsys):
         assert data.attrs["walls"] == "y"
 
 
-@pytest.mark.slow
 def test_a_sweep_varies_both_and_draws_only_the_theory_that_applies(tmp_path):
     def theories(name, **study):
         sweep = sppmpi.sweep({"kind": "particles", "n": 60, "density": 2, "steps": 200} | study, tmp_path / name)

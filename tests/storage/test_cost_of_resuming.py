@@ -15,6 +15,7 @@ from sppmpi import InputError, Simulation, StoppedEarly
 from sppmpi.storage.runs import h5md, journal
 from sppmpi.storage.runs.staging import Stage, StagedFile
 
+pytestmark = pytest.mark.slow
 MODEL = {"n": 5000, "density": 2, "eta": 2, "seed": 1}
 FRAME = 32 * MODEL["n"]
 
@@ -56,7 +57,6 @@ def killed_in_mid_write(monkeypatch, folder, writes, share=0.5):
 
 
 @pytest.mark.parametrize("writes", range(1, 9))
-@pytest.mark.slow
 def test_a_torn_write_is_undone_without_reading_the_snapshots(tmp_path, monkeypatch, capsys, writes):
     Simulation(**MODEL, snapshot_every=2, field_every=4, output=tmp_path / "run").run(40 + writes % 2)
     killed = killed_in_mid_write(monkeypatch, tmp_path / "run", writes)
@@ -101,7 +101,6 @@ def test_decay_that_leaves_no_trace_is_met_by_readers_and_mended_on_request(tmp_
     [{"observe_every": 1, "angle_bins": 256}, {"snapshot_every": 30, "field_every": 50, "field_bins": 64}],
     ids=["end", "many"],
 )
-@pytest.mark.slow
 def test_ten_stops_leave_a_file_of_the_same_size(tmp_path, how, stored):
     Simulation(**MODEL, **stored, output=tmp_path / "unbroken").run(110)
     Simulation(**MODEL, **stored, output=tmp_path / "run").run(3)

@@ -16,6 +16,7 @@ from sppmpi.parameters import plan
 from sppmpi.storage.sweeps.point_log import PointLog
 from sppmpi.sweeps import closing, remaining
 
+pytestmark = pytest.mark.slow
 STUDY = {"kind": "particles", "steps": 20, "density": 2, "replicas": 2, "vary": {"eta": [1, 2, 3], "box": [4, 5]}}
 
 
@@ -122,7 +123,6 @@ def test_a_bad_point_that_was_not_checked_fails_alone(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["meanfield", "particles"])
-@pytest.mark.slow
 def test_a_million_points_start_stop_and_go_on(tmp_path, kind):
     fixed = {"meanfield": "gamma = 1", "particles": "n = 20\nsteps = 10\ngamma = 1\ndynamics = 'continuous'"}[kind]
     axis = "{start = 1, stop = 2, num = 1000}"
@@ -145,7 +145,6 @@ def test_a_million_points_start_stop_and_go_on(tmp_path, kind):
     assert not (tmp_path / "s/sweep.h5").exists()
 
 
-@pytest.mark.slow
 def test_points_that_fit_only_one_at_a_time_are_refused_together(tmp_path):
     script = "import sys, sppmpi.parallel.memory as m, sppmpi.cli.main as c; "
     script += "m._control_group_room = lambda: [4e8]; sys.exit(c.main())"
