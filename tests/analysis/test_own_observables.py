@@ -8,6 +8,7 @@ from sppmpi.analysis.report import with_error
 from sppmpi.storage.rows import Series
 
 
+@pytest.mark.slow
 def test_errors_of_a_correlated_measure_are_the_exact_ones(tmp_path):
     """Each particle's `a` is an AR(1) series with unit variance, which starts far from its mean."""
     simulation = Simulation(

@@ -69,6 +69,7 @@ def test_results_are_replaced_only_on_request(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["info", "resume", "plot"])
+@pytest.mark.slow
 def test_a_folder_without_results_is_explained(tmp_path, command):
     assert "not a result folder" in refusal(command, tmp_path)
 
@@ -80,6 +81,7 @@ def test_a_log_gets_plain_lines_and_a_timing_table(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar(tmp_path, ranks):
     screen, terminal = pty.openpty()
     assert finish(start(SMALL, "-o", tmp_path / "run", stderr=terminal, ranks=ranks)).returncode == 0
@@ -120,6 +122,7 @@ def test_a_wrong_launcher_is_refused(tmp_path, variables):
 @pytest.mark.skipif(
     not (BIN / "mpiexec.hydra").exists() or not shutil.which("mpirun.openmpi"), reason="needs both MPIs"
 )
+@pytest.mark.slow
 def test_the_launcher_of_open_mpi_with_the_mpich_wheel_gets_our_message(tmp_path):
     command = ["mpirun.openmpi", "-n", "2", sys.executable, "-m", "sppmpi", *SMALL.split(), "-o", tmp_path / "run"]
     result = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=100, check=False)

@@ -39,6 +39,7 @@ def test_many_particles_are_drawn_as_a_field(tmp_path):
     [{"n": 1, "box": 2}, {"n": 50, "box": (2000, 2)}, {"n": 9, "box": 5, "observe_every": 0, "angle_bins": 0}],
     ids=str,
 )
+@pytest.mark.slow
 def test_tiny_runs_can_be_analysed_and_drawn(tmp_path, parameters):
     sppmpi.Simulation(eta=0, seed=1, output=tmp_path / "r", **parameters).run(3)
     assert sppmpi.analyze(tmp_path / "r").rows("points")[0]["too_short"]

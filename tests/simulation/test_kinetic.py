@@ -45,6 +45,7 @@ def evolved(grid=64, dt=0.0125, harmonics=28):
     return waves * np.exp(-1j * np.pi * np.arange(5) / grid)
 
 
+@pytest.mark.slow
 def test_it_converges_at_fourth_order_in_time_and_faster_than_any_in_space_and_angle():
     best = evolved(grid=96, dt=0.003125)
     in_time = [abs(evolved(dt=dt) - best).max() for dt in (0.05, 0.025, 0.0125)]

@@ -235,6 +235,7 @@ def test_a_point_ends_at_the_first_length_that_is_good_enough(tmp_path):
     assert run.state_hash == table["state_hash"][1]
 
 
+@pytest.mark.slow
 def test_a_tighter_target_and_a_higher_limit_go_on(tmp_path, monkeypatch, taken):
     monkeypatch.setattr(points, "_WORTH_A_FOLDER", 2e5)  # the points move into folders on the way
     limited = sppmpi.sweep(STUDY, tmp_path / "grown", **TARGET, max_steps=777).table

@@ -51,6 +51,7 @@ def test_the_order_is_that_of_particles_so_fast_that_they_never_meet_again(align
 
 @pytest.mark.parametrize("alignment", ["polar", "nematic"])
 @pytest.mark.parametrize("neighbours", [0.002, 4, 3000])
+@pytest.mark.slow
 def test_the_order_falls_from_one_to_zero_at_the_threshold(alignment, neighbours):
     threshold = discrete(neighbours, alignment).critical_eta
     orders = [discrete(neighbours, alignment, eta=eta).order for eta in np.linspace(0, threshold, 30)]

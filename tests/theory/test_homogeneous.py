@@ -60,6 +60,7 @@ def test_small_harmonics_grow_as_predicted(alignment, ratio):
 
 
 @pytest.mark.parametrize("alignment", ALIGNMENTS)
+@pytest.mark.slow
 def test_the_exponent_is_one_half(alignment):
     distances = np.geomspace(1e-4, 1e-2, 5)
     orders = [at(1 - distance, alignment).order for distance in distances]
@@ -91,6 +92,7 @@ def test_an_unstable_step_is_refused_and_the_named_one_works():
     assert cli_json(words, largest)["order"] == pytest.approx(0.895, abs=0.001)
 
 
+@pytest.mark.slow
 def test_the_command_gives_thresholds_and_saves_the_distribution(tmp_path):
     result = cli_json(
         "meanfield --alignment LC --density 2 --gamma 0.5 --radius 2 --diffusion 1 -o", tmp_path / "m", ranks=2

@@ -76,6 +76,7 @@ def test_a_sweep_finds_three_phases_in_a_box(tmp_path):
 
 
 @pytest.mark.parametrize("alignment", ["polar", "nematic"])
+@pytest.mark.slow
 def test_in_an_endless_plane_long_transverse_waves_undo_even_strong_order(alignment):
     result = sppmpi.meanfield(stability=True, scheme="exact", alignment=alignment, diffusion=0.1, **UNIT)
     assert result.phase == "unstable order" and result.max_kx < 0.01 < result.max_ky
