@@ -11,21 +11,20 @@ import json
 import os
 import platform
 import re
-import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from benchmark_cluster import balancing, exchange, huge_sweep, resuming
+from benchmark_commit import against_commit
 from benchmark_formulas import compilation, formulas, lammps
 from benchmark_measurements import measurements
 from benchmark_neighbours import nearest, walls
-from timing import HERE, MPIRUN, Sides, compare, compiled_baseline, output_of, timed, worker
+from timing import HERE, MPIRUN, Sides, compare, compiled_baseline, output_of, seconds_of, timed, worker
 
 SPPMPI = [sys.executable, "-m", "sppmpi"]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
@@ -41,15 +40,6 @@ CASES = [
     (2**14, 2, 1, "nematic", 1000, 1000),
     (2**14, 16, 2, "polar", 400, 400),
     (2**14, 0.125, 2, "polar", 500, 1000),
-]
-BUILT_IN_RULES: list[tuple[int, int, dict[str, Any]]] = [
-    (1000, 2000, {"n": 2**14, "eta": 2}),
-    (200, 2000, {"n": 2**14, "eta": 5}),
-    (1000, 2000, {"n": 2**14, "eta": 1, "alignment": "nematic"}),
-    (1000, 2000, {"n": 2**14, "eta": 0.5, "noise": "vectorial"}),
-    (1000, 2000, {"n": 2**14, "dynamics": "continuous", "gamma": 0.25, "diffusion": 0.5, "dt": 0.1}),
-    (50, 30, {"n": 2**20, "eta": 2}),
-    (2000, 60000, {"n": 256, "eta": 2}),
 ]
 
 
@@ -76,19 +66,6 @@ def speed(scratch: Path, repeats: int) -> None:
 def avx2(scratch: Path, repeats: int) -> None:
     """Both programs restricted to AVX2."""
     against_baseline(scratch, repeats, CASES[2:4], "haswell", AVX2)
-
-
-def against_commit(scratch: Path, repeats: int, commit: str) -> None:
-    output_of(["git", "-C", HERE.parent, "archive", commit, "-o", scratch / "then.tar"])
-    shutil.unpack_archive(scratch / "then.tar", scratch / "then")
-
-    def cost(checkout: Path, warm_up: int, steps: int, model: dict[str, Any]) -> float:
-        return float(timed(warm_up, steps, 1, {"PYTHONPATH": str(checkout)}, density=2, **model)["ns"])
-
-    for case in BUILT_IN_RULES:
-        checkouts = {commit: scratch / "then", "now": HERE.parent}
-        title = ", ".join(f"{name} {value}" for name, value in list(case[2].items())[:3])
-        compare(title, repeats, {name: functools.partial(cost, path, *case) for name, path in checkouts.items()})
 
 
 def extras(scratch: Path, repeats: int) -> None:
@@ -140,13 +117,16 @@ def side_by_side(warm_up: int, steps: int, **parameters: Any) -> float:
 
 
 def ranks(scratch: Path, repeats: int) -> None:
-    """Two ranks against two separate runs of half the size, and against no balancing."""
-    uniform: dict[str, Any] = {"density": 2, "eta": 2}
-    sides = {
-        "separate": lambda: side_by_side(100, 200, n=2**20, **uniform),
-        "2 ranks": lambda: timed(100, 200, 2, n=2**21, **uniform)["ns"],
-    }
-    compare("N = 2^21, uniform", repeats, sides)
+    """Two ranks against two separate runs of half the size."""
+    for n, warm_up, steps in ((2**12, 2000, 2000), (2**14, 2000, 500), (2**20, 100, 100)):
+        for eta in (2, 5):
+            pairs = repeats if n > 2**14 else 8 * repeats
+            command = [MPIRUN, "-n", 2, sys.executable, HERE / "two_ranks.py", pairs, warm_up, steps, n, eta]
+            print(output_of(command), end="", flush=True)
+
+
+def band(scratch: Path, repeats: int) -> None:
+    """The same with half the particles in one band, and against no balancing."""
     banded: dict[str, Any] = {"init": "band", "eta": 2}
     sides = {
         "separate": lambda: side_by_side(100, 200, n=2**20, box=[512, 1024], **banded),
@@ -158,12 +138,6 @@ def ranks(scratch: Path, repeats: int) -> None:
         "balanced": sides["2 ranks"],
     }
     compare("N = 2^21, one band", repeats, sides)
-
-
-def seconds_of(command: list[Any]) -> float:
-    started = time.perf_counter()
-    output_of(command)
-    return time.perf_counter() - started
 
 
 def startup(scratch: Path, repeats: int) -> None:
@@ -201,7 +175,7 @@ def large(scratch: Path, repeats: int) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (speed, avx2, extras, ranks, counts, startup, sweeps, kinetic, large)}
+PARTS = {part.__name__: part for part in (speed, avx2, extras, ranks, band, counts, startup, sweeps, kinetic, large)}
 PARTS |= {part.__name__: part for part in (formulas, lammps, compilation, measurements)}
 PARTS |= {part.__name__: part for part in (resuming, huge_sweep, balancing, exchange, nearest, walls)}
 
@@ -210,7 +184,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but large")
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--against", metavar="COMMIT", help="compare the built-in rules with those of this commit")
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="compare the built-in rules, and the start, with those of this commit"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}")
