@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from ..kernels.compiler import cache_folder
+from ..kernels.cache import cache_folder
 from ..kernels.cpu import vector_unit
 from ..parallel.launcher import ALONE, is_alone, launched_ranks, launcher_problem, mpi, srun_plugin
 from ..parallel.team import Team

@@ -8,12 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import int32, uint64
 
-from .compiler import ZERO, inlined, kernel, subroutine
+from .compiler import ZERO, inlined, kernel, subroutine, traced
 from .cpu import WIDTH
-from .lanes import address, convert, filled, load, mask_bits, select, store, traced
+from .lanes import address, convert, filled, load, mask_bits, select, store, trailing_zeros
 from .state import QUANTUM, RADIUS, RADIUS_BITS, Indices, Particles
 from .vectors import Mask, Pointer, Positions, Vector, shuffled
 

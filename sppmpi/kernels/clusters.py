@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .calls import borrow, give_back
 from .cells import HALO, Grid
 from .compiler import inlined, kernel
-from .lanes import address, keep_alive
+from .lanes import address, view
 from .state import RADIUS, Indices, Particles
 from .vectors import Pointer
 
@@ -37,8 +38,8 @@ def label_clusters(
     grid: Grid, particles: Particles, first: Indices, order: Indices, labels: Indices, kinds: NDArray[np.int8]
 ) -> int:
     """For each place in the sort, its cluster's number and its kind. Returns the number of clusters."""
-    positions = np.empty((2, len(labels)))
-    x, y, parent = address(positions[0]), address(positions[1]), address(labels)
+    positions, parent = borrow(2 * len(labels)), address(labels)
+    x, y = view(positions, 0, np.float64), view(positions, len(labels), np.float64)
     width, height = grid.right - grid.left, grid.top - grid.bottom
     for place in range(len(labels)):
         across, up = particles.x[order[place]] - grid.left, particles.y[order[place]] - grid.bottom
@@ -55,7 +56,7 @@ def label_clusters(
                 _link(x, y, parent, place, place + 1, np.int64(first[row + right]))  # type: ignore[arg-type]
                 if above < grid.cells:
                     _link(x, y, parent, place, np.int64(first[above + left]), np.int64(first[above + right]))  # type: ignore[arg-type]
-    keep_alive(positions)
+    give_back(positions)
 
     count = 0
     for place in range(len(labels)):  # a parent comes before its children, so it has its number already

@@ -1,11 +1,12 @@
 """The CPU that all code is compiled for. Numba's NUMBA_CPU_NAME and NUMBA_CPU_FEATURES can choose another."""
 
-import llvmlite.binding
-from numba.core import config
+import os
 
-NAME: str = config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-FEATURES: str = (
-    llvmlite.binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+import llvmlite.binding
+
+NAME: str = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
+FEATURES: str = os.environ.get(
+    "NUMBA_CPU_FEATURES", "" if NAME.lower() == "generic" else llvmlite.binding.get_host_cpu_features().flatten()
 )
 
 

@@ -3,12 +3,10 @@
 Ghosts and migrants travel alike. Whoever finds a particle inside its rectangle owns it.
 """
 
-import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-
+from .calls import borrow, give_back
 from .compiler import kernel, subroutine
 from .cpu import WIDTH
-from .lanes import address, load, mask_bits
+from .lanes import load, mask_bits, trailing_zeros
 from .state import CORE_COLUMNS, HEADING, ID, Indices, Integers, Particles, Records, X, Y
 
 # A target is a row of int64: the region that it sees, in this rank's coordinates,
@@ -21,21 +19,21 @@ def pack(
     particles: Particles, border: Indices, bordering: int, targets: Integers, records: Records, ends: Integers
 ) -> int:
     """Write each target's records after the last one's. Returns their number, also if they did not fit."""
-    positions = np.empty((2, bordering + WIDTH), np.int64)
+    xs, ys = borrow(bordering + WIDTH), borrow(bordering + WIDTH)
     for k in range(bordering):
-        positions[0, k], positions[1, k] = particles.x[border[k]], particles.y[border[k]]
+        xs[k], ys[k] = particles.x[border[k]], particles.y[border[k]]
     packed = 0
     for t in range(len(targets)):
         left, bottom, right, top = targets[t, LEFT], targets[t, BOTTOM], targets[t, RIGHT], targets[t, TOP]
         for k in range(0, bordering, WIDTH):
-            x, y = load(address(positions), k), load(address(positions), bordering + WIDTH + k)
+            x, y = load(xs, k), load(ys, k)
             seen = mask_bits((x >= left) & (x < right) & (y >= bottom) & (y < top))
             seen &= (1 << min(bordering - k, WIDTH)) - 1
             while seen:
                 j = k + trailing_zeros(seen)
                 if packed < len(records):
-                    records[packed, X] = positions[0, j] + targets[t, SHIFT_X]
-                    records[packed, Y] = positions[1, j] + targets[t, SHIFT_Y]
+                    records[packed, X] = xs[j] + targets[t, SHIFT_X]
+                    records[packed, Y] = ys[j] + targets[t, SHIFT_Y]
                     records[packed, HEADING] = particles.heading[border[j]]
                     records[packed, ID] = particles.id[border[j]]
                     for column in range(len(particles.extra)):
@@ -43,6 +41,7 @@ def pack(
                 packed += 1
                 seen &= seen - 1
         ends[t] = packed
+    give_back(xs, ys)
     return packed
 
 

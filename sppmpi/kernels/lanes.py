@@ -1,103 +1,13 @@
-"""The vectors of vectors.py inside numba's kernels.
+"""The functions of vectors.py that a kernel may call. It may use the vectors' operators too."""
 
-A kernel may use their operators, and call any function that is marked `traced`. When numba meets
-such a call, it runs the function on stand-ins, and so writes its instructions into the kernel.
-"""
-
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from llvmlite import ir
-from numba import from_dtype, types
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
 from numpy.typing import NDArray
 
 from . import vectors
-from .compiler import Function
-from .cpu import WIDTH
-from .vectors import Pointer, Vector, builder, llvm_type, writing_with
-
-
-class _Lanes(types.Type):
-    def __init__(self, dtype: np.dtype[np.generic]) -> None:
-        self.element = dtype
-        super().__init__(name=f"Lanes({dtype})")
-
-
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: object, lanes: _Lanes) -> None:
-        super().__init__(manager, lanes, llvm_type(lanes.element, WIDTH))
-
-
-def _stand_in(kind: types.Type, value: ir.Value) -> object:
-    if isinstance(kind, types.NumberClass):
-        return np.dtype(kind.instance_type.name)
-    if isinstance(kind, types.BaseTuple):
-        parts = [_stand_in(part, builder().extract_value(value, k)) for k, part in enumerate(kind)]
-        return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else tuple(parts)
-    if isinstance(kind, types.Array):
-        context = cpu_target.target_context
-        return Pointer(context.make_array(kind)(context, builder(), value).data, kind.dtype.name)
-    if isinstance(kind, types.CPointer):
-        return Pointer(value, kind.dtype.name)
-    return Vector(value, kind.element if isinstance(kind, _Lanes) else types.unliteral(kind).name)
-
-
-_Result = Vector | Pointer | tuple[Vector, ...] | None
-
-
-def _type_of(result: _Result) -> types.Type:
-    if isinstance(result, Vector):
-        return _Lanes(result.dtype) if result.count else from_dtype(result.dtype)
-    if isinstance(result, Pointer):
-        return types.CPointer(from_dtype(result.dtype))
-    return types.void if result is None else types.Tuple([_type_of(part) for part in result])
-
-
-def _value_of(result: _Result) -> ir.Value:
-    context = cpu_target.target_context
-    if isinstance(result, tuple):
-        return context.make_tuple(builder(), _type_of(result), [part.value for part in result])
-    return context.get_dummy_value() if result is None else result.value
-
-
-def _trace(function: Callable[..., Any], into: ir.IRBuilder, kinds: Sequence[types.Type], values: Sequence[Any]) -> Any:
-    with writing_with(into):
-        result = function(*map(_stand_in, kinds, values))
-        return _type_of(result), _value_of(result)
-
-
-def _register(function: Callable[..., Any], patterns: Sequence[tuple[object, ...]], needs_lanes: bool) -> None:
-    class Typing(AbstractTemplate):
-        key = function
-
-        def generic(self, kinds: Sequence[types.Type], keywords: object) -> object:
-            """The result's type is found by writing the code once into a function that is thrown away."""
-            if needs_lanes and not any(isinstance(kind, _Lanes) for kind in kinds):
-                return None
-            signature = ir.FunctionType(ir.VoidType(), [cpu_target.target_context.get_value_type(k) for k in kinds])
-            draft = ir.Function(ir.Module(), signature, "draft")
-            return _trace(function, ir.IRBuilder(draft.append_basic_block()), kinds, draft.args)[0](*kinds)
-
-    infer_global(function, types.Function(Typing))
-    for pattern in patterns:
-        lower_builtin(function, *pattern)(lambda _, into, call, values: _trace(function, into, call.args, values)[1])
-
-
-def traced(function: Function) -> Function:
-    _register(function, [(types.VarArg(types.Any),)], needs_lanes=False)
-    return function
-
-
-_OPERATORS = ("add", "sub", "mul", "and", "or", "lshift", "rshift")
-for _name in (*_OPERATORS, *(f"i{name}" for name in _OPERATORS), "lt", "le", "gt", "ge"):
-    _patterns = [(_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)]
-    _register(getattr(operator, f"__{_name}__"), _patterns, needs_lanes=True)
+from .compiler import traced
+from .vectors import Pointer, Vector
 
 convert = traced(vectors.convert)
 filled = traced(vectors.filled)
@@ -108,15 +18,10 @@ store = traced(vectors.store)
 view = traced(vectors.view)
 mask_bits: Callable[[Vector], Any] = traced(vectors.mask_bits)  # in a kernel, a scalar is a plain number
 total: Callable[[Vector], Any] = traced(vectors.total)
+trailing_zeros: Callable[[Any], Any] = traced(vectors.trailing_zeros)
 
 
 @traced
 def address(array: NDArray[Any]) -> Pointer:
-    """It spares reference counting, so the caller must keep the array alive."""
     assert isinstance(array, Pointer)  # the stand-in for an array
     return array
-
-
-@traced
-def keep_alive(*arrays: NDArray[Any]) -> None:
-    """Numba frees an array after the last line that names it, whatever pointers to it are left."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from numpy import float32, float64, int32
 from numpy.typing import DTypeLike
 
-from .lanes import traced
+from .compiler import traced
 from .state import TURN, UNIT
 from .vectors import FixedPoint, Headings, Vector, Words, convert, fma, reinterpret, rint, select, sqrt
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy import int32, uint64
 from numpy.typing import NDArray
 
-from .compiler import kernel
+from .compiler import kernel, traced
 from .cpu import WIDTH
-from .lanes import address, load, store, traced
+from .lanes import address, load, store
 from .vectors import Operand, Vector, Words, convert, filled
 
 # Every use of random numbers has its own purpose, so that no two share a stream.

@@ -5,10 +5,11 @@ from typing import NamedTuple
 from numpy import float32, int32, int64
 from numpy.typing import DTypeLike
 
+from .calls import borrow
 from .cells import Grid
-from .compiler import inlined, subroutine
+from .compiler import inlined, subroutine, traced
 from .cpu import WIDTH
-from .lanes import address, convert, filled, load, store, traced, view
+from .lanes import address, convert, filled, load, store, view
 from .state import CORE_COLUMNS, HEADING, ID, QUANTUM_BITS, RADIUS, ROW_HEIGHT, Particles, X, Y
 from .vectors import Operand, Pointer
 
@@ -32,6 +33,15 @@ class Window(NamedTuple):
 @inlined
 def window_stride(longest_row: int) -> int:
     return (longest_row // WIDTH + 3) * WIDTH
+
+
+@inlined
+def new_window(stride: int, planes: int) -> Window:
+    """Its memory must be given back."""
+    memory = borrow(3 * stride * planes)
+    for k in range(3 * stride * planes):
+        memory[k] = 0
+    return Window(memory, stride)
 
 
 @traced

@@ -9,29 +9,24 @@ Between steps a rank holds the particles that it moved last, so they may lie a s
 rectangle, and outside the box.
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
+from .calls import borrow, call, give_back, read_clock
 from .cells import Grid, assign_cells, assign_range, sort_by_cell
 from .compiler import ZERO, inlined, kernel, subroutine
 from .cpu import WIDTH
 from .halo import pack, unpack
-from .lanes import address, keep_alive, load, view
-from .machine_code import call
+from .lanes import address, load, view
 from .measure import HARMONIC_SUMS, add_tally
-from .rows import ROWS_PER_FLOOR, Window, load_row, lower_row, window_stride
+from .rows import ROWS_PER_FLOOR, load_row, lower_row, new_window, window_stride
 from .rule import Program
 from .state import PADDING, Indices, Integers, Particles, Records
 from .vectors import Pointer
 
 PHASES = ("halo", "sort", "align and move", "observe")
 HALO, SORT, ALIGN, OBSERVE = range(4)
-
-_clock_gettime = types.ExternalFunction("clock_gettime", types.intc(types.intc, types.CPointer(types.int64)))
-_MONOTONIC = time.CLOCK_MONOTONIC
 
 
 class Scratch(NamedTuple):
@@ -65,7 +60,7 @@ class Stretch(NamedTuple):
 
 @inlined
 def start_clock(scratch: Scratch) -> Pointer:
-    _clock_gettime(np.intc(_MONOTONIC), address(scratch.clock))
+    read_clock(address(scratch.clock))
     return address(scratch.clock)
 
 
@@ -85,7 +80,7 @@ def destination(target: Particles) -> tuple[Pointer, Pointer, Pointer, Pointer, 
 @inlined
 def lap(clock: Pointer, phase: int) -> None:
     before = clock[0] * 10**9 + clock[1]
-    _clock_gettime(np.intc(_MONOTONIC), clock)
+    read_clock(clock)
     clock[2 + phase] += clock[0] * 10**9 + clock[1] - before
 
 
@@ -104,9 +99,8 @@ def _pass_over_rows(
     first, order = address(scratch.first), address(scratch.order)
     cell, border = address(scratch.cell), address(scratch.border)
     stride = window_stride(_longest_row(grid, first))
-    memory = np.zeros(3 * stride * program.planes, np.int64)
-    kept_terms = np.empty(3 * stride * WIDTH * program.kept_terms, np.int64)  # only what is used takes up memory
-    window, workspace = Window(address(memory), stride), (address(kept_terms), address(program.report))
+    window, kept_terms = new_window(stride, program.planes), borrow(3 * stride * WIDTH * program.kept_terms)
+    workspace = kept_terms, address(program.report)
     moment, moved, x, y = moment_of(program, step), destination(target), address(target.x), address(target.y)
 
     slots = (stride, 2 * stride, ZERO)
@@ -129,7 +123,7 @@ def _pass_over_rows(
                 bordering = assign_cells(grid, load(x, i), load(y, i), i, written + count, cell, border, bordering)
             written += count
         slots = (slots[1], slots[2], slots[0])
-    keep_alive(memory, kept_terms)
+    give_back(window.memory, kept_terms)
     return written, bordering
 
 

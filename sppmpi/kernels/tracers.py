@@ -32,9 +32,14 @@ def find_tracers(
             found[1, block] = y + (along_y + (y < 0) - (y >= box[1])) * box[1]
 
 
-@kernel
 def moments(now: Integers, then: Integers) -> NDArray[np.float64]:
     """Of the displacements: the mean x and y, and about that the means of xx, xy and yy."""
+    _find_moments(now, then, found := np.empty(5))
+    return found
+
+
+@kernel
+def _find_moments(now: Integers, then: Integers, found: NDArray[np.float64]) -> None:
     count = now.shape[1]
     mean_x = mean_y = xx = xy = yy = 0.0
     for i in range(count):
@@ -43,4 +48,4 @@ def moments(now: Integers, then: Integers) -> NDArray[np.float64]:
     for i in range(count):
         x, y = now[0, i] - then[0, i] - mean_x, now[1, i] - then[1, i] - mean_y
         xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
-    return np.array([mean_x, mean_y, xx / count, xy / count, yy / count])
+    found[0], found[1], found[2], found[3], found[4] = mean_x, mean_y, xx / count, xy / count, yy / count

@@ -232,6 +232,11 @@ def mask_bits(mask: Mask) -> Vector:
     return Vector(builder().zext(builder().bitcast(mask.value, ir.IntType(WIDTH)), llvm_type(int64)), int64)
 
 
+def trailing_zeros(bits: Vector) -> Vector:
+    """Of a scalar that is not zero."""
+    return Vector(builder().cttz(bits.value, llvm_type(bool)(1)), bits.dtype)
+
+
 def mask_of(bits: Vector) -> Mask:
     return Vector(builder().bitcast(builder().trunc(bits.value, ir.IntType(WIDTH)), llvm_type(bool, WIDTH)), bool)
 

@@ -1,12 +1,12 @@
 """Fourier sums over the particles, as integers."""
 
-import numpy as np
 from numpy import float32, int32, int64
 from numpy.typing import NDArray
 
-from .compiler import kernel
+from .calls import borrow, give_back
+from .compiler import kernel, traced, word
 from .cpu import WIDTH
-from .lanes import address, convert, filled, keep_alive, lane_numbers, load, select, store, total, traced
+from .lanes import address, convert, filled, lane_numbers, load, select, store, total, view
 from .maths import cos_sin, fixed_point
 from .state import TURN, Integers, Particles
 from .vectors import FixedPoint, Headings, Vector
@@ -31,13 +31,13 @@ def add_waves(
     particles: Particles, count: int, box_x: int, box_y: int, harmonic: int, waves: NDArray[int32], sums: Integers
 ) -> None:
     """`waves` has rows of periods along x and y. `sums` is indexed [wave, field, cos or sin]."""
-    turns, weights = np.zeros((2, _BATCH), int32), np.zeros((FIELDS, _BATCH), float32)
-    u, v, w = address(turns[0]), address(turns[1]), address(weights)
+    turns, weights = borrow(_BATCH), borrow(FIELDS * _BATCH // 2)
+    u, v, w = view(turns, 0, int32), view(turns, _BATCH // 2, int32), view(weights, 0, float32)
     for start in range(0, count, _BATCH):
         length = min(_BATCH, count - start)
         for k in range(length):
-            turns[0, k] = int32(int64(particles.x[start + k] % box_x * (TURN / box_x)))
-            turns[1, k] = int32(int64(particles.y[start + k] % box_y * (TURN / box_y)))
+            u[k] = word(particles.x[start + k] % box_x * (TURN / box_x))
+            v[k] = word(particles.y[start + k] % box_y * (TURN / box_y))
         for k in range(0, length, WIDTH):
             three = _weights(load(address(particles.heading), start + k) * harmonic, lane_numbers() < length - k)
             for field in range(FIELDS):
@@ -51,4 +51,4 @@ def add_waves(
                 a, b, c, d, e, f = a + terms[0], b + terms[1], c + terms[2], d + terms[3], e + terms[4], f + terms[5]
             for number, lanes in enumerate((a, b, c, d, e, f)):
                 sums[wave, number // 2, number % 2] += total(convert(lanes, int64))
-    keep_alive(turns, weights)
+    give_back(turns, weights)

@@ -9,10 +9,16 @@ from .state import Indices, Integers, Particles
 PARTICLE_COST = 80  # sorting, turning and moving a particle take as long as testing this many candidates
 
 
-@kernel
 def sample_work(grid: Grid, particles: Particles, first: Indices, order: Indices, stride: int) -> Integers:
     """Rows of x, y and work for every `stride`th own particle, which stands for the others."""
     samples = np.empty((first[grid.cells] // stride + 1, 3), np.int64)
+    return samples[: _take_samples(grid, particles, first, order, stride, samples)]
+
+
+@kernel
+def _take_samples(
+    grid: Grid, particles: Particles, first: Indices, order: Indices, stride: int, samples: Integers
+) -> int:
     taken, skip = 0, stride // 2
     for row in range(1, grid.own_rows + 1):
         start = first[row * grid.columns + grid.reach]
@@ -26,4 +32,4 @@ def sample_work(grid: Grid, particles: Particles, first: Indices, order: Indices
             samples[taken, 0], samples[taken, 1], samples[taken, 2] = x, y, work * stride
             taken += 1
         skip = (skip + start - stop) % stride
-    return samples[:taken]
+    return taken

@@ -104,6 +104,7 @@ class NearestDomain(Domain):
             ranking=np.zeros((self._wanted + 1) * exact.RANKING_WIDTH, np.int64),
             questions=np.empty((capacity, exact.QUESTION_WIDTH), np.int64),
             askers=np.empty((capacity, 2), np.int32),
+            answers=np.empty((step.ASKED_AT_ONCE * self._wanted, 1 + self._held_width), np.int64),
             few=allocate(WIDTH, self._held_width),
             distances=np.zeros(3),
         )

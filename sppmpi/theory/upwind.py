@@ -24,9 +24,10 @@ def perturbed_bins(bins: int, amplitude: float, seed: int) -> NDArray[np.float64
 
 
 @kernel
-def _take_steps(density: Any, cos: Any, sin: Any, torque_scale: Any, diffusion_number: Any, steps: Any) -> None:
-    bins = len(density)
-    turned, courant = np.empty(bins), np.empty(bins)
+def _take_steps(
+    density: Any, cos: Any, sin: Any, torque_scale: float, diffusion_number: float, steps: int, room: Any
+) -> None:
+    bins, turned, courant = len(density), room[0], room[1]
     for _ in range(steps):
         mean_cos = mean_sin = 0.0
         for k in range(bins):
@@ -52,6 +53,6 @@ def integrate(
     constants = np.cos(angles), np.sin(angles), equation.coupling * dt, equation.diffusion * dt / width**2
     density, history = start.copy(), []
     for count in np.diff(steps, prepend=0).tolist():
-        _take_steps(density, *constants, count)
+        _take_steps(density, *constants, count, np.empty((2, len(start))))
         history.append(density.copy())
     return np.array(history)

@@ -1,31 +1,35 @@
+import numpy as np
 import pytest
-from support import cli_json
+from support import cli, cli_json
 
 from sppmpi import Simulation
-from sppmpi.kernels import compiler, machine_code
+from sppmpi.kernels import cache, compiler, machine_code
 
 
 @pytest.mark.slow
-def test_many_ranks_share_a_cold_cache_and_mend_a_damaged_one(tmp_path):
-    expected = Simulation(n=300, box=12, eta=1, seed=1).run(10).state_hash
-    words = "run --n 300 --box 12 --eta 1 --seed 1 --steps 10 --overwrite -o", tmp_path / "run"
+def test_many_ranks_share_a_cold_cache_leave_it_alone_when_warm_and_mend_a_damaged_one(tmp_path):
+    def times():
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*")}
+
+    expected = Simulation(n=300, box=12, model="chiral", seed=1).run(10).state_hash
+    words = "run --n 300 --box 12 --model chiral --seed 1 --steps 10 --field-every 5 --overwrite -o", tmp_path / "run"
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert cli_json(*words, ranks=6, env=env)["state_hash"] == expected
-    compiled = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nbc")}
+    before = times()
     assert cli_json(*words, ranks=2, env=env)["state_hash"] == expected
-    assert compiled and compiled == {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nbc")}
-    min(compiled, key=lambda path: path.stat().st_size).write_bytes(b"damaged")
+    assert times() == before
+    min(tmp_path.glob("cache/**/*.code"), key=lambda path: path.stat().st_size).write_bytes(b"damaged")
     assert cli_json(*words, ranks=2, env=env)["state_hash"] == expected
 
 
 def test_an_unwritable_cache_is_passed_over(tmp_path, monkeypatch):
     blocked = tmp_path / "file"  # not even root can make a folder inside a file
     blocked.touch()
-    monkeypatch.setattr(compiler, "_cache_roots", lambda: iter([blocked, tmp_path]))
-    assert compiler.cache_folder.__wrapped__().parent == tmp_path
-    monkeypatch.setattr(compiler, "_cache_roots", lambda: iter([blocked]))
-    monkeypatch.setattr(compiler, "cache_folder", compiler.cache_folder.__wrapped__)
-    assert compiler.cache_folder() is None
+    monkeypatch.setattr(cache, "_cache_roots", lambda: iter([blocked, tmp_path]))
+    assert cache.cache_folder.__wrapped__().parent == tmp_path
+    monkeypatch.setattr(cache, "_cache_roots", lambda: iter([blocked]))
+    monkeypatch.setattr(cache, "cache_folder", cache.cache_folder.__wrapped__)
+    assert cache.cache_folder() is None
     assert compiler.kernel(lambda x: x + 1)(41) == 42
 
 
@@ -37,23 +41,34 @@ def test_a_new_value_compiles_nothing_and_a_new_rule_only_itself(monkeypatch):
         simulation.run(2)
 
     run(1)
-    compiled, object_code = [], machine_code._object_code
-    monkeypatch.setattr(machine_code, "_object_code", lambda text: compiled.append(text) or object_code(text))
-    monkeypatch.setattr(compiler.kernel, "_dispatcher", lambda self: compiled.append(self))
+    compiled = []
+    for module in (machine_code, compiler):
+        monkeypatch.setattr(module, "cached", lambda *what, **how: compiled.append(what) or cache.cached(*what, **how))
     run(2.5)
     assert not compiled
     run(1, "turn = J * 1.2345")
     assert len(compiled) == 1
 
 
-@pytest.mark.slow
-def test_a_warm_start_changes_nothing_in_the_cache(tmp_path):
-    def times():
-        return {path: path.stat().st_mtime_ns for path in cache.parent.rglob("*")}
+def test_a_warm_start_does_not_import_numba():
+    script = "import sppmpi, sys; sppmpi.Simulation(n=300, box=12, eta=1).run(2); print('numba' in sys.modules)"
+    cli(python=("-c", script))
+    assert cli(python=("-c", script)).stdout.strip() == "False"
 
-    cache = tmp_path / "own/cache"
-    words = "run --model chiral --n 300 --box 12 --steps 10 --field-every 5 --overwrite -o", tmp_path / "run"
-    cli_json(*words, ranks=2, env={"NUMBA_CACHE_DIR": str(cache)})
-    before = times()
-    cli_json(*words, ranks=2, env={"NUMBA_CACHE_DIR": str(cache)})
-    assert times() == before and any(path.suffix == ".nbc" for path in before)
+
+@compiler.kernel
+def scaled_sum(values, factor):
+    if not len(values):
+        raise ValueError
+    total = 0.0
+    for value in values:
+        total += value * factor
+    return int(total), len(values)
+
+
+def test_a_kernel_follows_the_types_of_its_arguments():
+    assert scaled_sum(np.arange(10), 2) == (90, 10)
+    assert scaled_sum(np.arange(10), 0.5) == (22, 10)
+    assert scaled_sum(np.arange(10.0)[::3], np.int32(-1)) == (-18, 4)
+    with pytest.raises(RuntimeError, match="scaled_sum"):
+        scaled_sum(np.arange(0), 2)

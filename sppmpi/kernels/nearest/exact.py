@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from ..calls import borrow, give_back
 from ..compiler import ZERO, inlined, subroutine, word
-from ..lanes import address, keep_alive
+from ..lanes import address
 from ..rows import Window, plane
 from ..state import CORE_COLUMNS, HEADING, ID, Integers, Records, X, Y
 from ..vectors import Pointer
@@ -111,12 +112,13 @@ def _rank_within(
 
 @subroutine
 def answer_all(
-    mesh: Mesh, window: Window, first: Pointer, id_mask: int, wanted: int, questions: Integers, width: int
-) -> Records:
-    """For each question, this rank's K nearest: rows of the question's number, and a record of the nearest image."""
-    answers, answered = np.empty((len(questions) * wanted, 1 + width), np.int64), 0
-    ranks = np.empty((wanted + 1) * RANKING_WIDTH, np.int64)
-    ranking = address(ranks)
+    mesh: Mesh, window: Window, first: Pointer, id_mask: int, wanted: int, questions: Integers, answers: Records
+) -> int:
+    """For each question, this rank's K nearest: rows of the question's number, and a record of the nearest image.
+
+    Returns the number of rows.
+    """
+    ranking, answered = borrow((wanted + 1) * RANKING_WIDTH), ZERO
     for number in range(len(questions)):
         question, radius = address(questions[number]), mesh.y.width << mesh.shift
         while True:
@@ -129,8 +131,8 @@ def answer_all(
             answers[answered, 1 + X] = question[QUESTION_X] + ranking[row + DX]
             answers[answered, 1 + Y] = question[QUESTION_Y] + ranking[row + DY]
             answers[answered, 1 + HEADING] = plane(window, HEADING, np.int32)[slot]
-            for column in range(CORE_COLUMNS - 1, width):
+            for column in range(CORE_COLUMNS - 1, answers.shape[1] - 1):
                 answers[answered, 1 + column] = plane(window, column, np.int64)[slot]
             answered += 1
-    keep_alive(ranks)
-    return answers[:answered]
+    give_back(ranking)
+    return answered

@@ -8,13 +8,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import float32, int32
 
 from ...parameters.model import Closed
-from ..compiler import ZERO, kernel, subroutine
+from ..compiler import ZERO, kernel, subroutine, traced
 from ..cpu import WIDTH
-from ..lanes import address, convert, load, mask_bits, select, store, traced
+from ..lanes import address, convert, load, mask_bits, select, store, trailing_zeros
 from ..state import Indices, Particles
 from ..vectors import Positions, Vector, scalar
 

@@ -10,20 +10,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import float32, int32, int64
 from numpy.typing import NDArray
 
+from ..calls import borrow, call, give_back
 from ..cells import sort_by_cell
 from ..compiler import ZERO, inlined, kernel, subroutine, word
 from ..cpu import WIDTH
 from ..halo import pack, unpack
-from ..lanes import address, keep_alive, load, store, view
-from ..machine_code import call
+from ..lanes import address, load, store, trailing_zeros, view
 from ..measure import HARMONIC_SUMS, add_tally
-from ..rows import COARSE_X, COARSE_Y, Window, copy_into, plane
+from ..rows import COARSE_X, COARSE_Y, Window, copy_into, new_window, plane
 from ..rule import Program
-from ..state import CORE_COLUMNS, HEADING, ID, PADDING, Indices, Integers, Particles, Records, X, Y
+from ..state import HEADING, ID, PADDING, Indices, Integers, Particles, Records, X, Y
 from ..step import ALIGN, HALO, OBSERVE, SORT, Holding, Scratch, Stretch, destination, lap, moment_of, start_clock
 from ..vectors import Pointer
 from . import exact
@@ -31,6 +30,7 @@ from .mesh import Mesh, assign_cells, coarse, find_border
 from .search import LISTED, SURE, TIED
 
 BLOCKS_AT_ONCE = 16
+ASKED_AT_ONCE = 4 * WIDTH
 _LOADED_AT_ONCE = 1024
 # What a step learns of the K-th neighbours' distances: the longest, and a sum of logarithms with its count.
 LONGEST, LOGARITHMS, SAMPLED = range(3)
@@ -55,6 +55,7 @@ class Finder(NamedTuple):
     ranking: Integers
     questions: Integers
     askers: Indices  # for each question, the particle's slot and its place among the moved
+    answers: Records  # room for those to ASKED_AT_ONCE questions
     few: Particles  # one block
     distances: NDArray[np.float64]
 
@@ -150,28 +151,38 @@ def _pass_over_rows(program: Program, step: int, finder: Finder, target: Particl
 
 
 @subroutine
-def _answers_to(finder: Finder, questions: Integers) -> Records:
-    window, width = Window(address(finder.window), finder.stride), CORE_COLUMNS + len(finder.few.extra)
-    return exact.answer_all(finder.mesh, window, address(finder.first), finder.id_mask, finder.wanted, questions, width)
+def _answer(finder: Finder, questions: Integers, answers: Records) -> int:
+    window = Window(address(finder.window), finder.stride)
+    return exact.answer_all(
+        finder.mesh, window, address(finder.first), finder.id_mask, finder.wanted, questions, answers
+    )
 
 
 @subroutine
-def _finish(program: Program, step: int, finder: Finder, target: Particles, asked: int, answers: Records) -> None:
+def _finish(
+    program: Program,
+    step: int,
+    finder: Finder,
+    target: Particles,
+    askers: Indices,
+    questions: Integers,
+    answers: Records,
+) -> None:
     """A block at a time, in a window of its own: the particles, and then the neighbours of each."""
-    newest, earlier = np.empty(asked, int64), np.empty(len(answers), int64)  # each question's answers, as a chain
+    asked = len(questions)
+    newest, earlier = borrow(asked), borrow(len(answers))  # each question's answers, as a chain
     for number in range(asked):
         newest[number] = -1
     for row in range(len(answers)):
         earlier[row], newest[answers[row, 0]] = newest[answers[row, 0]], row
     wanted, few, ranking, width = finder.wanted, finder.few, address(finder.ranking), answers.shape[1] - 1
-    memory = np.zeros(3 * WIDTH * (wanted + 1) * program.planes, int64)
-    window, whole = Window(address(memory), WIDTH * (wanted + 1)), Window(address(finder.window), finder.stride)
+    window, whole = new_window(WIDTH * (wanted + 1), program.planes), Window(address(finder.window), finder.stride)
     starts, complete, slots, lanes = lists = _lists_of(finder)
     workspace = address(finder.kept_terms), address(program.report)
     for start in range(0, asked, WIDTH):
         length = min(asked - start, WIDTH)
         for lane in range(length):
-            question, own = address(finder.questions[start + lane]), finder.askers[start + lane, 0]
+            question, own = address(questions[start + lane]), askers[start + lane, 0]
             count, row = ZERO, newest[start + lane]
             while row >= 0:
                 dx, dy = (
@@ -197,12 +208,20 @@ def _finish(program: Program, step: int, finder: Finder, target: Particles, aske
         call(program.show, moment_of(program, step), window, ZERO, WIDTH + length * wanted)
         call(program.update, moment_of(program, step), window, ZERO, length, workspace, destination(few), ZERO, lists)
         for lane in range(length):
-            place = finder.askers[start + lane, 1]
+            place = askers[start + lane, 1]
             target.x[place], target.y[place] = few.x[lane], few.y[lane]
             target.heading[place], target.id[place] = few.heading[lane], few.id[lane]
             for column in range(len(few.extra)):
                 target.extra[column, place] = few.extra[column, lane]
-    keep_alive(memory)
+    give_back(newest, earlier, window.memory)
+
+
+@subroutine
+def _finish_alone(program: Program, step: int, finder: Finder, target: Particles, asked: int) -> None:
+    for start in range(0, asked, ASKED_AT_ONCE):
+        part = slice(start, min(start + ASKED_AT_ONCE, asked))
+        answers = finder.answers[: _answer(finder, finder.questions[part], finder.answers)]
+        _finish(program, step, finder, target, finder.askers[part], finder.questions[part], answers)
 
 
 @kernel
@@ -238,7 +257,7 @@ def advance(
         _load(program, first_step + taken, finder, particles, scratch.order)
         count, asked = _pass_over_rows(program, first_step + taken, finder, spare)
         if asked and is_alone:
-            _finish(program, first_step + taken, finder, spare, asked, _answers_to(finder, finder.questions[:asked]))
+            _finish_alone(program, first_step + taken, finder, spare, asked)
         particles, spare = spare, particles
         bordering = find_border(finder.mesh, particles, count, scratch.border)
         lap(clock, ALIGN)
@@ -251,12 +270,17 @@ def advance(
     return steps, count, bordering, images, False, asked
 
 
-@kernel
 def answer(finder: Finder, questions: Integers) -> Records:
     """From the particles as they were before the last step."""
-    return _answers_to(finder, questions)
+    answers = np.empty((len(questions) * finder.wanted, finder.answers.shape[1]), int64)
+    return answers[: _write_answers(finder, questions, answers)]
+
+
+@kernel
+def _write_answers(finder: Finder, questions: Integers, answers: Records) -> int:
+    return _answer(finder, questions, answers)
 
 
 @kernel
 def finish(program: Program, step: int, finder: Finder, target: Particles, asked: int, answers: Records) -> None:
-    _finish(program, step, finder, target, asked, answers)
+    _finish(program, step, finder, target, finder.askers[:asked], finder.questions[:asked], answers)

@@ -70,7 +70,7 @@ def as_records(units: Units, pieces: Iterator[Piece]) -> Iterator[Records]:
 
 def fields_of(parameters: Mapping[str, Any], pieces: Iterator[Piece]) -> dict[str, NDArray[Any]]:
     """The fields that the run would have stored at this snapshot."""
-    from ...kernels.fields import as_densities, coarse_grain  # numba is slow to import, and few readers need it
+    from ...kernels.fields import as_densities, coarse_grain  # few readers need the compiler
 
     units, particles = Units(parameters["box"], parameters["radius"]), allocate(PIECE)
     bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])

@@ -1,0 +1,59 @@
+"""Calls from a kernel to other code: by its address, or to the C library."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from llvmlite import ir
+from numpy import int32, int64
+
+from .compiler import inlined, traced
+from .machine_code import WORD
+from .vectors import Operand, Pointer, Vector, builder, llvm_type, scalar
+
+
+def _words(arguments: Sequence[object]) -> Iterator[ir.Value]:
+    for argument in arguments:
+        if isinstance(argument, tuple):
+            yield from _words(argument)
+        elif isinstance(argument, Pointer):
+            yield builder().ptrtoint(argument.value, WORD)
+        else:
+            assert isinstance(argument, Vector) and argument.value.type == WORD
+            yield argument.value
+
+
+@traced
+def call(function: object, *arguments: object) -> None:
+    """By address. A tuple stands for its members."""
+    address, *words = _words([function, *arguments])
+    builder().call(builder().inttoptr(address, ir.FunctionType(ir.VoidType(), [WORD] * len(words)).as_pointer()), words)
+
+
+def _in_c_library(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
+    module, kind = builder().module, ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder().call(module.globals.get(name) or ir.Function(module, kind, name), arguments)
+
+
+@traced
+def read_clock(timespec: Pointer) -> None:
+    _in_c_library("clock_gettime", llvm_type(int32), scalar(time.CLOCK_MONOTONIC, int32).value, timespec.value)
+
+
+@traced
+def _malloc(words: Operand) -> tuple[Pointer, Vector]:
+    memory = _in_c_library("malloc", WORD.as_pointer(), (scalar(words) * 8 + 8).value)
+    return Pointer(memory, int64), Vector(builder().ptrtoint(memory, WORD), int64)
+
+
+@inlined
+def borrow(words: int) -> Pointer:
+    """Memory that holds anything, until it is given back. Only what is used of it takes up room."""
+    memory, address = _malloc(words)
+    assert address != 0
+    return memory
+
+
+@traced
+def give_back(*memories: Pointer) -> None:
+    for memory in memories:
+        _in_c_library("free", ir.VoidType(), memory.value)
