@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from timing import MPIRUN, output_of
 
 import sppmpi
-from sppmpi.kernels.state import no_records
 from sppmpi.parallel import balance
 from sppmpi.parallel.domain import Domain
 from sppmpi.parallel.partition import Partition
@@ -128,7 +127,7 @@ def balancing(scratch: Path, repeats: int) -> None:
     hundred_steps = statistics.median(_seconds(lambda: alone.run(100)) for _ in range(3))
     own, team = alone._system.domain, _StandIn()
     domain = Domain(team, (100 * own.box[0], 100 * own.box[1]), own.width, own.count, None)
-    domain.exchange.trade = lambda *_: no_records()  # type: ignore[method-assign]
+    domain.exchange.post, domain.exchange.aim = own.exchange.post, lambda *_: None  # type: ignore[method-assign]
     by_area, repartition, loads = domain.partition, domain.repartition, balance.loads
     domain.repartition = lambda partition: repartition(by_area)  # type: ignore[method-assign]
     records = np.concatenate(list(own.pieces()))
@@ -159,19 +158,20 @@ def balancing(scratch: Path, repeats: int) -> None:
 _EXCHANGE = """
 import sppmpi, sys
 simulation = sppmpi.Simulation(n=int(sys.argv[1]), density=2, eta=5, balance_every=0).run(100)
-domain, team = simulation._system.domain, simulation._team
-import time
-team.total(0)
-started, sent = time.perf_counter(), domain.exchange.bytes
-for _ in range(2000):
-    domain.exchange.trade(domain.particles, domain.scratch.border, domain._bordering)
-if team.is_root:
-    print((time.perf_counter() - started) / 2000, (domain.exchange.bytes - sent) / 2000)
+domain = simulation._system.domain
+def so_far():
+    return domain.seconds()["halo"] + domain.seconds()["exchange and wait"], domain.exchange.sent()[1]
+before = so_far()
+simulation.run(steps := 10**8 // (int(sys.argv[1]) + 10**4))
+seconds, sent = (later - earlier for later, earlier in zip(so_far(), before))
+seconds = simulation._team.smallest(int(1e9 * seconds)) / 1e9
+if simulation._team.is_root:
+    print(seconds / steps, sent / steps)
 """
 
 
 def exchange(scratch: Path, repeats: int) -> None:
-    """A step's exchange with one neighbour on the same machine, without waiting, and a checkpoint's time."""
+    """A step's exchange with one neighbour on this machine, on the rank that waits least, and a checkpoint's time."""
     for count in (64, 10**4, 10**6):
         runs = [
             output_of([MPIRUN, "-n", 2, sys.executable, "-c", _EXCHANGE, 2 * count]).split() for _ in range(repeats)

@@ -25,8 +25,7 @@ def main() -> None:
     simulation = sppmpi.Simulation(seed=1, **parameters).run(warm_up)
     team = simulation._team
     if team.size > 1:
-        exchange = simulation._system.domain.exchange
-        exchange.messages = exchange.bytes = 0
+        sent_before = simulation._system.domain.exchange.sent()
     # A run with output ends by writing, which is not timed.
     clock = (lambda: simulation._runner.seconds) if "output" in parameters else time.perf_counter
     started = clock()
@@ -35,8 +34,8 @@ def main() -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     result = {"ns": 1e9 * seconds / steps / simulation.parameters["n"], "memory": team.total(peak)}
     if team.size > 1:
-        result |= {"most_memory": team.largest(peak), "most_messages": team.largest(exchange.messages) / steps}
-        result |= {"most_bytes": team.largest(exchange.bytes) / steps}
+        messages, sent = team.max(simulation._system.domain.exchange.sent() - sent_before) / steps
+        result |= {"most_memory": team.largest(peak), "most_messages": messages, "most_bytes": sent}
     if team.is_root:
         print(json.dumps(result))
 

@@ -22,11 +22,21 @@ def _words(arguments: Sequence[object]) -> Iterator[ir.Value]:
             yield argument.value
 
 
+def _by_address(result: ir.Type, function_and_arguments: Sequence[object]) -> ir.Value:
+    address, *words = _words(function_and_arguments)
+    return builder().call(builder().inttoptr(address, ir.FunctionType(result, [WORD] * len(words)).as_pointer()), words)
+
+
 @traced
 def call(function: object, *arguments: object) -> None:
     """By address. A tuple stands for its members."""
-    address, *words = _words([function, *arguments])
-    builder().call(builder().inttoptr(address, ir.FunctionType(ir.VoidType(), [WORD] * len(words)).as_pointer()), words)
+    _by_address(ir.VoidType(), [function, *arguments])
+
+
+@traced
+def succeeds(function: object, *arguments: object) -> Vector:
+    """Likewise, for a function in C that returns 0 if all is well. An int there takes the low half of its word."""
+    return Vector(_by_address(llvm_type(int32), [function, *arguments]), int32) == 0
 
 
 def _in_c_library(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
@@ -37,6 +47,11 @@ def _in_c_library(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
 @traced
 def read_clock(timespec: Pointer) -> None:
     _in_c_library("clock_gettime", llvm_type(int32), scalar(time.CLOCK_MONOTONIC, int32).value, timespec.value)
+
+
+@traced
+def sleep(microseconds: Operand) -> None:
+    _in_c_library("usleep", llvm_type(int32), scalar(microseconds, int32).value)
 
 
 @traced

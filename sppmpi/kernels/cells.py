@@ -12,7 +12,7 @@ from numpy import int32, uint64
 
 from .compiler import ZERO, inlined, kernel, subroutine, traced
 from .cpu import WIDTH
-from .lanes import address, convert, filled, load, mask_bits, select, store, trailing_zeros
+from .lanes import address, convert, filled, lanes_before, list_lanes, load, mask_bits, select, store
 from .state import QUANTUM, RADIUS, RADIUS_BITS, Indices, Particles
 from .vectors import Mask, Pointer, Positions, Vector, shuffled
 
@@ -40,7 +40,7 @@ def make_grid(rectangle: tuple[int, int, int, int], particles: int, crowding: fl
     length = (right - left) * own_rows
     density = max(particles, 1) * RADIUS / length
     # Narrow cells cost time in the sort, wide ones in candidates that miss.
-    best = 0.5 * RADIUS / math.sqrt(density * max(density, crowding))
+    best = RADIUS / math.sqrt(density * max(density, crowding))
     narrowest = length / (_MOST_CELLS_PER_PARTICLE * particles + _FREE_CELLS)
     width_bits = max(int(min(max(best, narrowest), right - left)).bit_length(), RADIUS_BITS - 4)
     reach = max(RADIUS >> width_bits, 1)
@@ -82,12 +82,7 @@ def assign_cells(
     row = select(up >= height, grid.own_rows + 1, select(row > grid.own_rows, grid.own_rows, row))
     unseen = (across < -RADIUS) | (across >= width + HALO) | (up < -RADIUS) | (up >= height + HALO)
     store(cell, index, select(unseen, grid.cells, row * grid.columns + column))
-    near_edge &= (1 << min(stop - index, WIDTH)) - 1
-    while near_edge:
-        border[bordering] = index + trailing_zeros(near_edge)
-        bordering += 1
-        near_edge &= near_edge - 1
-    return bordering
+    return list_lanes(border, bordering, near_edge & lanes_before(stop - index), index)
 
 
 @subroutine
@@ -118,9 +113,9 @@ def _repeat_last(lanes: Vector) -> Vector:
 
 
 @subroutine
-def sort_by_cell(cells: int, count: int, cell_array: Indices, first_array: Indices, order_array: Indices) -> None:
+def sort_by_cell(cells: int, count: int, cell_array: Indices, first_array: Indices, order: Pointer) -> None:
     """Afterwards order[first[c]:first[c + 1]] lists the particles of cell c."""
-    cell, first, order = address(cell_array), address(first_array), address(order_array)
+    cell, first = address(cell_array), address(first_array)
     carry = filled(0, int32)
     for c in range(0, cells + 3, WIDTH):
         store(first, c, carry)
@@ -135,6 +130,7 @@ def sort_by_cell(cells: int, count: int, cell_array: Indices, first_array: Indic
         place = first[slot]
         first[slot] = place + 1
         order[place] = i
+    store(order, count, filled(0, int32))  # a whole vector of them is always safe to follow
 
 
 @traced

@@ -19,6 +19,7 @@ from .machine_code import LoadedCode
 Function = TypeVar("Function", bound=Callable[..., object])
 ZERO = cast(int, np.intp(0))  # to numba a plain 0 is a type of its own, for which it compiles a callee again
 word = cast(Callable[[Any], int], np.int64)  # to numba, int() leaves a narrower integer as it is
+unsigned = cast(Callable[[Any], int], np.uint64)  # an index that numba need not test for counting from the end
 MOST_RESULTS = 8
 
 

@@ -3,59 +3,92 @@
 Ghosts and migrants travel alike. Whoever finds a particle inside its rectangle owns it.
 """
 
-from .calls import borrow, give_back
-from .compiler import kernel, subroutine
+from typing import NamedTuple
+
+from numpy import int32, int64
+
+from .calls import borrow
+from .compiler import ZERO, inlined, subroutine, unsigned
 from .cpu import WIDTH
-from .lanes import load, mask_bits, trailing_zeros
-from .state import CORE_COLUMNS, HEADING, ID, Indices, Integers, Particles, Records, X, Y
+from .lanes import address, lanes_before, list_lanes, load, mask_bits, view
+from .state import CORE_COLUMNS, HEADING, ID, PADDING, Indices, Integers, Particles, Records, X, Y
+from .vectors import Pointer
 
 # A target is a row of int64: the region that it sees, in this rank's coordinates,
 # and the shift into its own.
 LEFT, BOTTOM, RIGHT, TOP, SHIFT_X, SHIFT_Y = range(6)
 
 
+class Border(NamedTuple):
+    """The particles near or beyond the rectangle's edge."""
+
+    x: Pointer
+    y: Pointer
+    indices: Pointer
+    length: int
+    seen: Pointer  # room for a list of places in the above
+
+
+@inlined
+def borrow_border(particles: Particles, indices: Indices, length: int) -> Border:
+    """Its `x` must be given back."""
+    x = borrow(3 * (length + WIDTH))
+    y = view(x, length + WIDTH, int64)
+    for k in range(length):
+        x[k], y[k] = particles.x[indices[k]], particles.y[indices[k]]
+    return Border(x, y, address(indices), length, view(y, length + WIDTH, int32))
+
+
+@inlined
+def _list_seen(border: Border, target: Pointer) -> int:
+    count, left, bottom, right, top = ZERO, target[LEFT], target[BOTTOM], target[RIGHT], target[TOP]
+    for k in range(0, border.length, WIDTH):
+        x, y = load(border.x, k), load(border.y, k)
+        seen = mask_bits((x >= left) & (x < right) & (y >= bottom) & (y < top))
+        count = list_lanes(border.seen, count, seen & lanes_before(border.length - k), k)
+    return count
+
+
 @subroutine
-def pack(
-    particles: Particles, border: Indices, bordering: int, targets: Integers, records: Records, ends: Integers
-) -> int:
+def add_images(particles: Particles, present: int, border: Border, targets: Integers) -> int:
+    """After the particles that are present. Returns how many are then, also if they did not fit."""
+    for number in range(len(targets)):
+        target = address(targets[number])
+        count, shift_x, shift_y = _list_seen(border, target), target[SHIFT_X], target[SHIFT_Y]
+        for k in range(count if present + count + PADDING <= len(particles.x) else 0):
+            j, new = unsigned(border.seen[k]), unsigned(present + k)
+            i = unsigned(border.indices[j])
+            particles.x[new], particles.y[new] = border.x[j] + shift_x, border.y[j] + shift_y
+            particles.heading[new], particles.id[new] = particles.heading[i], particles.id[i]
+            for column in range(len(particles.extra)):
+                particles.extra[column, new] = particles.extra[column, i]
+        present += count
+    return present
+
+
+@subroutine
+def pack(particles: Particles, border: Border, targets: Integers, records: Records, ends: Integers) -> int:
     """Write each target's records after the last one's. Returns their number, also if they did not fit."""
-    xs, ys = borrow(bordering + WIDTH), borrow(bordering + WIDTH)
-    for k in range(bordering):
-        xs[k], ys[k] = particles.x[border[k]], particles.y[border[k]]
-    packed = 0
-    for t in range(len(targets)):
-        left, bottom, right, top = targets[t, LEFT], targets[t, BOTTOM], targets[t, RIGHT], targets[t, TOP]
-        for k in range(0, bordering, WIDTH):
-            x, y = load(xs, k), load(ys, k)
-            seen = mask_bits((x >= left) & (x < right) & (y >= bottom) & (y < top))
-            seen &= (1 << min(bordering - k, WIDTH)) - 1
-            while seen:
-                j = k + trailing_zeros(seen)
-                if packed < len(records):
-                    records[packed, X] = xs[j] + targets[t, SHIFT_X]
-                    records[packed, Y] = ys[j] + targets[t, SHIFT_Y]
-                    records[packed, HEADING] = particles.heading[border[j]]
-                    records[packed, ID] = particles.id[border[j]]
-                    for column in range(len(particles.extra)):
-                        records[packed, CORE_COLUMNS + column] = particles.extra[column, border[j]]
-                packed += 1
-                seen &= seen - 1
-        ends[t] = packed
-    give_back(xs, ys)
+    packed = ZERO
+    for number in range(len(targets)):
+        target = address(targets[number])
+        count, shift_x, shift_y = _list_seen(border, target), target[SHIFT_X], target[SHIFT_Y]
+        for k in range(count if packed + count <= len(records) else 0):
+            j, record = unsigned(border.seen[k]), address(records[unsigned(packed + k)])
+            i = unsigned(border.indices[j])
+            record[X], record[Y] = border.x[j] + shift_x, border.y[j] + shift_y
+            record[HEADING], record[ID] = particles.heading[i], particles.id[i]
+            for column in range(len(particles.extra)):
+                record[CORE_COLUMNS + column] = particles.extra[column, i]
+        packed = ends[number] = packed + count
     return packed
-
-
-@kernel
-def pack_for_neighbours(
-    particles: Particles, border: Indices, bordering: int, targets: Integers, records: Records, ends: Integers
-) -> int:
-    return pack(particles, border, bordering, targets, records, ends)
 
 
 @subroutine
 def unpack(records: Records, count: int, particles: Particles, start: int) -> None:
     for k in range(count):
-        particles.x[start + k], particles.y[start + k] = records[k, X], records[k, Y]
-        particles.heading[start + k], particles.id[start + k] = records[k, HEADING], records[k, ID]
+        record, new = address(records[k]), unsigned(start + k)
+        particles.x[new], particles.y[new] = record[X], record[Y]
+        particles.heading[new], particles.id[new] = record[HEADING], record[ID]
         for column in range(len(particles.extra)):
-            particles.extra[column, start + k] = records[k, CORE_COLUMNS + column]
+            particles.extra[column, new] = record[CORE_COLUMNS + column]

@@ -9,7 +9,7 @@ from .calls import borrow
 from .cells import Grid
 from .compiler import inlined, subroutine, traced
 from .cpu import WIDTH
-from .lanes import address, convert, filled, load, store, view
+from .lanes import address, convert, filled, gather, load, store, view
 from .state import CORE_COLUMNS, HEADING, ID, QUANTUM_BITS, RADIUS, ROW_HEIGHT, Particles, X, Y
 from .vectors import Operand, Pointer
 
@@ -55,10 +55,13 @@ def copy_into(window: Window, slot: int, source: Particles, order: Pointer, coun
     heading, ids = plane(window, HEADING, int32), plane(window, ID, int64)
     source_x, source_y = address(source.x), address(source.y)
     source_heading, source_ids = address(source.heading), address(source.id)
-    for k in range(count):
-        i = order[k]
-        x[slot + k], y[slot + k] = source_x[i], source_y[i]
-        heading[slot + k], ids[slot + k] = source_heading[i], source_ids[i]
+    for k in range(0, count, WIDTH):
+        i = view(order, k, int32)
+        found = gather(source_x, i), gather(source_y, i), gather(source_heading, i), gather(source_ids, i)
+        store(x, slot + k, found[0])
+        store(y, slot + k, found[1])
+        store(heading, slot + k, found[2])
+        store(ids, slot + k, convert(found[3], int64))
     for column in range(len(source.extra)):
         extra = plane(window, CORE_COLUMNS + column, int64)
         source_extra = view(address(source.extra), column * len(source.x), int64)

@@ -3,6 +3,7 @@
 import abc
 import contextlib
 import functools
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -21,12 +22,15 @@ from .machine_code import Library, as_pointer
 from .nearest.lists import LISTED_WORDS, Listed
 from .philox import as_signed
 from .rows import COARSE_PLANES, Window
-from .state import Integers
+from .state import IdType, Integers
 from .sums import WithinRadius
 from .totals import DIGITS
-from .vectors import Headings, Positions, Vector, convert, reinterpret, select, store
+from .vectors import Headings, Positions, Vector, convert, prefetch, reinterpret, select, store
 from .walls import reflected
 
+# The sums leave the memory idle. So `update` is given addresses of what comes next, and fetches a word from each for
+# each of its particles.
+AHEAD, _WORDS_PER_LINE = 6, 8
 Values = Mapping[str, float | NDArray[float64]]  # of parameters; an array has a value for each of some steps
 
 
@@ -68,6 +72,7 @@ class Space(NamedTuple):
 
     closed: Closed
     has_lists: bool  # a search lists the neighbours; else they are those within the radius
+    id_type: IdType
 
 
 class Program(NamedTuple):
@@ -116,16 +121,19 @@ class CompiledRule:
 
     def _write_update(self) -> None:
         kind, words = (Listed, LISTED_WORDS) if self._space.has_lists else (WithinRadius, 6 + len(Grid._fields))
-        with self._function("update", 9 + words) as (moment, window, start, stop, others):
-            kept, report, x, y, ids, extra = (as_pointer(word, int64) for word in others[:6])
-            heading, capacity, written = as_pointer(others[6], int32), *others[7:9]
-            around = Surroundings(kind.from_words(others[9:], start, stop), kept, report)
+        with self._function("update", 9 + AHEAD + words) as (moment, window, start, stop, others):
+            kept, report, x, y, extra = (as_pointer(word, int64) for word in others[:5])
+            ids, heading = as_pointer(others[5], self._space.id_type), as_pointer(others[6], int32)
+            capacity, written = others[7:9]
+            around = Surroundings(kind.from_words(others[9 + AHEAD :], start, stop), kept, report)
 
             def block_at(slot: Vector) -> OwnBlock:
                 return OwnBlock(self._needs, moment, window, slot, around)
 
             # In two loops, because the CPU can overlap the updates of blocks only if no sum's loop lies between them.
             with loop(start, stop, WIDTH) as slot:
+                for memory, word in itertools.product(others[9 : 9 + AHEAD], range(0, WIDTH, _WORDS_PER_LINE)):
+                    prefetch(as_pointer(memory, int64), slot - start + word)
                 self.rule.sum_up(block_at(slot))
             with loop(start, stop, WIDTH) as slot:
                 particles, place = block_at(slot), written + slot - start
@@ -133,7 +141,7 @@ class CompiledRule:
                 store(x, place, particles.x + update.dx)
                 store(y, place, particles.y + update.dy)
                 store(heading, place, update.heading)
-                store(ids, place, self._with_crossings(particles, update))
+                store(ids, place, convert(self._with_crossings(particles, update), ids.dtype))
                 for k, (name, _, next_value) in enumerate(self._needs.columns):
                     value = update.columns.get(name, particles.columns[name])
                     value = next_value(particles, update) if next_value and self.rule.is_a_step else value

@@ -1,7 +1,7 @@
 """The particles' state as integers, which add up the same in any order and on any CPU."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ X, Y, HEADING, ID = range(CORE_COLUMNS)
 Records = NDArray[np.int64]
 Integers = NDArray[np.int64]
 Indices = NDArray[np.int32]  # of particles or of cells
+IdType = Literal["int32", "int64"]  # ids are held in the narrower one where they fit
 
 
 class Particles(NamedTuple):
@@ -33,17 +34,17 @@ class Particles(NamedTuple):
     x: Integers
     y: Integers
     heading: NDArray[np.int32]
-    id: Integers
+    id: NDArray[np.int32 | np.int64]
     extra: Integers  # indexed [column, particle]
 
     def columns(self) -> list[NDArray[Any]]:
         return [self.x, self.y, self.heading, self.id, *self.extra]
 
 
-def allocate(capacity: int, width: int = CORE_COLUMNS) -> Particles:
+def allocate(capacity: int, width: int = CORE_COLUMNS, id_type: IdType = "int64") -> Particles:
     size = capacity + PADDING
-    x, y, ids = (np.zeros(size, np.int64) for _ in range(3))
-    return Particles(x, y, np.zeros(size, np.int32), ids, np.zeros((width - CORE_COLUMNS, size), np.int64))
+    x, y, heading = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int32)
+    return Particles(x, y, heading, np.zeros(size, id_type), np.zeros((width - CORE_COLUMNS, size), np.int64))
 
 
 def put(particles: Particles, start: int, columns: Iterable[NDArray[Any]]) -> None:

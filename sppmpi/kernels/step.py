@@ -17,26 +17,25 @@ from .calls import borrow, call, give_back, read_clock
 from .cells import Grid, assign_cells, assign_range, sort_by_cell
 from .compiler import ZERO, inlined, kernel, subroutine
 from .cpu import WIDTH
-from .halo import pack, unpack
+from .halo import add_images, borrow_border
 from .lanes import address, load, view
 from .measure import HARMONIC_SUMS, add_tally
+from .messages import Post, count_arrivals, receive, send
 from .rows import ROWS_PER_FLOOR, load_row, lower_row, new_window, window_stride
 from .rule import Program
-from .state import PADDING, Indices, Integers, Particles, Records
+from .state import PADDING, Indices, Integers, Particles
 from .vectors import Pointer
 
-PHASES = ("halo", "sort", "align and move", "observe")
-HALO, SORT, ALIGN, OBSERVE = range(4)
+PHASES = ("halo", "sort", "align and move", "observe", "exchange and wait")
+HALO, SORT, ALIGN, OBSERVE, EXCHANGE = range(5)
+ORDER_START = WIDTH  # a step's last store in a row runs over by less than this
 
 
 class Scratch(NamedTuple):
     cell: Indices  # of each particle
     border: Indices  # the particles near or beyond the rectangle's edge
-    order: Indices
     first: Indices
     image_targets: Integers
-    image_ends: Integers
-    images: Records
     clock: Integers  # a timespec, then nanoseconds per phase
 
 
@@ -50,7 +49,7 @@ class Holding(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """More than one step is possible only where no other rank has to be heard. No steps means only a sort."""
+    """No steps means only a sort."""
 
     first_step: int
     steps: int
@@ -74,7 +73,7 @@ def moment_of(program: Program, step: int) -> tuple[int, int, Pointer]:
 def destination(target: Particles) -> tuple[Pointer, Pointer, Pointer, Pointer, Pointer, int]:
     """As a rule's `update` takes it."""
     x, y, ids = address(target.x), address(target.y), address(target.id)
-    return x, y, ids, address(target.extra), address(target.heading), len(target.x)
+    return x, y, address(target.extra), ids, address(target.heading), len(target.x)
 
 
 @inlined
@@ -85,6 +84,36 @@ def lap(clock: Pointer, phase: int) -> None:
 
 
 @inlined
+def order_in(spare: Particles) -> Pointer:
+    """The sort's order lies where the next headings go. A step reads each part of it before it writes there."""
+    return view(address(spare.heading), ORDER_START, np.int32)
+
+
+@subroutine
+def take_in(holding: Holding, scratch: Scratch, post: Post) -> tuple[int, bool]:
+    """Add the ghosts and migrants. Returns the number of all particles, and whether there was room.
+
+    Without room, a later call goes on from where this one has stopped.
+    """
+    particles, _, count, bordering = holding
+    border, clock, has_neighbours = (
+        borrow_border(particles, scratch.border, bordering),
+        address(scratch.clock),
+        len(post.ranks) > 0,
+    )
+    has_room = send(post, particles, border) if has_neighbours else True
+    present = add_images(particles, count, border, scratch.image_targets)
+    give_back(border.x)
+    lap(clock, HALO)
+    arriving = count_arrivals(post) if has_neighbours and has_room else 0
+    has_room = has_room and arriving <= len(post.inbox) and present + arriving + PADDING <= len(particles.x)
+    if has_neighbours and has_room:
+        receive(post, particles, present)
+        lap(clock, EXCHANGE)
+    return present + arriving, has_room
+
+
+@inlined
 def _longest_row(grid: Grid, first: Pointer) -> int:
     longest = 0
     for start in range(0, grid.cells, grid.columns):
@@ -92,11 +121,25 @@ def _longest_row(grid: Grid, first: Pointer) -> int:
     return longest
 
 
+@inlined
+def _ahead(source: Particles, index: int, first: Pointer, cell: int, order: Pointer) -> tuple[Pointer, ...]:
+    """The source is still in the last step's order, so the next row's particles are near this index."""
+    x, y, heading, ids = source.x[index:], source.y[index:], source.heading[index:], source.id[index:]
+    return (
+        address(x),
+        address(y),
+        address(heading),
+        address(ids),
+        view(first, cell, np.int32),
+        view(order, first[cell], np.int32),
+    )
+
+
 @subroutine
 def _pass_over_rows(
     program: Program, grid: Grid, step: int, source: Particles, target: Particles, scratch: Scratch
 ) -> tuple[int, int]:
-    first, order = address(scratch.first), address(scratch.order)
+    first, order = address(scratch.first), order_in(target)
     cell, border = address(scratch.cell), address(scratch.border)
     stride = window_stride(_longest_row(grid, first))
     window, kept_terms = new_window(stride, program.planes), borrow(3 * stride * WIDTH * program.kept_terms)
@@ -118,7 +161,9 @@ def _pass_over_rows(
             cells = view(first, below, np.int32), view(first, middle, np.int32), view(first, above, np.int32)
             shifts = slots[0] - first[below], slots[1] - first[middle], slots[2] - first[above]
             slot = first[own] + shifts[1]
-            call(program.update, moment, window, slot, slot + count, workspace, moved, written, cells, shifts, grid)
+            ahead = _ahead(source, written + 3 * count, first, above + grid.columns, order)
+            around = cells, shifts, grid
+            call(program.update, moment, window, slot, slot + count, workspace, moved, written, ahead, around)
             for i in range(written, written + count, WIDTH):
                 bordering = assign_cells(grid, load(x, i), load(y, i), i, written + count, cell, border, bordering)
             written += count
@@ -129,24 +174,19 @@ def _pass_over_rows(
 
 @kernel
 def advance(
-    program: Program, grid: Grid, holding: Holding, scratch: Scratch, arrivals: Records, stretch: Stretch
+    program: Program, grid: Grid, holding: Holding, scratch: Scratch, post: Post, stretch: Stretch
 ) -> tuple[int, int, int, int, bool]:
-    """Returns the steps taken, the new `held` and `bordering`, the images, and whether memory was short for them."""
+    """Returns the steps taken, the new `held` and `bordering`, and what `take_in` last did."""
     particles, spare, count, bordering = holding
     first_step, steps, observe_every, tallies = stretch
     clock = start_clock(scratch)
-    observed = images = ZERO
+    observed = present = ZERO
     for taken in range(max(steps, 1)):
-        images = pack(particles, scratch.border, bordering, scratch.image_targets, scratch.images, scratch.image_ends)
-        present = count + len(arrivals) + images
-        if images > len(scratch.images) or present + PADDING > len(particles.x):
-            return taken, count, bordering, images, True
-        unpack(arrivals, len(arrivals), particles, count)
-        unpack(scratch.images, images, particles, count + len(arrivals))
-        assign_range(grid, particles, count, present, scratch.cell, scratch.order)
-        lap(clock, HALO)
-
-        sort_by_cell(grid.cells, present, scratch.cell, scratch.first, scratch.order)
+        present, has_room = take_in(Holding(particles, spare, count, bordering), scratch, post)
+        if not has_room:
+            return taken, count, bordering, present, False
+        assign_range(grid, particles, count, present, scratch.cell, spare.heading)  # their border is not needed
+        sort_by_cell(grid.cells, present, scratch.cell, scratch.first, order_in(spare))
         lap(clock, SORT)
         if steps == 0:
             break
@@ -160,4 +200,4 @@ def advance(
             add_tally(address(particles.heading), count, tally, tallies.shape[1] - HARMONIC_SUMS)
             observed += 1
             lap(clock, OBSERVE)
-    return steps, count, bordering, images, False
+    return steps, count, bordering, present, True

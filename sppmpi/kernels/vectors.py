@@ -272,3 +272,41 @@ def store(pointer: Pointer, index: Operand, lanes: Vector) -> None:
     if lanes.dtype != pointer.dtype:
         raise TypeError(f"lanes of {lanes.dtype} do not fit an array of {pointer.dtype}")
     builder().store(lanes.value, pointer.at(index, WIDTH), align=4)
+
+
+def prefetch(pointer: Pointer, index: Operand) -> None:
+    """Ask for the cache line that will soon be needed. Any address is harmless."""
+    place = builder().bitcast(pointer.at(index), ir.IntType(8).as_pointer())
+    hints = [llvm_type(int32)(hint) for hint in (0, 3, 1)]  # to read, into the nearest cache, as data
+    kind, module = ir.FunctionType(ir.VoidType(), [place.type, *(hint.type for hint in hints)]), builder().module
+    builder().call(
+        module.globals.get("llvm.prefetch.p0") or ir.Function(module, kind, "llvm.prefetch.p0"), [place, *hints]
+    )
+
+
+def gather(pointer: Pointer, indices: Pointer) -> Vector:
+    """Lane by lane: the CPUs' own instruction for this is slower on many of them."""
+    lanes = ir.Constant(llvm_type(pointer.dtype, WIDTH), ir.Undefined)
+    for lane in range(WIDTH):
+        lanes = builder().insert_element(lanes, pointer[indices[lane]].value, llvm_type(int32)(lane))
+    return Vector(lanes, pointer.dtype)
+
+
+def list_lanes(indices: Pointer, length: Vector, bits: Vector, first: Vector) -> Vector:
+    """Append `first` plus the number of each lane whose bit is set, and return the new length.
+
+    There is no branch to mispredict, but a whole vector is written.
+    """
+    eight, module = llvm_type(np.uint8, 8), builder().module
+    if (table := module.globals.get("lanes of a byte")) is None:
+        rows = (sorted(range(8), key=lambda lane: not byte >> lane & 1) for byte in range(256))
+        numbers = ir.Constant(ir.ArrayType(ir.IntType(8), 256 * 8), bytearray(lane for row in rows for lane in row))
+        table = ir.GlobalVariable(module, numbers.type, "lanes of a byte")
+        table.initializer, table.global_constant, table.linkage = numbers, True, "internal"
+    rows_of = Pointer(builder().bitcast(table, eight.element.as_pointer()), np.uint8)
+    for lane in range(0, WIDTH, 8):
+        byte = bits >> lane & 255
+        lanes = convert(Vector(builder().load(rows_of.at(byte * 8, 8), align=1), np.uint8), indices.dtype)
+        builder().store((lanes + (first + lane)).value, indices.at(length, 8), align=4)
+        length += _intrinsic("ctpop", byte)
+    return length

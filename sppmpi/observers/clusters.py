@@ -67,7 +67,7 @@ def _merged(one: _Region, other: _Region) -> _Region:
 def _own_region(domain: Domain) -> _Region:
     domain.sort()
     team, particles, first = domain.team, domain.particles, domain.scratch.first
-    order = domain.scratch.order[: first[domain.grid.cells]]
+    order = domain.order[: first[domain.grid.cells]]
     labels, kinds = np.empty(len(order), np.int32), np.empty(len(order), np.int8)
     count = label_clusters(domain.grid, particles, first, order, labels, kinds)
     sizes = np.bincount(labels[kinds != GHOST], minlength=count)

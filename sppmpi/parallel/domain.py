@@ -1,7 +1,6 @@
 """One rank's particles: their memory, their rectangle, and their steps."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,7 +10,19 @@ from ..kernels.cells import HALO, Grid, assign_all, make_grid, measure_crowding
 from ..kernels.images import Images
 from ..kernels.measure import HARMONIC_SUMS, tally_headings
 from ..kernels.rule import NO_PROGRAM, Program
-from ..kernels.state import PADDING, PIECE, RADIUS, Integers, Particles, Records, allocate, no_records, put
+from ..kernels.state import (
+    PADDING,
+    PIECE,
+    RADIUS,
+    IdType,
+    Indices,
+    Integers,
+    Particles,
+    Records,
+    allocate,
+    no_records,
+    put,
+)
 from ..kernels.step import Holding, Stretch
 from ..kernels.work import sample_work
 from ..parameters.model import PERIODIC, Closed
@@ -36,28 +47,25 @@ class Domain:
         """`width` is that of a record. With `images`, its last column is packed into the id while it is held."""
         self.team, self.box, self.images, self.width, self.closed = team, box, images, width, closed
         self._held_width = width = width - bool(images)
+        self.id_type: IdType = "int64" if images or (expected_count + 1) * team.size > 2**31 else "int32"
         self.partition = Partition(box, team.size)
         self.exchange = Exchange(team, width)
         self._longest_move = 0.0
         self.count = self._bordering = self._steps_since_tuning = 0
-        self._exchange_seconds = 0.0
-        self.particles, self._spare = allocate(0, width), allocate(0, width)
+        self.particles, self._spare = self._allocate(0), self._allocate(0)
         indices = np.zeros(PADDING, np.int32)
         self.scratch = stepping.Scratch(
-            *(indices,) * 4,
+            *(indices,) * 3,
             image_targets=np.empty((0, 6), np.int64),
-            image_ends=np.empty(0, np.int64),
-            images=no_records(width),
             clock=np.zeros(2 + len(stepping.PHASES), np.int64),
         )
         self._reserve(expected_count)
         self._settle()
-        self.exchange.prepare(self.particles, indices)
         self._prepare()
 
     def _prepare(self) -> None:
         """Compile now, so that it is not timed as a step."""
-        stepping.advance.prepare(NO_PROGRAM, self.grid, self._holding(), self.scratch, no_records(), ONLY_A_SORT)
+        stepping.advance.prepare(NO_PROGRAM, self.grid, self._holding(), self.scratch, self.exchange.post, ONLY_A_SORT)
 
     def pieces(self) -> Iterator[Records]:
         """This rank's particles, wrapped into the box, a bounded number at a time."""
@@ -97,17 +105,20 @@ class Domain:
         put(self.particles, self.count, (self.images.packed(records) if self.images else records).T)
         self.count += len(records)
 
+    def _allocate(self, capacity: int) -> Particles:
+        return allocate(capacity, self._held_width, self.id_type)
+
     def _reserve(self, needed: int) -> None:
         """Make room. Spare capacity is never touched, so it costs address space only."""
         if needed + PADDING <= len(self.particles.x):
             return
         capacity = needed + needed // 4 + 1024
-        kept, self._spare = self.particles, allocate(0, self._held_width)  # freed first, to keep the peak low
-        self.particles = allocate(capacity, self._held_width)
+        kept, self._spare = self.particles, self._allocate(0)  # freed first, to keep the peak low
+        self.particles = self._allocate(capacity)
         put(self.particles, 0, [column[: self.count] for column in kept.columns()])
-        self._spare = allocate(capacity, self._held_width)
-        cell, border, order = (np.zeros(capacity + PADDING, np.int32) for _ in range(3))
-        self.scratch = self.scratch._replace(cell=cell, border=border, order=order)
+        self._spare = self._allocate(capacity)
+        cell, border = (np.zeros(capacity + PADDING, np.int32) for _ in range(2))
+        self.scratch = self.scratch._replace(cell=cell, border=border)
 
     def allow_moves(self, radii: float) -> None:
         """Talk to all ranks that a step of this length can reach. All ranks must give the same length."""
@@ -130,7 +141,7 @@ class Domain:
         ranks, targets = self.partition.targets(self.team.rank, (x, y), self.closed, (below, above))
         own = ranks == self.team.rank
         self.exchange.aim(ranks[~own], targets[~own])
-        self.scratch = self.scratch._replace(image_targets=targets[own], image_ends=np.zeros(own.sum(), np.int64))
+        self.scratch = self.scratch._replace(image_targets=targets[own])
 
     def _tune_grid(self) -> bool:
         """Right after a sort: fit the cells to the crowding. Returns whether they changed."""
@@ -159,8 +170,9 @@ class Domain:
 
         tallies = np.zeros((observed_by(first + steps), HARMONIC_SUMS + bins), np.int64)
         while now < first + steps:
-            at_once = first + steps - now if self.team.size == 1 else 1
-            now += self._take_steps(program, Stretch(now, at_once, observe_every, tallies[observed_by(now) :]))
+            now += self._take_steps(
+                program, Stretch(now, first + steps - now, observe_every, tallies[observed_by(now) :])
+            )
         return tallies
 
     def _take_steps(self, program: Program, stretch: Stretch) -> int:
@@ -171,7 +183,7 @@ class Domain:
         """Rows of x, y and work, for about so many particles that stand for the others."""
         self.sort()
         stride = self.count // most + 1
-        samples: Integers = sample_work(self.grid, self.particles, self.scratch.first, self.scratch.order, stride)
+        samples: Integers = sample_work(self.grid, self.particles, self.scratch.first, self.order, stride)
         return samples
 
     def sample_evenly(self, most: int, work: int = 1) -> Integers:
@@ -181,38 +193,35 @@ class Domain:
         return np.column_stack([x, y, np.full(len(x), stride * work)])
 
     def sort(self) -> None:
-        """Bring `scratch.first` and `scratch.order` up to date, without taking a step."""
+        """Bring `scratch.first` and `order` up to date, without taking a step."""
         for attempts_left in (2, 1, 0):
             self._trade_and_step(NO_PROGRAM, ONLY_A_SORT)
             if not attempts_left or not self.team.total(self._tune_grid()):
                 break
 
-    def _trade(self) -> Records:
-        started = time.perf_counter()
-        arrivals = self.exchange.trade(self.particles, self.scratch.border, self._bordering)
-        self._exchange_seconds += time.perf_counter() - started
-        return arrivals
+    @property
+    def order(self) -> Indices:
+        """The particles by cell, from a sort until the next step."""
+        return self._spare.heading[stepping.ORDER_START :]
 
-    def _make_room(self, arrivals: int, images: int) -> None:
+    def _make_room(self, present: int) -> None:
         """The cells and the border must then be found again."""
-        if images > len(self.scratch.images):
-            self.scratch = self.scratch._replace(images=np.empty((images * 5 // 4 + 64, self._held_width), np.int64))
-        self._reserve(self.count + arrivals + images)
+        self.exchange.make_room()
+        self._reserve(present)
 
     def _trade_and_step(self, program: Program, stretch: Stretch) -> int:
-        arrivals = self._trade()
         while True:
-            taken, self.count, self._bordering, images, is_short_of_memory = stepping.advance(
-                program, self.grid, self._holding(), self.scratch, arrivals, stretch
+            taken, self.count, self._bordering, present, has_room = stepping.advance(
+                program, self.grid, self._holding(), self.scratch, self.exchange.post, stretch
             )
             if taken % 2:
                 self.particles, self._spare = self._spare, self.particles
-            if not is_short_of_memory:
+            if has_room:
                 self._steps_since_tuning += taken
                 if self._steps_since_tuning >= _STEPS_PER_TUNING:
                     self._tune_grid()
                 return int(taken)
-            self._make_room(len(arrivals), images)
+            self._make_room(present)
             self._use(self.grid)
             if taken:
                 return int(taken)
@@ -223,5 +232,4 @@ class Domain:
         return tally
 
     def seconds(self) -> dict[str, float]:
-        phases = dict(zip(stepping.PHASES, (self.scratch.clock[2:] * 1e-9).tolist(), strict=True))
-        return phases | {"exchange and wait": self._exchange_seconds}
+        return dict(zip(stepping.PHASES, (self.scratch.clock[2:] * 1e-9).tolist(), strict=True))

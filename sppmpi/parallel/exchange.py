@@ -1,58 +1,77 @@
-"""A step's only communication: one message to each neighbouring rank, and one from each."""
+"""What kernels/messages.py needs to talk to the neighbouring ranks: MPI's own functions, and memory."""
+
+import ctypes
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..kernels.halo import pack_for_neighbours
-from ..kernels.state import Particles, Records, no_records
+from ..errors import SppmpiError
+from ..kernels.messages import ARRIVING, LEAVING, MESSAGES, NOTES, RECORDS, Mpi, Post
+from ..kernels.state import Integers, Records, no_records
 from .launcher import mpi
-from .team import Team
+from .team import NAP, Tag, Team
+
+
+def _address_of(name: str) -> int:
+    """Where mpi4py finds it: in what the whole process has loaded, such as a profiler, or in its own libraries."""
+    for library in (None, mpi().__file__):
+        if function := getattr(ctypes.CDLL(library), name, None):
+            return int(ctypes.cast(function, ctypes.c_void_p).value or 0)
+    raise SppmpiError(f"the MPI library of mpi4py does not show {name}; build mpi4py against a shared library")
+
+
+def _mpi_of(team: Team) -> Mpi:
+    if not team.comm:
+        return Mpi()
+    functions = (_address_of(f"MPI_{name}") for name in ("Isend", "Iprobe", "Get_count", "Irecv", "Test"))
+    handles = (ctypes.c_int64(one.handle).value for one in (mpi().INT64_T, team.comm))
+    return Mpi._make([*functions, *handles, int(Tag.HALO), round(1e6 * NAP) * team.is_crowded])
+
+
+def _with_room(box: Records, needed: int) -> Records:
+    return box if needed <= len(box) else np.empty((needed * 5 // 4 + 16, box.shape[1]), np.int64)
 
 
 class Exchange:
     def __init__(self, team: Team, width: int) -> None:
-        self._team, self._width = team, width
-        self._outbox, self._inbox = no_records(width), no_records(width)
-        self.messages = self.bytes = 0  # sent so far
-        self.aim(np.empty(0, np.int64), np.empty((0, 6), np.int64))
+        nothing, targets = np.empty(0, np.int64), np.empty((0, 6), np.int64)
+        self.post = Post(
+            _mpi_of(team),
+            ranks=nothing,
+            last_targets=nothing,
+            targets=targets,
+            ends=nothing,
+            lengths=nothing,
+            requests=np.empty((2, 0), np.int64),
+            outbox=no_records(width),
+            inbox=no_records(width),
+            notes=np.zeros(NOTES, np.int64),
+        )
+        self._other_messages = self._other_bytes = 0
 
-    def aim(self, ranks: NDArray[np.int64], targets: NDArray[np.int64]) -> None:
-        self._targets = np.ascontiguousarray(targets)
-        self._ends = np.zeros(len(targets), np.int64)
-        self._last_target = {rank: target for target, rank in enumerate(ranks.tolist())}
+    def aim(self, ranks: Integers, targets: Integers) -> None:
+        """`ranks` are those of the targets, in order."""
+        last_targets = np.flatnonzero(np.diff(ranks, append=-1))
+        self.post = self.post._replace(
+            ranks=ranks[last_targets],
+            last_targets=last_targets,
+            targets=np.ascontiguousarray(targets),
+            ends=np.zeros(len(targets), np.int64),
+            lengths=np.zeros(len(last_targets), np.int64),
+            requests=np.zeros((2, len(last_targets)), np.int64),
+        )
 
-    def prepare(self, particles: Particles, border: NDArray[np.int32]) -> None:
-        if self._team.size > 1:
-            pack_for_neighbours.prepare(particles, border, 0, self._targets, self._outbox, self._ends)
+    def make_room(self) -> None:
+        """After a kernel has stopped for want of it. An outbox that MPI is reading was large enough, and so stays."""
+        post = self.post
+        outbox, inbox = _with_room(post.outbox, post.notes[LEAVING]), _with_room(post.inbox, post.notes[ARRIVING])
+        self.post = post._replace(outbox=outbox, inbox=inbox)
 
-    def trade(self, particles: Particles, border: NDArray[np.int32], bordering: int) -> Records:
-        """Send what the neighbours can see, and return what this rank can."""
-        if not self._last_target:
-            return self._inbox[:0]
-        while True:
-            packed = pack_for_neighbours(particles, border, bordering, self._targets, self._outbox, self._ends)
-            if packed <= len(self._outbox):
-                break
-            self._outbox = np.empty((packed * 5 // 4, self._width), np.int64)
+    def count_other(self, messages: list[Integers]) -> None:
+        """Those that a step has sent from Python."""
+        self._other_messages += len(messages)
+        self._other_bytes += sum(rows.nbytes for rows in messages)
 
-        comm, status = self._team.comm, mpi().Status()
-        requests, start = [], 0
-        for rank, target in self._last_target.items():
-            requests.append(comm.Isend(self._outbox[start : self._ends[target]], rank))
-            start = self._ends[target]
-        self.messages += len(requests)
-        self.bytes += self._outbox[:packed].nbytes
-
-        messages = [
-            (self._team.next_message(rank, status), status.Get_count(mpi().INT64_T) // self._width)
-            for rank in self._last_target
-        ]
-        arriving = sum(count for _, count in messages)
-        if arriving > len(self._inbox):
-            self._inbox = np.empty((arriving * 5 // 4, self._width), np.int64)
-        start = 0
-        for message, count in messages:
-            requests.append(message.Irecv(self._inbox[start : start + count]))
-            start += count
-        self._team.wait(requests)
-        return self._inbox[:arriving]
+    def sent(self) -> Integers:
+        """The messages and the bytes so far."""
+        messages, records = self.post.notes[[MESSAGES, RECORDS]]
+        return np.array([messages + self._other_messages, 8 * records * self.post.outbox.shape[1] + self._other_bytes])

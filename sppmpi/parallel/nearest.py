@@ -18,8 +18,8 @@ from ..kernels.nearest import exact, step
 from ..kernels.nearest.mesh import Mesh, list_border, make_mesh
 from ..kernels.nearest.search import REMEMBERED, compiled_search
 from ..kernels.rule import NO_PROGRAM, Program
-from ..kernels.state import PADDING, RADIUS, Indices, Integers, allocate, no_records
-from ..kernels.step import Stretch
+from ..kernels.state import PADDING, RADIUS, Indices, Integers
+from ..kernels.step import EXCHANGE, Stretch
 from ..kernels.work import PARTICLE_COST
 from ..parameters.model import Closed
 from .domain import ONLY_A_SORT, Domain
@@ -53,7 +53,9 @@ class NearestDomain(Domain):
         self._finder = self._finder._replace(search=compiled_search(self._wanted).address_of("search"))
 
     def _prepare(self) -> None:
-        step.advance.prepare(NO_PROGRAM, self._finder, self._holding(), self.scratch, no_records(), ONLY_A_SORT, True)
+        step.advance.prepare(
+            NO_PROGRAM, self._finder, self._holding(), self.scratch, self.exchange.post, ONLY_A_SORT, True
+        )
 
     def _settle(self) -> None:
         """The distances are unknown until the next step. Till then, the cells suit an even spread of most particles."""
@@ -105,7 +107,7 @@ class NearestDomain(Domain):
             questions=np.empty((capacity, exact.QUESTION_WIDTH), np.int64),
             askers=np.empty((capacity, 2), np.int32),
             answers=np.empty((step.ASKED_AT_ONCE * self._wanted, 1 + self._held_width), np.int64),
-            few=allocate(WIDTH, self._held_width),
+            few=self._allocate(WIDTH),
             distances=np.zeros(3),
         )
 
@@ -151,16 +153,16 @@ class NearestDomain(Domain):
     def _take_steps(self, program: Program, stretch: Stretch) -> int:
         if not self._steps_left:
             self._meet()
-        arrivals, stretch, taken = self._trade(), stretch._replace(steps=min(stretch.steps, self._steps_left)), 0
+        stretch, taken = stretch._replace(steps=min(stretch.steps, self._steps_left) if self.team.size == 1 else 1), 0
         while not taken:
             self._provide_for(program)
-            taken, self.count, self._bordering, images, is_short_of_memory, asked = step.advance(
-                program, self._finder, self._holding(), self.scratch, arrivals, stretch, self.team.size == 1
+            taken, self.count, self._bordering, present, has_room, asked = step.advance(
+                program, self._finder, self._holding(), self.scratch, self.exchange.post, stretch, self.team.size == 1
             )
             if taken % 2:
                 self.particles, self._spare = self._spare, self.particles
-            if is_short_of_memory:
-                self._make_room(len(arrivals), images)
+            if not has_room:
+                self._make_room(present)
                 self._find_border()
         if self.team.size > 1:
             self._finish_with_the_others(program, stretch, asked)
@@ -168,9 +170,9 @@ class NearestDomain(Domain):
         return int(taken)
 
     def _finish_with_the_others(self, program: Program, stretch: Stretch, asked: int) -> None:
-        started, finder = time.perf_counter(), self._finder
+        started, finder = time.perf_counter_ns(), self._finder
         answers = self._answers_of_others(finder.questions[:asked])
-        self._exchange_seconds += time.perf_counter() - started
+        self.scratch.clock[2 + EXCHANGE] += time.perf_counter_ns() - started
         if asked:
             of_all = np.concatenate([step.answer(finder, finder.questions[:asked]), *answers])
             step.finish(program, stretch.first_step, finder, self.particles, asked, of_all)
@@ -190,8 +192,7 @@ class NearestDomain(Domain):
         answers = self.team.trade(replies, [rank for rank in numbers if len(numbers[rank])], 1 + self._held_width)
         for rank, rows in answers.items():
             rows[:, 0] = numbers[rank][rows[:, 0]]
-        self.exchange.messages += len(sending) + len(replies)
-        self.exchange.bytes += sum(rows.nbytes for rows in (*sending.values(), *replies.values()))
+        self.exchange.count_other([*sending.values(), *replies.values()])
         return list(answers.values())
 
     def sample_work(self, most: int) -> Integers:

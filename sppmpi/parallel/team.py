@@ -17,7 +17,7 @@ from .launcher import abort, abort_on_uncaught_exceptions, launcher_problem, mpi
 
 T = TypeVar("T")
 Rows = NDArray[np.int64]
-_NAP = 2e-5
+NAP = 2e-5
 _PATIENCE = 10.0  # seconds that a failed rank waits for the others before it ends them
 _RADIX = 32
 
@@ -57,7 +57,7 @@ class Team:
             self.ranks_on_this_node = node.size
             node.Free()
         # MPI waits by spinning, which starves the very rank it waits for if they share a core.
-        self._is_crowded = self.ranks_on_this_node > (os.cpu_count() or 1)
+        self.is_crowded = self.ranks_on_this_node > (os.cpu_count() or 1)
 
     @staticmethod
     def of(comm: Any) -> "Team":
@@ -130,23 +130,23 @@ class Team:
         """This rank's group of consecutive ranks. The last may be smaller."""
         comm = self.comm.Split(self.rank // size) if size > 1 and self.comm else None
         group = Team(comm)
-        group._is_crowded = self._is_crowded
+        group.is_crowded = self.is_crowded
         yield group
         if comm:
             comm.Free()
 
     def wait(self, requests: list[Any]) -> None:
-        if self._is_crowded:
+        if self.is_crowded:
             while not mpi().Request.Testall(requests):
-                time.sleep(_NAP)
+                time.sleep(NAP)
         elif requests:
             mpi().Request.Waitall(requests)
 
-    def next_message(self, source: int, status: Any, tag: int = Tag.HALO) -> Any:
-        if not self._is_crowded:
+    def next_message(self, source: int, status: Any, tag: int) -> Any:
+        if not self.is_crowded:
             return self.comm.Mprobe(source, tag, status)
         while (message := self.comm.Improbe(source, tag, status)) is None:
-            time.sleep(_NAP)
+            time.sleep(NAP)
         return message
 
     def in_rounds(self, pieces: Iterable[T], empty: T) -> Iterator[T]:

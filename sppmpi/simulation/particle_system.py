@@ -82,7 +82,7 @@ class ParticleSystem(System):
         self.timeline = Timeline(model, units)
         layout = team, units.box, units.width, model.n // team.size, images, model.closed
         self.domain = NearestDomain(*layout, model.neighbours) if model.neighbours else Domain(*layout)
-        self._space = Space(model.closed, bool(model.neighbours))
+        self._space = Space(model.closed, bool(model.neighbours), self.domain.id_type)
         typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new")
         self._code = compiled(typed if model.rule else built_in_rule(model), self.columns, images, self._space)
         self._headings, self._other_observers = Headings(model, self.schedule), observers_of(model, self.schedule)

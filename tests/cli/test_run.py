@@ -94,7 +94,7 @@ def test_a_terminal_gets_a_bar(tmp_path, ranks):
         "s.run(10**9, lambda s: sys.exit(3) if rank == 1 else s.polar_order, every=5)",
         "s.run(10**9, lambda s: sys.exit(3) if rank == 1 else s.state_hash, every=5)",
         "1 / (rank - 1); s.run(10**9)",
-        "rank == 1 and setattr(sppmpi.parallel.exchange.Exchange, 'trade', None); main(sys.argv[1:])",
+        "rank == 1 and setattr(sppmpi.parallel.exchange.Exchange, 'make_room', None); main(sys.argv[1:])",
     ],
 )
 @pytest.mark.slow

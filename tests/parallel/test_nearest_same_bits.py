@@ -38,9 +38,9 @@ report = {}
 for name, strays in {"even": "x = x", "strays": "x = where(id < 8, x, x / 4)"}.items():
     sim = sppmpi.Simulation(n=40000, box=(1600, 40), neighbours=6, eta=5, seed=1, setup=strays, balance_every=0).run(3)
     exchange = sim._system.domain.exchange
-    exchange.bytes = exchange.messages = 0
+    before = exchange.sent()
     sim.run(20)
-    report[name] = [MPI.COMM_WORLD.allreduce(one, MPI.MAX) / 20 for one in (exchange.bytes, exchange.messages)]
+    report[name] = [MPI.COMM_WORLD.allreduce(one, MPI.MAX) / 20 for one in (exchange.sent() - before)[::-1].tolist()]
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps(report))
 """

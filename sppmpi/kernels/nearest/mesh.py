@@ -13,7 +13,7 @@ from numpy import float32, int32
 from ...parameters.model import Closed
 from ..compiler import ZERO, kernel, subroutine, traced
 from ..cpu import WIDTH
-from ..lanes import address, convert, load, mask_bits, select, store, trailing_zeros
+from ..lanes import address, convert, lanes_before, list_lanes, load, mask_bits, select, store
 from ..state import Indices, Particles
 from ..vectors import Positions, Vector, scalar
 
@@ -119,11 +119,8 @@ def find_border(mesh: Mesh, particles: Particles, count: int, border: Indices) -
     bordering = ZERO
     for i in range(0, count, WIDTH):
         x, y = load(address(particles.x), i), load(address(particles.y), i)
-        near_edge = mask_bits(_is_outside(mesh, x, y, -mesh.halo)) & (1 << min(count - i, WIDTH)) - 1
-        while near_edge:
-            border[bordering] = i + trailing_zeros(near_edge)
-            bordering += 1
-            near_edge &= near_edge - 1
+        near_edge = mask_bits(_is_outside(mesh, x, y, -mesh.halo)) & lanes_before(count - i)
+        bordering = list_lanes(address(border), bordering, near_edge, i)
     return bordering
 
 

@@ -17,13 +17,26 @@ from ..calls import borrow, call, give_back
 from ..cells import sort_by_cell
 from ..compiler import ZERO, inlined, kernel, subroutine, word
 from ..cpu import WIDTH
-from ..halo import pack, unpack
-from ..lanes import address, load, store, trailing_zeros, view
+from ..lanes import address, lanes_before, load, store, trailing_zeros, view
 from ..measure import HARMONIC_SUMS, add_tally
+from ..messages import Post
 from ..rows import COARSE_X, COARSE_Y, Window, copy_into, new_window, plane
 from ..rule import Program
-from ..state import HEADING, ID, PADDING, Indices, Integers, Particles, Records, X, Y
-from ..step import ALIGN, HALO, OBSERVE, SORT, Holding, Scratch, Stretch, destination, lap, moment_of, start_clock
+from ..state import HEADING, ID, Indices, Integers, Particles, Records, X, Y
+from ..step import (
+    ALIGN,
+    OBSERVE,
+    SORT,
+    Holding,
+    Scratch,
+    Stretch,
+    destination,
+    lap,
+    moment_of,
+    order_in,
+    start_clock,
+    take_in,
+)
 from ..vectors import Pointer
 from . import exact
 from .mesh import Mesh, assign_cells, coarse, find_border
@@ -67,12 +80,12 @@ def _lists_of(finder: Finder) -> tuple[Pointer, Pointer, Pointer, Pointer]:
 
 
 @subroutine
-def _load(program: Program, step: int, finder: Finder, source: Particles, order: Indices) -> None:
+def _load(program: Program, step: int, finder: Finder, source: Particles, order: Pointer) -> None:
     mesh, window = finder.mesh, Window(address(finder.window), finder.stride)
     x, y, count = plane(window, X, int64), plane(window, Y, int64), word(finder.first[mesh.cells])
     for start in range(0, count, _LOADED_AT_ONCE):
         stop = min(start + _LOADED_AT_ONCE, count)
-        copy_into(window, start, source, view(address(order), start, int32), stop - start)
+        copy_into(window, start, source, view(order, start, int32), stop - start)
         for slot in range(start, stop, WIDTH):
             store(plane(window, COARSE_X, int32), slot, coarse(mesh, mesh.x, load(x, slot)))
             store(plane(window, COARSE_Y, int32), slot, coarse(mesh, mesh.y, load(y, slot)))
@@ -110,6 +123,16 @@ def _ask(finder: Finder, slot: int, place: int, unsure: int, asked: int) -> int:
     return asked
 
 
+@inlined
+def _ahead(window: Window, slot: int, first: Pointer, cell: int) -> tuple[Pointer, ...]:
+    x, y, ids = (
+        view(plane(window, X, int64), slot, int64),
+        view(plane(window, Y, int64), slot, int64),
+        view(plane(window, ID, int64), slot, int64),
+    )
+    return x, y, ids, view(plane(window, HEADING, int32), slot, int64), x, y
+
+
 @subroutine
 def _pass_over_rows(program: Program, step: int, finder: Finder, target: Particles) -> tuple[int, int]:
     """Returns the numbers of own particles and of questions."""
@@ -131,14 +154,15 @@ def _pass_over_rows(program: Program, step: int, finder: Finder, target: Particl
                 listed, sure, tied = found[LISTED], found[SURE], found[TIED]
                 if tied:
                     listed = _settle_ties(finder, slot, tied, slots, lanes, listed)
-                unsure = ~sure & (1 << min(stop - slot, WIDTH)) - 1
+                unsure = ~sure & lanes_before(stop - slot)
                 if unsure:
                     asked = _ask(finder, slot, written + slot - start, unsure, asked)
                 if sure & 1 and stop - slot > 1:
                     weight = min(stop - slot, WIDTH)
                     logarithms, sampled = logarithms + weight * view(made[2], 0, int32)[0], sampled + weight
                 starts[block + 1], complete[block] = starts[block] + listed, sure
-            call(program.update, moment_of(program, step), window, start, stop, workspace, moved, written, lists)
+            ahead = _ahead(window, stop, first, ZERO)
+            call(program.update, moment_of(program, step), window, start, stop, workspace, moved, written, ahead, lists)
             written += stop - start
     finder.distances[LONGEST] = 0
     for lane in range(WIDTH):
@@ -178,7 +202,7 @@ def _finish(
     wanted, few, ranking, width = finder.wanted, finder.few, address(finder.ranking), answers.shape[1] - 1
     window, whole = new_window(WIDTH * (wanted + 1), program.planes), Window(address(finder.window), finder.stride)
     starts, complete, slots, lanes = lists = _lists_of(finder)
-    workspace = address(finder.kept_terms), address(program.report)
+    workspace, ahead = (address(finder.kept_terms), address(program.report)), _ahead(window, ZERO, starts, ZERO)
     for start in range(0, asked, WIDTH):
         length = min(asked - start, WIDTH)
         for lane in range(length):
@@ -206,7 +230,18 @@ def _finish(
                         plane(window, column, int64)[slot] = value
         starts[1], complete[0] = length * (wanted + 1), (1 << length) - 1
         call(program.show, moment_of(program, step), window, ZERO, WIDTH + length * wanted)
-        call(program.update, moment_of(program, step), window, ZERO, length, workspace, destination(few), ZERO, lists)
+        call(
+            program.update,
+            moment_of(program, step),
+            window,
+            ZERO,
+            length,
+            workspace,
+            destination(few),
+            ZERO,
+            ahead,
+            lists,
+        )
         for lane in range(length):
             place = askers[start + lane, 1]
             target.x[place], target.y[place] = few.x[lane], few.y[lane]
@@ -230,7 +265,7 @@ def advance(
     finder: Finder,
     holding: Holding,
     scratch: Scratch,
-    arrivals: Records,
+    post: Post,
     stretch: Stretch,
     is_alone: bool,
 ) -> tuple[int, int, int, int, bool, int]:
@@ -240,21 +275,16 @@ def advance(
     """
     particles, spare, count, bordering = holding
     first_step, steps, observe_every, tallies = stretch
-    clock, observed, images, asked = start_clock(scratch), ZERO, ZERO, ZERO
+    clock, observed, present, asked = start_clock(scratch), ZERO, ZERO, ZERO
     for taken in range(steps):
-        images = pack(particles, scratch.border, bordering, scratch.image_targets, scratch.images, scratch.image_ends)
-        present = count + len(arrivals) + images
-        if images > len(scratch.images) or present + PADDING > len(particles.x):
-            return taken, count, bordering, images, True, ZERO
-        unpack(arrivals, len(arrivals), particles, count)
-        unpack(scratch.images, images, particles, count + len(arrivals))
-        lap(clock, HALO)
-
+        present, has_room = take_in(Holding(particles, spare, count, bordering), scratch, post)
+        if not has_room:
+            return taken, count, bordering, present, False, ZERO
         assign_cells(finder.mesh, particles, present, scratch.cell)
-        sort_by_cell(finder.mesh.cells, present, scratch.cell, finder.first, scratch.order)
+        sort_by_cell(finder.mesh.cells, present, scratch.cell, finder.first, order_in(spare))
         lap(clock, SORT)
 
-        _load(program, first_step + taken, finder, particles, scratch.order)
+        _load(program, first_step + taken, finder, particles, order_in(spare))
         count, asked = _pass_over_rows(program, first_step + taken, finder, spare)
         if asked and is_alone:
             _finish_alone(program, first_step + taken, finder, spare, asked)
@@ -267,7 +297,7 @@ def advance(
             add_tally(address(particles.heading), count, tally, tallies.shape[1] - HARMONIC_SUMS)
             observed += 1
             lap(clock, OBSERVE)
-    return steps, count, bordering, images, False, asked
+    return steps, count, bordering, present, True, asked
 
 
 def answer(finder: Finder, questions: Integers) -> Records:
