@@ -24,8 +24,8 @@ from .vectors import (
     Vector,
     Words,
     builder,
-    filled,
     load,
+    load_repeated,
     mask_bits,
     store,
     view,
@@ -118,7 +118,7 @@ class OwnBlock(Block):
     def shown(self, key: Hashable, by: Pair | None = None) -> Vector:
         """What these particles have shown, or else the candidate of a pair."""
         values = plane(self._window, *self._needs.shown[key])
-        return load(values, self._slot) if by is None else filled(values[by.slot], values.dtype)
+        return load(values, self._slot) if by is None else load_repeated(values, by.slot)
 
     def sum(self, terms_of: Callable[[Pair], Sequence[Term]]) -> list[Vector]:
         """Over the neighbours, each particle itself included."""

@@ -8,7 +8,7 @@ from numpy import int32, int64
 
 from .compiler import inlined, traced
 from .machine_code import WORD
-from .vectors import Operand, Pointer, Vector, builder, llvm_type, scalar
+from .vectors import Operand, Pointer, Vector, builder, call_by_name, llvm_type, scalar
 
 
 def _words(arguments: Sequence[object]) -> Iterator[ir.Value]:
@@ -39,24 +39,19 @@ def succeeds(function: object, *arguments: object) -> Vector:
     return Vector(_by_address(llvm_type(int32), [function, *arguments]), int32) == 0
 
 
-def _in_c_library(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
-    module, kind = builder().module, ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder().call(module.globals.get(name) or ir.Function(module, kind, name), arguments)
-
-
 @traced
 def read_clock(timespec: Pointer) -> None:
-    _in_c_library("clock_gettime", llvm_type(int32), scalar(time.CLOCK_MONOTONIC, int32).value, timespec.value)
+    call_by_name("clock_gettime", llvm_type(int32), scalar(time.CLOCK_MONOTONIC, int32).value, timespec.value)
 
 
 @traced
 def sleep(microseconds: Operand) -> None:
-    _in_c_library("usleep", llvm_type(int32), scalar(microseconds, int32).value)
+    call_by_name("usleep", llvm_type(int32), scalar(microseconds, int32).value)
 
 
 @traced
 def _malloc(words: Operand) -> tuple[Pointer, Vector]:
-    memory = _in_c_library("malloc", WORD.as_pointer(), (scalar(words) * 8 + 8).value)
+    memory = call_by_name("malloc", WORD.as_pointer(), (scalar(words) * 8 + 8).value)
     return Pointer(memory, int64), Vector(builder().ptrtoint(memory, WORD), int64)
 
 
@@ -71,4 +66,4 @@ def borrow(words: int) -> Pointer:
 @traced
 def give_back(*memories: Pointer) -> None:
     for memory in memories:
-        _in_c_library("free", ir.VoidType(), memory.value)
+        call_by_name("free", ir.VoidType(), memory.value)

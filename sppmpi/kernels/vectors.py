@@ -18,7 +18,7 @@ from llvmlite import ir
 from numpy import int32, int64
 from numpy.typing import DTypeLike
 
-from .cpu import HAS_MASKED_ADD, WIDTH
+from .cpu import HAS_MASKED_ADD, WIDTH, has
 
 _builder: contextvars.ContextVar[ir.IRBuilder] = contextvars.ContextVar("builder")
 builder = _builder.get
@@ -164,13 +164,18 @@ def reinterpret(source: Vector, dtype: DTypeLike) -> Vector:
     return Vector(builder().bitcast(source.value, llvm_type(dtype, source.count)), dtype)
 
 
+def call_by_name(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
+    """One of LLVM's own functions, or of the C library."""
+    module, kind = builder().module, ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder().call(module.globals.get(name) or ir.Function(module, kind, name), arguments)
+
+
 def _intrinsic(name: str, *operands: Operand, gives_scalar: bool = False) -> Vector:
     vectors = alike(*operands)
-    dtype, count, module = vectors[0].dtype, vectors[0].count, builder().module
+    dtype, count = vectors[0].dtype, vectors[0].count
     name = f"llvm.{name}.{f'v{count}' if count else ''}{'f' if dtype.kind == 'f' else 'i'}{8 * dtype.itemsize}"
-    kind = ir.FunctionType(llvm_type(dtype, None if gives_scalar else count), [v.value.type for v in vectors])
-    function = module.globals.get(name) or ir.Function(module, kind, name)
-    return Vector(builder().call(function, [vector.value for vector in vectors]), dtype)
+    result = llvm_type(dtype, None if gives_scalar else count)
+    return Vector(call_by_name(name, result, *(vector.value for vector in vectors)), dtype)
 
 
 def fma(a: Operand, b: Operand, c: Operand) -> Vector:
@@ -210,11 +215,18 @@ def select(mask: Mask, chosen: Operand, otherwise: Operand) -> Vector:
 def added_where(mask: Mask, base: Vector, term: Vector) -> Vector:
     """One masked instruction. The optimiser would rewrite a plain `select` into two."""
     if not HAS_MASKED_ADD:
-        return select(mask, base + term, base)
+        return base + (term & 0 - convert(mask, term.dtype))
     operands = [mask.value, (base + term).value, base.value, llvm_type(int32)(WIDTH)]
-    name, module = f"llvm.vp.merge.v{WIDTH}i{8 * base.dtype.itemsize}", builder().module
-    kind = ir.FunctionType(base.value.type, [operand.type for operand in operands])
-    return Vector(builder().call(module.globals.get(name) or ir.Function(module, kind, name), operands), base.dtype)
+    name = f"llvm.vp.merge.v{WIDTH}i{8 * base.dtype.itemsize}"
+    return Vector(call_by_name(name, base.value.type, *operands), base.dtype)
+
+
+def negated_where(mask: Mask, value: Vector) -> Vector:
+    """Of int32. AVX2 has no masks, but an instruction for this."""
+    if WIDTH > 8 or not has("avx2"):
+        return select(mask, -value, value)
+    signs = select(mask, -1, filled(1, int32))
+    return Vector(call_by_name("llvm.x86.avx2.psign.d", value.value.type, value.value, signs.value), int32)
 
 
 def shuffled(source: Vector, lanes: Sequence[int]) -> Vector:
@@ -268,6 +280,12 @@ def load(pointer: Pointer, index: Operand) -> Vector:
     return Vector(builder().load(pointer.at(index, WIDTH), align=4), pointer.dtype)
 
 
+def load_repeated(pointer: Pointer, index: Operand) -> Vector:
+    """One value in all lanes. It is read as a float, or LLVM would take two instructions for it with AVX2."""
+    floats = view(pointer, 0, f"f{pointer.dtype.itemsize}") if pointer.dtype.itemsize >= 4 else pointer
+    return reinterpret(filled(floats[index], floats.dtype), pointer.dtype)
+
+
 def store(pointer: Pointer, index: Operand, lanes: Vector) -> None:
     if lanes.dtype != pointer.dtype:
         raise TypeError(f"lanes of {lanes.dtype} do not fit an array of {pointer.dtype}")
@@ -278,10 +296,7 @@ def prefetch(pointer: Pointer, index: Operand) -> None:
     """Ask for the cache line that will soon be needed. Any address is harmless."""
     place = builder().bitcast(pointer.at(index), ir.IntType(8).as_pointer())
     hints = [llvm_type(int32)(hint) for hint in (0, 3, 1)]  # to read, into the nearest cache, as data
-    kind, module = ir.FunctionType(ir.VoidType(), [place.type, *(hint.type for hint in hints)]), builder().module
-    builder().call(
-        module.globals.get("llvm.prefetch.p0") or ir.Function(module, kind, "llvm.prefetch.p0"), [place, *hints]
-    )
+    call_by_name("llvm.prefetch.p0", ir.VoidType(), place, *hints)
 
 
 def gather(pointer: Pointer, indices: Pointer) -> Vector:

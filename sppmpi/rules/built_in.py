@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import math
 
-from numpy import float32, int32, uint32
+from numpy import float32, int32
 
 from ..kernels.block import Block, OwnBlock
 from ..kernels.maths import cos_sin, direction, heading_of_turns, standard_normal, unit_vector
@@ -12,7 +12,7 @@ from ..kernels.philox import NOISE
 from ..kernels.rule import Rule, Update, Values
 from ..kernels.state import TURN, UNIT
 from ..kernels.sums import Pair, Term
-from ..kernels.vectors import Headings, Vector, convert, filled, fma, reinterpret, sqrt
+from ..kernels.vectors import Headings, Vector, convert, filled, fma, negated_where, sqrt
 from ..parameters.model import Model
 from .motion import propelled, step_length
 
@@ -25,6 +25,7 @@ class _Aligning(Rule):
     flips: bool  # reverse the vectors that are more than a quarter turn away
     moves_along_new: bool
     counts = False  # its neighbours
+    random_words = 1  # that `turn` needs
 
     @abc.abstractmethod
     def turn(self, particles: OwnBlock, ahead: Vector, aside: Vector) -> Headings:
@@ -40,17 +41,17 @@ class _Aligning(Rule):
     def sum_up(self, particles: OwnBlock) -> None:
         def terms(pair: Pair) -> list[Term]:
             vector = [particles.shown("cos", pair), particles.shown("sin", pair)]
-            every = [*map(Term, vector), Term(filled(1, int32))]
-            if not self.flips:
-                return every
-            opposed = (
-                reinterpret(particles.shown("heading", pair) - (particles.heading - TURN // 4), uint32) > TURN // 2
-            )
-            return every + [Term(part, opposed) for part in vector]
+            if self.flips:
+                # Counted from just past a quarter turn, the opposed headings are the lowest int32.
+                opposed = particles.shown("heading", pair) - (particles.heading - TURN // 4 + 1) < -1
+                vector = [negated_where(opposed, part) for part in vector]
+            return [*map(Term, vector), Term(filled(1, int32))]
 
-        cos, sin, count, *opposed = particles.sum(terms)
-        particles.show("sum of cos", convert(cos - 2 * opposed[0] if self.flips else cos, float32))
-        particles.show("sum of sin", convert(sin - 2 * opposed[1] if self.flips else sin, float32))
+        for k in range(self.random_words):  # here, the CPU can work on them beside the sums
+            particles.show(("noise", k), particles.random_words(NOISE)[k])
+        cos, sin, count = particles.sum(terms)
+        particles.show("sum of cos", convert(cos, float32))
+        particles.show("sum of sin", convert(sin, float32))
         if self.counts:  # or else the compiler drops that sum
             particles.show("count", convert(count, float32))
 
@@ -71,7 +72,7 @@ class _Aligning(Rule):
 class Angular(_Aligning):
     def turn(self, particles: OwnBlock, ahead: Vector, aside: Vector) -> Headings:
         # Half a turn would overflow int32, so convert half the kick.
-        half_kick = convert(particles.random_words(NOISE)[0], float32) * (particles.parameter("eta") / math.tau / 2)
+        half_kick = convert(particles.shown(("noise", 0)), float32) * (particles.parameter("eta") / math.tau / 2)
         return direction(ahead, aside) + (convert(half_kick, int32) << 1)
 
 
@@ -79,14 +80,16 @@ class Vectorial(_Aligning):
     counts = True
 
     def turn(self, particles: OwnBlock, ahead: Vector, aside: Vector) -> Headings:
-        kick_cos, kick_sin = cos_sin(particles.random_words(NOISE)[0])
+        kick_cos, kick_sin = cos_sin(particles.shown(("noise", 0)))
         strength = particles.shown("count") * (particles.parameter("eta") * UNIT**2)
         return direction(fma(strength, kick_cos, ahead), fma(strength, kick_sin, aside))
 
 
 class Continuous(_Aligning):
+    random_words = 2
+
     def turn(self, particles: OwnBlock, ahead: Vector, aside: Vector) -> Headings:
-        dt, words = particles.parameter("dt"), particles.random_words(NOISE)
+        dt, words = particles.parameter("dt"), [particles.shown(("noise", k)) for k in range(2)]
         noise = sqrt(2 * particles.parameter("diffusion") * dt) / math.tau
         coupling = particles.parameter("gamma") * dt / (math.tau * UNIT**2)
         return heading_of_turns(fma(aside, coupling, standard_normal(words[0], words[1]) * noise))
