@@ -1,5 +1,6 @@
 """Deciding when to move the cuts, so that every rank has the same work. The particles' path does not change."""
 
+import math
 from collections.abc import Iterable
 
 from ..kernels.state import Records
@@ -15,6 +16,11 @@ _CROWDED = 1.25  # max/mean of the counts, from which equal areas will not do ev
 _SEARCH_COST, _MOVE_COST = 1000 * PARTICLE_COST, 5 * PARTICLE_COST
 _SHARE_OF_A_RUN, _SHARE_OF_A_LOSS = 0.01, 0.2  # that those may take
 _USUAL_INTERVAL = 100
+_STEPS_OF_PARTICLES = 10**7  # a rank needs a few hundred times as long for these as for a check
+
+
+def automatic_interval(particles_per_rank: float) -> int:
+    return _USUAL_INTERVAL * math.ceil(_STEPS_OF_PARTICLES / particles_per_rank / _USUAL_INTERVAL)
 
 
 def _work(domain: Domain, samples: Samples) -> tuple[float, float]:

@@ -16,7 +16,7 @@ MOST_STEPS = 2**62
 _SCALE = real(1e-100, 1e100, positive=True)
 _RATE = real(0, 1e100)
 _INTERVAL = whole(0, MOST_STEPS)
-_MEASURING = values.interval_or_auto(_INTERVAL)
+_INTERVAL_OR_AUTO = values.interval_or_auto(_INTERVAL)
 
 
 class Option(NamedTuple):
@@ -67,9 +67,11 @@ OPTIONS = {
         pair(whole(1, 2048)), "cells of those fields along x and y (default: two radii wide, up to 256)", is_pair=True
     ),
     "unwrapped": Option(values.switch, "true: count each particle's crossings of the box, and measure displacements"),
-    "msd_every": Option(_MEASURING, "with unwrapped, steps between the origins of displacements (auto)"),
-    "cluster_every": Option(_MEASURING, "steps between distributions of cluster sizes, or auto (0: none)"),
-    "correlation_every": Option(_MEASURING, "steps between spectra and correlations in space, or auto (0: none)"),
+    "msd_every": Option(_INTERVAL_OR_AUTO, "with unwrapped, steps between the origins of displacements (auto)"),
+    "cluster_every": Option(_INTERVAL_OR_AUTO, "steps between distributions of cluster sizes, or auto (0: none)"),
+    "correlation_every": Option(
+        _INTERVAL_OR_AUTO, "steps between spectra and correlations in space, or auto (0: none)"
+    ),
     "checkpoint_every": Option(_INTERVAL, "steps between checkpoints (default: every ten minutes)"),
     "walltime": Option(values.walltime, "stop in time, with a checkpoint: minutes, HH:MM:SS or D-HH:MM:SS"),
     "replicas": Option(whole(1, 10**6), "independent runs of each point (1)"),
@@ -93,7 +95,7 @@ OPTIONS = {
     ),
     "harmonics": Option(whole(8, 1024), "the highest angular harmonic (default: enough for a band)"),
     "wave": Option(pair(whole(-(10**4), 10**4)), "perturb only the wave with MX MY periods in the box", is_pair=True),
-    "balance_every": Option(_INTERVAL, "steps between checks of the load balance (100; 0: never)"),
+    "balance_every": Option(_INTERVAL_OR_AUTO, "steps between checks of the load balance (auto; 0: never)"),
     "balance_threshold": Option(real(1), "rebalance when max/mean work exceeds this (1.05)"),
 }
 

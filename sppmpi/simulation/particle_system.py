@@ -15,7 +15,7 @@ from ..kernels.rule import CompiledRule, Program, Rule, Space, Values, compiled
 from ..kernels.state import Integers, Records, Units
 from ..observers.order import observed
 from ..observers.particles import Headings, coarse_fields, observers_of
-from ..parallel.balance import Balancer
+from ..parallel.balance import Balancer, automatic_interval
 from ..parallel.domain import Domain
 from ..parallel.nearest import NearestDomain
 from ..parameters.layers import check_tile, with_shipped_model
@@ -89,7 +89,8 @@ class ParticleSystem(System):
         self.observed_names = tuple(name for observer in self._other_observers for name in observer.names)
         self.observed_names += tuple(measured_names(self.parameters))
         self._measuring = Measuring(model, self.schedule)
-        self._balance_every = self.schedule.balance_every if team.size > 1 else 0
+        every = self.schedule.balance_every if team.size > 1 else 0
+        self._balance_every = every if isinstance(every, int) else automatic_interval(model.n / team.size)
         self._balancer = Balancer(self.domain, self.schedule.balance_threshold)
         self.stopwatch.seconds["balance"] = 0.0
 

@@ -24,7 +24,7 @@ report = {}
 for name, (x, y) in shapes.items():
     common = dict(init=np.column_stack([x, y, 0 * x]), box=side, eta=1, seed=1, speed=0.1)
     fixed = sppmpi.Simulation(balance_every=0, **common).run(100)
-    balanced = sppmpi.Simulation(**common).run(100)
+    balanced = sppmpi.Simulation(balance_every=100, **common).run(100)
     position = balanced.gather().position
     pairs = cKDTree(position, boxsize=side).query_ball_point(position[balanced.ids], 1, return_length=True)
     work = MPI.COMM_WORLD.allgather(int((40 + pairs).sum()))
@@ -57,3 +57,23 @@ def test_rectangles_tile_the_box_and_neighbours_are_mutual(ranks):
     pairs = {(rank, other) for rank in range(ranks) for other in partition.targets(rank, (RADIUS, RADIUS))[0]}
     assert pairs == {(other, rank) for rank, other in pairs}
     assert len(pairs) <= 10 * ranks
+
+
+CHECKS = """
+import json, sppmpi
+from sppmpi.parallel.balance import Balancer
+checks, report = [], []
+Balancer.check = lambda self, steps: checks.append(steps)
+for n, options in ((20000, {}), (20000, {"balance_every": 300}), (200000, {"balance_every": "auto"})):
+    simulation = sppmpi.Simulation(n=n, density=1, eta=5, seed=1, **options)
+    checks.clear()
+    simulation.run(2 * 10**7 // n)
+    report.append(list(checks))
+if simulation._team.is_root:
+    print(json.dumps(report))
+"""
+
+
+@pytest.mark.slow
+def test_small_ranks_check_seldom_unless_told_otherwise():
+    assert json.loads(cli(python=("-c", CHECKS), ranks=2).stdout) == [[1000], [300] * 3, [100]]
