@@ -8,10 +8,10 @@ from typing import NamedTuple
 from numpy import int32, int64
 
 from .calls import borrow
-from .compiler import ZERO, inlined, subroutine, unsigned
+from .compiler import ZERO, inlined, subroutine, traced, unsigned
 from .cpu import WIDTH
 from .lanes import address, lanes_before, list_lanes, load, mask_bits, view
-from .state import CORE_COLUMNS, HEADING, ID, PADDING, Indices, Integers, Particles, Records, X, Y
+from .state import HEADING, PADDING, IdType, Indices, Integers, Particles, Records, X, Y
 from .vectors import Pointer
 
 # A target is a row of int64: the region that it sees, in this rank's coordinates,
@@ -66,10 +66,21 @@ def add_images(particles: Particles, present: int, border: Border, targets: Inte
     return present
 
 
+def message_width(width: int, id_type: IdType) -> int:
+    """A message holds records of this width, but a narrow id shares a word with the heading."""
+    return width - (id_type == "int32")
+
+
+@traced
+def _heading_and_id(record: Pointer, extra: int, ids: Pointer) -> tuple[Pointer, Pointer]:
+    """The id ends where the extra columns begin."""
+    return view(record, HEADING, int32), view(view(record, extra, ids.dtype), -1, ids.dtype)
+
+
 @subroutine
 def pack(particles: Particles, border: Border, targets: Integers, records: Records, ends: Integers) -> int:
     """Write each target's records after the last one's. Returns their number, also if they did not fit."""
-    packed = ZERO
+    packed, extra = ZERO, records.shape[1] - len(particles.extra)
     for number in range(len(targets)):
         target = address(targets[number])
         count, shift_x, shift_y = _list_seen(border, target), target[SHIFT_X], target[SHIFT_Y]
@@ -77,18 +88,21 @@ def pack(particles: Particles, border: Border, targets: Integers, records: Recor
             j, record = unsigned(border.seen[k]), address(records[unsigned(packed + k)])
             i = unsigned(border.indices[j])
             record[X], record[Y] = border.x[j] + shift_x, border.y[j] + shift_y
-            record[HEADING], record[ID] = particles.heading[i], particles.id[i]
+            heading, id_ = _heading_and_id(record, extra, address(particles.id))
+            heading[0], id_[0] = particles.heading[i], particles.id[i]
             for column in range(len(particles.extra)):
-                record[CORE_COLUMNS + column] = particles.extra[column, i]
+                record[extra + column] = particles.extra[column, i]
         packed = ends[number] = packed + count
     return packed
 
 
 @subroutine
 def unpack(records: Records, count: int, particles: Particles, start: int) -> None:
+    extra = records.shape[1] - len(particles.extra)
     for k in range(count):
         record, new = address(records[k]), unsigned(start + k)
         particles.x[new], particles.y[new] = record[X], record[Y]
-        particles.heading[new], particles.id[new] = record[HEADING], record[ID]
+        heading, id_ = _heading_and_id(record, extra, address(particles.id))
+        particles.heading[new], particles.id[new] = heading[0], id_[0]
         for column in range(len(particles.extra)):
-            particles.extra[column, new] = record[CORE_COLUMNS + column]
+            particles.extra[column, new] = record[extra + column]

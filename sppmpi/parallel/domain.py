@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels import step as stepping
 from ..kernels.cells import HALO, Grid, assign_all, make_grid, measure_crowding
+from ..kernels.halo import message_width
 from ..kernels.images import Images
 from ..kernels.measure import HARMONIC_SUMS, tally_headings
 from ..kernels.rule import NO_PROGRAM, Program
@@ -49,7 +50,7 @@ class Domain:
         self._held_width = width = width - bool(images)
         self.id_type: IdType = "int64" if images or (expected_count + 1) * team.size > 2**31 else "int32"
         self.partition = Partition(box, team.size)
-        self.exchange = Exchange(team, width)
+        self.exchange = Exchange(team, message_width(width, self.id_type))
         self._longest_move = 0.0
         self.count = self._bordering = self._steps_since_tuning = 0
         self.particles, self._spare = self._allocate(0), self._allocate(0)
