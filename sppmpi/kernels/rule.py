@@ -28,9 +28,9 @@ from .totals import DIGITS
 from .vectors import Headings, Positions, Vector, convert, prefetch, reinterpret, select, store
 from .walls import reflected
 
-# The sums leave the memory idle. So `update` is given addresses of what comes next, and fetches a word from each for
-# each of its particles.
-AHEAD, _WORDS_PER_LINE = 6, 8
+# The sums within the radius leave the memory idle. So `update` is given addresses of what comes next, and fetches a
+# word from each for each of its particles.
+_AHEAD, _WORDS_PER_LINE = 6, 8
 Values = Mapping[str, float | NDArray[float64]]  # of parameters; an array has a value for each of some steps
 
 
@@ -121,18 +121,19 @@ class CompiledRule:
 
     def _write_update(self) -> None:
         kind, words = (Listed, LISTED_WORDS) if self._space.has_lists else (WithinRadius, 6 + len(Grid._fields))
-        with self._function("update", 9 + AHEAD + words) as (moment, window, start, stop, others):
+        ahead = 0 if self._space.has_lists else _AHEAD
+        with self._function("update", 9 + ahead + words) as (moment, window, start, stop, others):
             kept, report, x, y, extra = (as_pointer(word, int64) for word in others[:5])
             ids, heading = as_pointer(others[5], self._space.id_type), as_pointer(others[6], int32)
             capacity, written = others[7:9]
-            around = Surroundings(kind.from_words(others[9 + AHEAD :], start, stop), kept, report)
+            around = Surroundings(kind.from_words(others[9 + ahead :], start, stop), kept, report)
 
             def block_at(slot: Vector) -> OwnBlock:
                 return OwnBlock(self._needs, moment, window, slot, around)
 
             # In two loops, because the CPU can overlap the updates of blocks only if no sum's loop lies between them.
             with loop(start, stop, WIDTH) as slot:
-                for memory, word in itertools.product(others[9 : 9 + AHEAD], range(0, WIDTH, _WORDS_PER_LINE)):
+                for memory, word in itertools.product(others[9 : 9 + ahead], range(0, WIDTH, _WORDS_PER_LINE)):
                     prefetch(as_pointer(memory, int64), slot - start + word)
                 self.rule.sum_up(block_at(slot))
             with loop(start, stop, WIDTH) as slot:

@@ -6,12 +6,14 @@ the circle is listed. A lane that gets too many is *tied*, and one whose circle 
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from numpy import float32, int32, int64
 
+from ..compiler import traced
 from ..cpu import WIDTH
 from ..flow import Variable, as_long_as, loop, when
 from ..machine_code import Library, as_pointer
@@ -41,6 +43,7 @@ LISTED, SURE, TIED = range(3)  # what the search has found: the number of entrie
 REMEMBERED = 512  # candidates whose squared distances are kept for the listing
 _ROUNDING = 3.0  # in coarse units: two distances may each be wrong by √2
 _USUAL_RUN = 32
+_AT_ONCE = 4  # candidates that are ranked among themselves first, which saves comparisons
 
 
 class _Arguments(NamedTuple):
@@ -62,10 +65,46 @@ def _larger(a: Vector, b: Operand) -> Vector:
     return select(a > b, a, b)
 
 
+@traced
+def first_columns(mesh: Mesh, count: Any, x: Pointer, slot: Any, stop: Any) -> tuple[Any, Any]:
+    """Where the search for this block begins. The block's own length tells the density around it."""
+    length = _smaller(stop - slot, scalar(WIDTH))
+    left, right = (scalar(own_cell(mesh.x, x[one])) for one in (slot, slot + length - 1))
+    area = scalar((right - left + 1) * mesh.y.width, float32) / scalar(length * mesh.x.width, float32)
+    margin = scalar(_smaller(sqrt(area * (count + 1)) * 0.45, scalar(64, float32))) + 1
+    return _larger(left - margin, scalar(0)), _smaller(right + margin, mesh.columns - 1)
+
+
+def _merged(first: list[Vector], second: list[Vector]) -> list[Vector]:
+    """Two rising lists of squares as one, by Batcher's network. The compiler drops what is not used."""
+    if not first or not second:
+        return first + second
+    if len(first) == len(second) == 1:
+        # Squares order alike as integers and as floats, and a CPU has units for both.
+        larger = _larger(reinterpret(first[0], int32), reinterpret(second[0], int32))
+        return [_smaller(first[0], second[0]), reinterpret(larger, float32)]
+    (lowest, *even), odd = _merged(first[::2], second[::2]), _merged(first[1::2], second[1::2])
+    pairs = (_merged(even[k : k + 1], odd[k : k + 1]) for k in range(max(len(even), len(odd))))
+    return [lowest, *itertools.chain(*pairs)]
+
+
+def _sorted(squares: list[Vector]) -> list[Vector]:
+    half = len(squares) // 2
+    return _merged(_sorted(squares[:half]), _sorted(squares[half:])) if half else squares
+
+
+def _in_groups(start: Vector, stop: Vector) -> Iterator[list[Vector]]:
+    """Two loops: over whole groups of these numbers, and over the rest one by one."""
+    rest = stop - (stop - start & _AT_ONCE - 1)
+    for first, last, size in ((start, rest, _AT_ONCE), (rest, stop, 1)):
+        with loop(first, last, size) as number:
+            yield [number + k for k in range(size)]
+
+
 class _Search:
     def __init__(self, count: int, mesh: Mesh, at: _Arguments, slot: Vector, stop: Vector) -> None:
         self._count, self._mesh, self._at = count, mesh, at
-        self._is_real, self._length = lane_numbers() < stop - slot, _smaller(stop - slot, scalar(WIDTH))
+        self._is_real = lane_numbers() < stop - slot
         self._x, self._y = (select(self._is_real, load(places, slot), places[slot]) for places in (at.x, at.y))
         self._smallest = [Variable(filled(math.inf, float32)) for _ in range(count + 1)]
         self._noted, self._tested = Variable(scalar(0)), Variable(scalar(0))
@@ -87,13 +126,13 @@ class _Search:
         return fma(dx, dx, dy * dy)
 
     def _test_the_new(self) -> None:
-        with loop(self._tested.value, self._noted.value) as number:
-            square, before = self._square(number), [one.value for one in self._smallest]
-            store(self._at.squares, (number & REMEMBERED - 1) * WIDTH, square)
-            # Squares order alike as integers and as floats, and a CPU has units for both.
-            pushed = [_larger(reinterpret(one, int32), reinterpret(square, int32)) for one in before]
-            for one, old, new in zip(self._smallest, before, [square, *pushed], strict=False):
-                one.value = _smaller(old, reinterpret(new, float32))
+        for numbers in _in_groups(self._tested.value, self._noted.value):
+            squares = list(map(self._square, numbers))
+            for k, square in enumerate(squares):
+                store(self._at.squares, ((numbers[0] & REMEMBERED - 1) + k) * WIDTH, square)  # maybe into the padding
+            ranked = _merged([one.value for one in self._smallest], _sorted(squares))
+            for one, square in zip(self._smallest, ranked, strict=False):
+                one.value = square
         self._tested.value = self._noted.value
 
     def _drop_the_far(self) -> None:
@@ -111,14 +150,6 @@ class _Search:
     def _reach(self) -> Vector:
         return convert(_smaller(self._radius() + 1, filled(COARSE_RANGE, float32)), int32)
 
-    def _first_box(self, row: Vector) -> list[Vector]:
-        """Left, right, bottom and top, all included. The block's own length tells the density around it."""
-        mesh = self._mesh
-        left, right = (scalar(own_cell(mesh.x, self._x[lane])) for lane in (scalar(0), self._length - 1))
-        area = scalar((right - left + 1) * mesh.y.width, float32) / scalar(self._length * mesh.x.width, float32)
-        margin = scalar(_smaller(sqrt(area * (self._count + 1)) * 0.45, scalar(64, float32))) + 1
-        return [_larger(left - margin, scalar(0)), _smaller(right + margin, mesh.columns - 1), row - 1, row + 1]
-
     def _grown(self, box: Sequence[Vector], needed: Sequence[Vector]) -> list[Vector]:
         """At most threefold, since a circle shrinks as candidates come."""
         grown = []
@@ -127,8 +158,9 @@ class _Search:
             grown.append(_smaller(_larger(high, scalar(greatest(highest))), 2 * high - low + 1))
         return grown
 
-    def look_around(self, row: Vector) -> None:
-        mesh, box = self._mesh, list(map(Variable, self._first_box(row)))
+    def look_around(self, row: Vector, columns: Sequence[Vector]) -> None:
+        """The box has a left, right, bottom and top, all included."""
+        mesh, box = self._mesh, list(map(Variable, (*columns, row - 1, row + 1)))
         for near in (row, row - 1, row + 1):
             self._note(near, box[0].value, box[1].value + 1)
         with as_long_as(goes_on := Variable(row >= 0)):
@@ -184,13 +216,13 @@ class _Search:
 
 @functools.cache
 def compiled_search(count: int) -> Library:
-    """Its function `search` takes a mesh, `_Arguments`, and the block's slot, stop and row."""
+    """Its function `search` takes a mesh, `_Arguments`, and the block's slot, stop, row and first columns."""
     library, axis, types = Library(), len(Axis._fields), (*[int32] * 5, int64, float32, float32)
     mesh_words = 2 * axis + len(Mesh._fields) - 2
-    with library.function("search", mesh_words + len(types) + 3) as (*words, slot, stop, row):
+    with library.function("search", mesh_words + len(types) + 5) as (*words, slot, stop, row, left, right):
         mesh = Mesh._make([Axis._make(words[:axis]), Axis._make(words[axis : 2 * axis]), *words[2 * axis : mesh_words]])
         search = _Search(count, mesh, _Arguments._make(map(as_pointer, words[mesh_words:], types)), slot, stop)
-        search.look_around(row)
+        search.look_around(row, (left, right))
         search.write_lists()
     library.compile()
     return library

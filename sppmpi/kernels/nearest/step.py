@@ -40,7 +40,7 @@ from ..step import (
 from ..vectors import Pointer
 from . import exact
 from .mesh import Mesh, assign_cells, coarse, find_border
-from .search import LISTED, SURE, TIED
+from .search import LISTED, SURE, TIED, first_columns
 
 BLOCKS_AT_ONCE = 16
 ASKED_AT_ONCE = 4 * WIDTH
@@ -62,7 +62,7 @@ class Finder(NamedTuple):
     stride: int
     kept_terms: Integers
     lists: Indices  # indexed [slots or lanes, entry]
-    blocks: Indices  # indexed [start or complete lanes, block]
+    blocks: Indices  # indexed [start of the entries, complete lanes, left or right column; block]
     squares: NDArray[float32]
     radii: NDArray[float32]
     ranking: Integers
@@ -123,16 +123,6 @@ def _ask(finder: Finder, slot: int, place: int, unsure: int, asked: int) -> int:
     return asked
 
 
-@inlined
-def _ahead(window: Window, slot: int, first: Pointer, cell: int) -> tuple[Pointer, ...]:
-    x, y, ids = (
-        view(plane(window, X, int64), slot, int64),
-        view(plane(window, Y, int64), slot, int64),
-        view(plane(window, ID, int64), slot, int64),
-    )
-    return x, y, ids, view(plane(window, HEADING, int32), slot, int64), x, y
-
-
 @subroutine
 def _pass_over_rows(program: Program, step: int, finder: Finder, target: Particles) -> tuple[int, int]:
     """Returns the numbers of own particles and of questions."""
@@ -140,6 +130,7 @@ def _pass_over_rows(program: Program, step: int, finder: Finder, target: Particl
     found, workspace = address(finder.ranking), (address(finder.kept_terms), address(program.report))
     starts, complete, all_slots, all_lanes = lists = _lists_of(finder)
     given = plane(window, COARSE_X, int32), plane(window, COARSE_Y, int32), first
+    lefts, rights = address(finder.blocks[2]), address(finder.blocks[3])
     made, moved = (found, address(finder.squares), address(finder.radii)), destination(target)
     for lane in range(WIDTH):
         finder.radii[WIDTH + lane] = 0
@@ -148,9 +139,23 @@ def _pass_over_rows(program: Program, step: int, finder: Finder, target: Particl
         end = word(first[(row + 1) * mesh.columns - 1])
         for start in range(word(first[row * mesh.columns + 1]), end, BLOCKS_AT_ONCE * WIDTH):
             stop = min(start + BLOCKS_AT_ONCE * WIDTH, end)
+            for block, slot in enumerate(range(start, stop, WIDTH)):  # apart, so that no search waits for this
+                lefts[block], rights[block] = first_columns(mesh, finder.wanted, given[0], slot, stop)
             for block, slot in enumerate(range(start, stop, WIDTH)):
                 slots, lanes = view(all_slots, starts[block], int32), view(all_lanes, starts[block], int32)
-                call(finder.search, mesh, given, slots, lanes, made, slot, stop, row)
+                call(
+                    finder.search,
+                    mesh,
+                    given,
+                    slots,
+                    lanes,
+                    made,
+                    slot,
+                    stop,
+                    row,
+                    word(lefts[block]),
+                    word(rights[block]),
+                )
                 listed, sure, tied = found[LISTED], found[SURE], found[TIED]
                 if tied:
                     listed = _settle_ties(finder, slot, tied, slots, lanes, listed)
@@ -161,8 +166,7 @@ def _pass_over_rows(program: Program, step: int, finder: Finder, target: Particl
                     weight = min(stop - slot, WIDTH)
                     logarithms, sampled = logarithms + weight * view(made[2], 0, int32)[0], sampled + weight
                 starts[block + 1], complete[block] = starts[block] + listed, sure
-            ahead = _ahead(window, stop, first, ZERO)
-            call(program.update, moment_of(program, step), window, start, stop, workspace, moved, written, ahead, lists)
+            call(program.update, moment_of(program, step), window, start, stop, workspace, moved, written, lists)
             written += stop - start
     finder.distances[LONGEST] = 0
     for lane in range(WIDTH):
@@ -202,7 +206,7 @@ def _finish(
     wanted, few, ranking, width = finder.wanted, finder.few, address(finder.ranking), answers.shape[1] - 1
     window, whole = new_window(WIDTH * (wanted + 1), program.planes), Window(address(finder.window), finder.stride)
     starts, complete, slots, lanes = lists = _lists_of(finder)
-    workspace, ahead = (address(finder.kept_terms), address(program.report)), _ahead(window, ZERO, starts, ZERO)
+    workspace = address(finder.kept_terms), address(program.report)
     for start in range(0, asked, WIDTH):
         length = min(asked - start, WIDTH)
         for lane in range(length):
@@ -230,18 +234,7 @@ def _finish(
                         plane(window, column, int64)[slot] = value
         starts[1], complete[0] = length * (wanted + 1), (1 << length) - 1
         call(program.show, moment_of(program, step), window, ZERO, WIDTH + length * wanted)
-        call(
-            program.update,
-            moment_of(program, step),
-            window,
-            ZERO,
-            length,
-            workspace,
-            destination(few),
-            ZERO,
-            ahead,
-            lists,
-        )
+        call(program.update, moment_of(program, step), window, ZERO, length, workspace, destination(few), ZERO, lists)
         for lane in range(length):
             place = askers[start + lane, 1]
             target.x[place], target.y[place] = few.x[lane], few.y[lane]
