@@ -51,7 +51,7 @@ def _starts(checkouts: dict[str, Path], scratch: Path, repeats: int) -> None:
         if is_cold:
             caches[checkout] = tempfile.mkdtemp(dir=scratch)
         env = {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": caches[checkout]}
-        return seconds_of([sys.executable, *flags.split(), scratch / "start"], env)
+        return seconds_of([sys.executable, *flags.split(), Path(caches[checkout], "run")], env)
 
     for path in checkouts.values():
         compileall.compile_dir(path / "sppmpi", quiet=1)
