@@ -13,7 +13,7 @@ from .flow import loop, when
 from .images import Images
 from .philox import random_words
 from .rows import Window, plane
-from .state import CORE_COLUMNS, HEADING, ID, X, Y
+from .state import CORE_COLUMNS, HEADING, ID, IdType, X, Y
 from .sums import Pair, Term
 from .totals import add_exactly
 from .vectors import (
@@ -38,8 +38,9 @@ NO_FAULT = 2**63 - 1
 class Needs:
     """What a rule turns out to need, noted as it writes its code."""
 
-    def __init__(self, columns: Sequence[Column], images: Images | None, closed: Closed) -> None:
+    def __init__(self, columns: Sequence[Column], images: Images | None, closed: Closed, id_type: IdType) -> None:
         self.columns, self.images, self.closed = columns, images, closed
+        self.id_mask = images.id_mask if images else int(np.iinfo(id_type).max)  # known zeros shorten Philox
         self.parameters: list[str] = []
         self.shown: dict[Hashable, tuple[int, np.dtype[np.generic]]] = {}  # the plane and the type
         self.kept_terms = 0
@@ -65,7 +66,7 @@ class Block:
         self.y: Positions = load(plane(window, Y, int64), slot)
         self.heading: Headings = load(plane(window, HEADING, int32), slot)
         self.id_word = load(plane(window, ID, int64), slot)
-        self.id = self.id_word & needs.images.id_mask if needs.images else self.id_word
+        self.id = self.id_word & needs.id_mask
         self.columns = {
             column.name: load(plane(window, CORE_COLUMNS + k, column.dtype), slot)
             for k, column in enumerate(needs.columns)

@@ -93,12 +93,8 @@ NO_PROGRAM = Program(0, 0, 0, 0, 0, 0, np.empty((0, 0)), np.empty(0, int64))
 
 class CompiledRule:
     def __init__(self, rule: Rule, columns: Sequence[Column], images: Images | None, space: Space) -> None:
-        self.rule, self._space, self._needs, self._library = (
-            rule,
-            space,
-            Needs(columns, images, space.closed),
-            Library(),
-        )
+        self.rule, self._space, self._library = rule, space, Library()
+        self._needs = Needs(columns, images, space.closed, space.id_type)
         self._write_show()
         self._write_update()
         self._library.compile()

@@ -15,13 +15,13 @@ import numpy as np
 
 from .calls import borrow, call, give_back, read_clock
 from .cells import Grid, assign_cells, assign_range, sort_by_cell
-from .compiler import ZERO, inlined, kernel, subroutine
+from .compiler import ZERO, inlined, kernel, subroutine, word
 from .cpu import WIDTH
 from .halo import add_images, borrow_border
 from .lanes import address, load, view
 from .measure import HARMONIC_SUMS, add_tally
 from .messages import Post, count_arrivals, receive, send
-from .rows import ROWS_PER_FLOOR, load_row, lower_row, new_window, window_stride
+from .rows import ROWS_PER_FLOOR, Window, load_row, lower_row, new_window, window_stride
 from .rule import Program
 from .state import PADDING, Indices, Integers, Particles
 from .vectors import Pointer
@@ -135,14 +135,24 @@ def _ahead(source: Particles, index: int, first: Pointer, cell: int, order: Poin
     )
 
 
+@inlined
+def _fitted(window: Window, program: Program, grid: Grid, first: Pointer) -> Window:
+    """The last step's, if its rows are long enough."""
+    stride = window_stride(_longest_row(grid, first))
+    if stride <= window.stride:
+        return window
+    give_back(window.memory)
+    return new_window(stride, program.planes)
+
+
 @subroutine
 def _pass_over_rows(
-    program: Program, grid: Grid, step: int, source: Particles, target: Particles, scratch: Scratch
+    program: Program, grid: Grid, step: int, source: Particles, target: Particles, scratch: Scratch, window: Window
 ) -> tuple[int, int]:
     first, order = address(scratch.first), order_in(target)
     cell, border = address(scratch.cell), address(scratch.border)
-    stride = window_stride(_longest_row(grid, first))
-    window, kept_terms = new_window(stride, program.planes), borrow(3 * stride * WIDTH * program.kept_terms)
+    stride = word(window.stride)
+    kept_terms = borrow(3 * stride * WIDTH * program.kept_terms)
     workspace = kept_terms, address(program.report)
     moment, moved, x, y = moment_of(program, step), destination(target), address(target.x), address(target.y)
 
@@ -168,7 +178,7 @@ def _pass_over_rows(
                 bordering = assign_cells(grid, load(x, i), load(y, i), i, written + count, cell, border, bordering)
             written += count
         slots = (slots[1], slots[2], slots[0])
-    give_back(window.memory, kept_terms)
+    give_back(kept_terms)
     return written, bordering
 
 
@@ -180,18 +190,20 @@ def advance(
     particles, spare, count, bordering = holding
     first_step, steps, observe_every, tallies = stretch
     clock = start_clock(scratch)
-    observed = present = ZERO
+    window, observed, present, has_room = new_window(ZERO, ZERO), ZERO, ZERO, True
     for taken in range(max(steps, 1)):
         present, has_room = take_in(Holding(particles, spare, count, bordering), scratch, post)
         if not has_room:
-            return taken, count, bordering, present, False
+            steps = taken
+            break
         assign_range(grid, particles, count, present, scratch.cell, spare.heading)  # their border is not needed
         sort_by_cell(grid.cells, present, scratch.cell, scratch.first, order_in(spare))
         lap(clock, SORT)
         if steps == 0:
             break
 
-        count, bordering = _pass_over_rows(program, grid, first_step + taken, particles, spare, scratch)
+        window = _fitted(window, program, grid, address(scratch.first))
+        count, bordering = _pass_over_rows(program, grid, first_step + taken, particles, spare, scratch, window)
         particles, spare = spare, particles
         lap(clock, ALIGN)
 
@@ -200,4 +212,5 @@ def advance(
             add_tally(address(particles.heading), count, tally, tallies.shape[1] - HARMONIC_SUMS)
             observed += 1
             lap(clock, OBSERVE)
-    return steps, count, bordering, present, True
+    give_back(window.memory)
+    return steps, count, bordering, present, has_room
