@@ -120,7 +120,7 @@ def ranks(scratch: Path, repeats: int) -> None:
     """Two ranks against two separate runs of half the size."""
     for n, warm_up, steps in ((2**12, 2000, 2000), (2**14, 2000, 500), (2**20, 100, 100)):
         for eta in (2, 5):
-            pairs = repeats if n > 2**14 else 8 * repeats
+            pairs = repeats * (2 if n > 2**14 else 8)
             command = [MPIRUN, "-n", 2, sys.executable, HERE / "two_ranks.py", pairs, warm_up, steps, n, eta]
             print(output_of(command), end="", flush=True)
 
