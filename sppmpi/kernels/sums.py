@@ -5,14 +5,14 @@ integers are added up. A term in floating point is first kept, and then rounded 
 particle's largest term sets. That does not depend on the order either, and suits numbers of any size.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, float64, int32, int64
 
 from .cells import Grid
-from .cpu import WIDTH
+from .cpu import WIDTH, has
 from .flow import Variable, loop, when
 from .machine_code import as_pointer
 from .neighbours import STRIDE, Candidates, Row, find_candidates, within_radius
@@ -39,6 +39,7 @@ from .vectors import (
 )
 
 _SAFE_COUNT = (2**31 - 1) // UNIT // STRIDE * STRIDE  # so many terms of size UNIT cannot overflow int32
+_BACKWARDS = has("avx512f")  # there a subtraction can repeat its second operand straight from memory
 _GRID_BITS = {np.dtype(float32): 22, np.dtype(float64): 42}  # of the largest term; the rest of a word is for the count
 
 
@@ -157,30 +158,33 @@ def sum_over_neighbours(
     )
     x, y, own_slots = load(coarse_x, slot), load(coarse_y, slot), lane_numbers() + slot
 
-    def pair_at(j: Vector, is_far: bool = False) -> Pair:
-        # Backwards, because a subtraction can read its second operand straight from memory.
-        across = (load(exact_x, slot) >> QUANTUM_BITS) - (exact_x[j] >> QUANTUM_BITS) if is_far else x - coarse_x[j]
-        back = convert(across, float32), y - coarse_y[j]
-        distance = sqrt(fma(back[1], back[1], back[0] * back[0]))
-        return Pair(j, 0 - back[0], 0 - back[1], distance, within_radius(*back), own_slots != j)
+    def pair_at(first: Vector, k: int = 0, is_far: bool = False) -> Pair:
+        j = first + k
+        ends = (load(exact_x, slot) >> QUANTUM_BITS, exact_x[j] >> QUANTUM_BITS) if is_far else (x, coarse_x[j])
+        apart = [
+            convert(own - other if _BACKWARDS else other - own, float32) for own, other in (ends, (y, coarse_y[j]))
+        ]
+        dx, dy = (0 - part if _BACKWARDS else part for part in apart)
+        distance = sqrt(fma(apart[1], apart[1], apart[0] * apart[0]))
+        return Pair(j, dx, dy, distance, within_radius(*apart), own_slots - first != k)
 
     end, is_far = candidates.ends[-1], candidates.could_wrap
     sums = Sums(terms_of, pair_at(slot), kept, end)
     add, floats = sums.add, sums.floats
 
-    def slots_from(number: Vector) -> list[Vector]:
+    def pairs_from(number: Vector) -> Iterator[Pair]:
         first = candidates.slot_of(number)
-        return [first + k for k in range(STRIDE)]
+        return (pair_at(first, k) for k in range(STRIDE))
 
     def add_several(number: Vector) -> None:
-        for k, j in enumerate(slots_from(number)):
-            add(number + k, pair_at(j))
+        for k, pair in enumerate(pairs_from(number)):
+            add(number + k, pair)
 
     usual = select(is_far, 0, end)
     if floats:  # such terms are dear, so first list the candidates that some particle needs
         listed = Variable(scalar(0))
         with loop(0, usual, STRIDE) as number:
-            for pair in map(pair_at, slots_from(number)):
+            for pair in pairs_from(number):
                 kept[listed.value] = pair.slot
                 needs = pair.is_near & pair.is_other if floats == len(sums.all) else pair.is_near
                 listed.value += select(mask_bits(needs) != 0, scalar(1), 0)
