@@ -93,7 +93,7 @@ class ParticleValues(Writer):
                 else particles.parameter(name)
             )
         if node.operation in ("heading cos", "heading sin"):
-            return cos_sin(particles.heading * int(node.label))[node.operation == "heading sin"]
+            return self.cos_sin(int(node.label))[node.operation == "heading sin"]
         if node.operation != "own":
             return self._plan.random_numbers.value(node, particles.random_words)
         if name in ("x", "y"):
@@ -108,12 +108,17 @@ class ParticleValues(Writer):
             return convert(particles.heading, float64) * (math.tau / TURN)
         return convert(particles.id if name == "id" else particles.columns[name], float64)
 
+    def cos_sin(self, harmonic: int) -> tuple[Vector, Vector]:
+        return cos_sin(self._particles.heading * harmonic)
+
     def value(self, root: Node) -> Vector:
         value = super().value(root)
         return value if value.count else filled(value, float64)
 
     def show(self) -> None:
         plan = self._plan
+        for name, part in zip(("cos", "sin"), self.cos_sin(1), strict=True):  # nearly every rule needs them again
+            self._particles.show(name, part)
         for term in filter(
             plan.is_ready_made, ((plan.selected(one.operands[0]) or one.operands)[-1] for one in plan.sums)
         ):
@@ -174,6 +179,10 @@ class OwnValues(ParticleValues):
 
     def end_value(self, node: Node) -> Vector:
         return self._own_particles.shown(node) if node.operation == "sum" else super().end_value(node)
+
+    def cos_sin(self, harmonic: int) -> tuple[Vector, Vector]:
+        shown = self._own_particles.shown
+        return (shown("cos"), shown("sin")) if harmonic == 1 else super().cos_sin(harmonic)
 
     def sum_up(self) -> None:
         """The sums that need no earlier one share a loop, and so on."""

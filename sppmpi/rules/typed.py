@@ -14,6 +14,7 @@ from ..formulas.names import LARGEST_TURN, LEAST_REACH
 from ..formulas.texts import Formula, Line
 from ..kernels.block import Block, OwnBlock
 from ..kernels.functions import as_integer, is_finite
+from ..kernels.maths import fixed_point
 from ..kernels.rule import Rule, Update, Values
 from ..kernels.state import RADIUS, TURN
 from ..kernels.vectors import Mask, Vector, convert, filled, rint, select
@@ -107,7 +108,8 @@ class TypedRule(_Typed):
         return not {"vx", "vy"}.isdisjoint(self.formula.names)
 
     def update(self, particles: OwnBlock) -> Update:
-        faults = _Faults(self.plan, OwnValues(self.plan, particles), self.formula.lines)
+        values = OwnValues(self.plan, particles)
+        faults = _Faults(self.plan, values, self.formula.lines)
         lines = {line.name: line for line in self.formula.results}
         new = {name: faults.finite(line, name) for name, line in lines.items()}
 
@@ -128,7 +130,9 @@ class TypedRule(_Typed):
             faults.require(abs(step) <= reach, lines[name], problem)
 
         is_faulty, self.messages[:] = faults.report(particles)
-        moves = list(propelled(particles, heading if self.moves_along_new else particles.heading))
+        cos, sin = map(fixed_point, values.cos_sin(1))
+        along = (heading, None) if self.moves_along_new else (particles.heading, (cos, sin))
+        moves = list(propelled(particles, *along))
         for axis, name in enumerate(("vx", "vy")):
             if name in steps:  # a faulty particle stays, so that the ranks can go on until they next meet
                 length = select(is_faulty, 0, steps[name] * RADIUS)
