@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from timing import compare, compiled_baseline, output_of, timed
+from timing import compare, compiled_baseline, living, output_of, timed
 
 from sppmpi.parameters import shipped
 
@@ -59,9 +59,13 @@ def _cost(warm_up: int = 1000, steps: int = 1000, density: float = 2, **model: A
 
 def formulas(scratch: Path, repeats: int) -> None:
     """The polar rule as a formula against the built-in one, and the shipped models against C, at N = 2^14 and ρ = 2."""
-    for eta in (2, 5):
-        typed, built_in = functools.partial(_cost, eta=eta, rule=POLAR), functools.partial(_cost, eta=eta)
-        compare(f"polar, η = {eta}", repeats, {"formula": typed, "built in": built_in})
+    with living() as typed, living() as built_in:
+        for eta in (2, 5):
+            sides = {
+                "formula": typed(1000, 100, n=N, eta=eta, rule=POLAR),
+                "built in": built_in(1000, 100, n=N, eta=eta),
+            }
+            compare(f"polar, η = {eta}", 8 * repeats, sides)
     baseline = functools.partial(compiled_baseline(scratch), N, 2, 2, 1000, 500, "polar")
     for name in shipped.names():
         compare(name, repeats, {"baseline": baseline, "sppmpi": functools.partial(_cost, model=name)})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
-from timing import Sides, compare, timed
+from timing import Sides, compare, living
 
 import sppmpi
 
@@ -46,10 +46,8 @@ def nearest(scratch: Path, repeats: int) -> None:
 
 def walls(scratch: Path, repeats: int) -> None:
     """Walls all round against none, in the disordered state, where they leave the density as it is."""
-
-    def nanoseconds(**model: Any) -> float:
-        return float(timed(200, 3000, n=2**14, density=2, eta=5, **model)["ns"])
-
-    for count in ("radius", K):
-        sides = {one: functools.partial(nanoseconds, neighbours=count, walls=one) for one in ("xy", "none")}
-        compare(f"neighbours = {count}", repeats, dict(sides))
+    with living() as closed, living() as periodic:
+        for count in ("radius", K):
+            model = {"n": 2**14, "eta": 5, "neighbours": count}
+            sides = {"walls": closed(200, 100, walls="xy", **model), "none": periodic(200, 100, **model)}
+            compare(f"neighbours = {count}", 8 * repeats, sides)
