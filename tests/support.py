@@ -13,6 +13,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import psutil
+import pytest
 
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
@@ -36,6 +37,17 @@ MODELS = [
         {"dynamics": "continuous", "gamma": 0.5, "diffusion": 0.2, "dt": 0.1},
     )
 ]
+
+
+def other_width():
+    """The environment for vectors of 8 lanes where this CPU has 16, and the other way round."""
+    from sppmpi.kernels import cpu
+
+    if not cpu.has("avx2"):
+        pytest.skip("this CPU has no AVX2")
+    # sppmpi sees AVX-512 in the list and writes its code for that. LLVM takes the last word, and does without.
+    pretence = "" if cpu.has("avx512f") else "+avx512f,-avx512f,"
+    return {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": pretence + "+avx2,+fma,+bmi,+bmi2"}
 
 
 def model_name(model):

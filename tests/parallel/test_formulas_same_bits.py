@@ -3,7 +3,7 @@
 import functools
 
 import pytest
-from support import ROOT, cli
+from support import ROOT, cli, other_width
 
 pytestmark = pytest.mark.slow
 SCRIPT = """
@@ -68,9 +68,5 @@ def test_a_generic_cpu():
     assert fingerprints(NUMBA_CPU_NAME="generic") == pinned()
 
 
-def test_avx2():
-    from sppmpi.kernels import cpu
-
-    if not cpu.has("avx2"):
-        pytest.skip("this CPU has no AVX2")
-    assert fingerprints(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma,+bmi,+bmi2") == pinned()
+def test_vectors_of_the_other_width():
+    assert fingerprints(**other_width()) == pinned()

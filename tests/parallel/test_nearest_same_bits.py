@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from support import ROOT, cli
+from support import ROOT, cli, other_width
 
 pytestmark = pytest.mark.slow
 SCRIPT = """
@@ -65,6 +65,10 @@ def test_after_a_resume(tmp_path):
 
 def test_a_generic_cpu():
     assert fingerprints(NUMBA_CPU_NAME="generic") == pinned()
+
+
+def test_vectors_of_the_other_width():
+    assert fingerprints(**other_width()) == pinned()
 
 
 def test_the_halo_grows_only_where_it_must():

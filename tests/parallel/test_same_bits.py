@@ -1,5 +1,5 @@
 import pytest
-from support import ROOT, cli
+from support import ROOT, cli, other_width
 
 EVERY_MODEL = """
 import hashlib, sppmpi, support
@@ -13,7 +13,6 @@ for model in support.MODELS:
         if MPI.COMM_WORLD.rank == 0:
             print(support.model_name(model), speed, *line)
 """
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
 RELEASED = (ROOT / "tests/data/fingerprints.txt").read_text().splitlines()[1:]
 
 
@@ -35,9 +34,5 @@ def test_a_generic_cpu():
 
 
 @pytest.mark.slow
-def test_avx2():
-    from sppmpi.kernels import cpu
-
-    if not cpu.has("avx2"):
-        pytest.skip("this CPU has no AVX2")
-    assert fingerprints(**AVX2) == RELEASED
+def test_vectors_of_the_other_width():
+    assert fingerprints(**other_width()) == RELEASED
