@@ -92,10 +92,12 @@ def test_a_zero_sum_keeps_the_heading():
     np.testing.assert_allclose(Simulation(init=rows, box=8, eta=0).run(1).headings, rows[:, 2], atol=1e-8)
 
 
-def test_a_perpendicular_neighbour_is_not_flipped():
-    rows = np.array([[1, 1, 0], [1.5, 1, np.pi / 2]])
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("excess", "eighths"), [(0, [1, 1]), (2 * np.pi / 2**32, [-1, 3])])
+def test_a_neighbour_is_flipped_from_just_past_the_perpendicular(side, excess, eighths):
+    rows = np.array([[1, 1, 0], [1.5, 1, side * (np.pi / 2 + excess)]])
     headings = Simulation(init=rows, box=8, eta=0, alignment="LC").run(1).headings
-    np.testing.assert_allclose(headings, np.pi / 4, atol=1e-6)
+    np.testing.assert_allclose(headings, side * np.pi / 4 * np.array(eighths), atol=1e-6)
 
 
 def test_observables_match_their_definitions():

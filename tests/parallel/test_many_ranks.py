@@ -11,7 +11,9 @@ from sppmpi import InputError, Simulation
 from sppmpi.kernels.fields import Patch, coarse_grain, patch_of
 from sppmpi.kernels.state import RADIUS, allocate, put
 from sppmpi.parallel import balance, memory
+from sppmpi.parallel.domain import Domain
 from sppmpi.parallel.partition import Partition
+from sppmpi.parallel.team import Team
 
 SCRIPT = """
 import json, sys, numpy as np, sppmpi
@@ -47,6 +49,15 @@ def test_a_clump_is_spread_before_it_is_delivered_in_stages_and_gathered_in_piec
     assert report["hash"] == alone.state_hash
     np.testing.assert_array_equal(last["position"], alone.positions)
     np.testing.assert_array_equal(last["polar"], alone.fields().polar)
+
+
+@pytest.mark.parametrize("n", [2**31 + 1, 10**10])
+def test_the_last_id_of_a_huge_run_fits(n):
+    team = Team()
+    team.size = 10**4
+    domain = Domain(team, (10**4 * RADIUS,) * 2, 4, n // team.size, None)
+    domain._append(np.array([[0, 0, 0, n - 1]]))
+    assert next(domain.pieces())[0, 3] == n - 1
 
 
 @pytest.mark.parametrize("move", [0, 3, 90])

@@ -9,7 +9,9 @@ from samples import BOX, FILES, ROWS, gsd_frame
 from support import MODELS, assert_same_results, model_name
 
 from sppmpi import InputError, Simulation, SppmpiError, sweep
+from sppmpi.kernels import step
 from sppmpi.kernels.state import RADIUS
+from sppmpi.parallel.domain import Domain
 
 pytestmark = pytest.mark.mpi(min_size=2)
 SMALL = {"n": 100, "box": 9, "eta": 1, "seed": 1}
@@ -42,6 +44,7 @@ def test_particles_one_ulp_from_each_cut(model):
         {"n": 500, "box": (30, 8), "speed": 11.3},
         {"n": 500, "box": (30, 8), "speed": 1000},
         {"n": 2000, "box": (20000, 2)},
+        {"n": 500, "box": (30, 8), "unwrapped": True},
         {"init": random_rows(900, (1, 1)), "box": 40, "balance_every": 0},
         {"init": random_rows(900, (0, 0)), "box": 40, "balance_every": 5},
     ],
@@ -49,6 +52,24 @@ def test_particles_one_ulp_from_each_cut(model):
 )
 def test_awkward_cases_give_the_bits_of_one_rank(case):
     assert_as_on_one_rank(150, eta=1, observe_every=7, **case)
+
+
+def test_a_rank_that_a_flock_enters_gets_room_in_mid_run(world, monkeypatch):
+    def make_room(domain, present, make_room=Domain._make_room):
+        outgrown.append(domain.team.size > 1 and 0 < domain.count < len(domain.particles.x) < present)
+        make_room(domain, present)
+
+    outgrown, flock = [], random_rows(12000, (12, 12)) * (1, 1, 0.1) + (2, 2, 0.5)
+    monkeypatch.setattr(Domain, "_make_room", make_room)
+    assert_as_on_one_rank(120, init=flock, box=60, eta=0.5, observe_every=7, balance_every=0)
+    assert any(world.allgather(any(outgrown)))
+
+
+def test_steps_do_not_return_to_python_for_their_messages(world, monkeypatch):
+    simulation, calls = Simulation(n=2000, density=2, eta=5, seed=1).run(100), []
+    monkeypatch.setattr(step, "advance", lambda *words, advance=step.advance: calls.append(1) or advance(*words))
+    simulation.run(2000)
+    assert 0 < len(calls) < 1000
 
 
 @pytest.mark.parametrize("model", MODELS[:3], ids=model_name)
