@@ -16,11 +16,12 @@ _CROWDED = 1.25  # max/mean of the counts, from which equal areas will not do ev
 _SEARCH_COST, _MOVE_COST = 1000 * PARTICLE_COST, 5 * PARTICLE_COST
 _SHARE_OF_A_RUN, _SHARE_OF_A_LOSS = 0.01, 0.2  # that those may take
 _USUAL_INTERVAL = 100
-_STEPS_OF_PARTICLES = 10**7  # a rank needs a few hundred times as long for these as for a check
+_BETWEEN_CHECKS = 10**7  # particle-steps of a rank, so that the checks take well under 1% of its time
 
 
-def automatic_interval(particles_per_rank: float) -> int:
-    return _USUAL_INTERVAL * math.ceil(_STEPS_OF_PARTICLES / particles_per_rank / _USUAL_INTERVAL)
+def automatic_interval(n: int, ranks: int) -> int:
+    """A single rank never checks, but its run may be resumed on more."""
+    return _USUAL_INTERVAL * (math.ceil(_BETWEEN_CHECKS * ranks / n / _USUAL_INTERVAL) if ranks > 1 else 1)
 
 
 def _work(domain: Domain, samples: Samples) -> tuple[float, float]:

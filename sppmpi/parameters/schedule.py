@@ -7,7 +7,6 @@ from typing import Any
 
 from .measurements import MEASURING
 from .options import pick
-from .values import AUTO
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Schedule:
     correlation_every: int = 0
     checkpoint_every: int | None = None
     walltime: float = math.inf
-    balance_every: int | str = AUTO
+    balance_every: int = 100
     balance_threshold: float = 1.05
 
     def options(self) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def switch(value: Any) -> bool:
 
 def interval_or_auto(read_number: Reader) -> Reader:
     def read(value: Any) -> Any:
-        return AUTO if value is True or str(value).strip().lower() == AUTO else read_number(value)
+        return AUTO if value is True else or_word(read_number, AUTO)(value)
 
     return read
 

@@ -22,6 +22,7 @@ from ..parameters.layers import check_tile, with_shipped_model
 from ..parameters.measurements import measured_names, refuse_taken_names, with_intervals
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, check_all_is_used, check_resolution, make_model
 from ..parameters.schedule import is_due, make_schedule
+from ..parameters.values import AUTO
 from ..rules.built_in import built_in_rule
 from ..rules.setup import set_up
 from ..rules.typed import TypedRule, is_extreme
@@ -48,6 +49,8 @@ class ParticleSystem(System):
         is_given = from_start and not (isinstance(init, str) and init in GENERATED_STARTS)
         start, options = initial.given_start(team, options, self.names) if is_given else (None, options)
         self.model, self._init = make_model(options), options["init"]
+        if options.get("balance_every", AUTO) == AUTO:
+            options = options | {"balance_every": automatic_interval(self.model.n, team.size)}
         self.schedule = make_schedule(with_intervals(options, self.model.n))
         self.seed: int = team.broadcast(options.get("seed", secrets.randbits(63)))
         if from_start:
@@ -89,8 +92,7 @@ class ParticleSystem(System):
         self.observed_names = tuple(name for observer in self._other_observers for name in observer.names)
         self.observed_names += tuple(measured_names(self.parameters))
         self._measuring = Measuring(model, self.schedule)
-        every = self.schedule.balance_every if team.size > 1 else 0
-        self._balance_every = every if isinstance(every, int) else automatic_interval(model.n / team.size)
+        self._balance_every = self.schedule.balance_every if team.size > 1 else 0
         self._balancer = Balancer(self.domain, self.schedule.balance_threshold)
         self.stopwatch.seconds["balance"] = 0.0
 

@@ -60,7 +60,7 @@ def test_rectangles_tile_the_box_and_neighbours_are_mutual(ranks):
 
 
 CHECKS = """
-import json, sppmpi
+import json, sys, sppmpi
 from sppmpi.parallel.balance import Balancer
 checks, report = [], []
 Balancer.check = lambda self, steps: checks.append(steps)
@@ -68,12 +68,16 @@ for n, options in ((20000, {}), (20000, {"balance_every": 300}), (200000, {"bala
     simulation = sppmpi.Simulation(n=n, density=1, eta=5, seed=1, **options)
     checks.clear()
     simulation.run(2 * 10**7 // n)
-    report.append(list(checks))
+    report.append([simulation.parameters["balance_every"], list(checks)])
+simulation = sppmpi.Simulation(n=20000, density=1, eta=5, output=sys.argv[1]).run(1)
+for changes in ({}, {"balance_every": 7}, {"balance_every": "auto"}):
+    report.append(sppmpi.Simulation.resume(sys.argv[1], **changes).parameters["balance_every"])
 if simulation._team.is_root:
     print(json.dumps(report))
 """
 
 
 @pytest.mark.slow
-def test_small_ranks_check_seldom_unless_told_otherwise():
-    assert json.loads(cli(python=("-c", CHECKS), ranks=2).stdout) == [[1000], [300] * 3, [100]]
+def test_small_ranks_check_seldom_unless_told_otherwise(tmp_path):
+    report = json.loads(cli(tmp_path / "run", python=("-c", CHECKS), ranks=2).stdout)
+    assert report == [[1000, [1000]], [300, [300] * 3], [100, [100]], 1000, 7, 1000]
