@@ -48,10 +48,10 @@ class Team:
     def __init__(self, comm: Any = None) -> None:
         self.rank: int = comm.rank if comm is not None else 0
         self.size: int = comm.size if comm is not None else 1
-        self.comm: Any = None
+        self._comm: Any = None
         self.ranks_on_this_node = 1
         if self.size > 1:
-            self.comm, self._failures = _private_copies(comm)
+            self._comm, self._failures = _private_copies(comm)
             abort_on_uncaught_exceptions()
             node = self.comm.Split_type(mpi().COMM_TYPE_SHARED)
             self.ranks_on_this_node = node.size
@@ -71,6 +71,13 @@ class Team:
         if problem := launcher_problem():
             raise InputError(problem)
         return Team(mpi().COMM_WORLD if mpi() else None)
+
+    @property
+    def comm(self) -> Any:
+        """None for a team of one."""
+        if self._comm is not None and not self._comm:
+            raise InputError("the communicator that was given as comm has been freed; keep it while it is in use")
+        return self._comm
 
     @property
     def is_root(self) -> bool:

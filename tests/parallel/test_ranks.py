@@ -90,6 +90,15 @@ def test_a_sub_communicator_runs_alone(world):
     assert Simulation(comm=half, **parameters).run(20).state_hash == expected
 
 
+@pytest.mark.parametrize("act", [lambda s: s.run(5), lambda s: s.state_hash, lambda s: s.gather()])
+def test_a_freed_communicator_is_refused(world, act):
+    comm = world.Dup()
+    simulation = Simulation(comm=comm, **SMALL).run(5)
+    comm.Free()
+    with pytest.raises(InputError, match="has been freed"):
+        act(simulation)
+
+
 def test_all_ranks_get_one_drawn_seed(world):
     assert len(set(world.allgather(Simulation(n=10, box=4, eta=1).seed))) == 1
 
