@@ -59,7 +59,8 @@ def _malloc(words: Operand) -> tuple[Pointer, Vector]:
 def borrow(words: int) -> Pointer:
     """Memory that holds anything, until it is given back. Only what is used of it takes up room."""
     memory, address = _malloc(words)
-    assert address != 0
+    if address == 0:
+        raise MemoryError("a step or a measurement found no room for its work")
     return memory
 
 

@@ -6,10 +6,11 @@ the rest. In return a kernel makes no arrays: its caller brings them, or it take
 
 import ctypes
 import functools
+import pickle
 import struct
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -26,7 +27,7 @@ MOST_RESULTS = 8
 class _Part:
     """It learns its type when numba first asks for it."""
 
-    def __init__(self, function: Callable[..., Any], role: str) -> None:
+    def __init__(self, function: Callable[..., Any], role: Literal["inlined", "subroutine", "traced"]) -> None:
         self._function, self._role = function, role
 
     def __call__(self, *arguments: Any) -> Any:
@@ -34,9 +35,12 @@ class _Part:
 
     @functools.cached_property
     def _numba_type_(self) -> object:
-        from . import numba_bridge
+        from .numba_bridge import type_of_subroutine
+        from .numba_types import type_of_traced
 
-        return getattr(numba_bridge, f"type_of_{self._role}")(self._function)
+        if self._role == "traced":
+            return type_of_traced(self._function)
+        return type_of_subroutine(self._function, self._role == "inlined")
 
 
 def inlined(function: Function) -> Function:
@@ -74,13 +78,16 @@ def _flatten(arguments: Iterable[Any], words: list[int], kinds: list[Hashable]) 
 
 
 class _Entry(NamedTuple):
-    call: Callable[[Any], int]  # it writes its results over the words, and returns their number, or -1
+    call: Callable[[Any], int]  # see `_entry` in numba_bridge.py
     layout: struct.Struct
     code: LoadedCode
 
 
 class kernel:
-    """Compile a function that Python calls. It takes numbers, arrays and tuples of them, and returns integers."""
+    """Compile a function that Python calls. It takes numbers, arrays and tuples of them, and returns integers.
+
+    It may raise an exception with a fixed text. It must not `assert`, since `python -O` would drop that.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -92,7 +99,8 @@ class kernel:
         entry.layout.pack_into(memory, 0, *words)
         count = entry.call(memory)  # without Python's lock: a sweep answers other ranks meanwhile
         if count < 0:
-            raise RuntimeError(f"the kernel {self._function.__name__} ran out of memory, or failed a check")
+            kind, details, _ = pickle.loads(ctypes.string_at(memory[0], memory[1]))
+            raise kind(*details or ())
         return tuple(memory[:count]) if count > 1 else memory[0] if count else None
 
     def prepare(self, *arguments: Any) -> tuple[_Entry, list[int]]:

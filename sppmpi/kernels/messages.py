@@ -1,4 +1,4 @@
-"""A step's only communication: one message to each neighbouring rank, and one from each.
+"""The exchange that begins a step: one message to each neighbouring rank, and one from each.
 
 The kernel calls MPI itself, since with a few thousand particles a rank, Python would take longer than the step.
 """
@@ -46,6 +46,12 @@ class Post(NamedTuple):
     notes: Integers
 
 
+@inlined
+def _require(success: object) -> None:
+    if not success:
+        raise ConnectionError("MPI reported an error in a step's exchange with a neighbouring rank")
+
+
 @subroutine
 def send(post: Post, particles: Particles, border: Border) -> bool:
     """What the neighbours can see, unless it is under way. Returns False if the outbox is too small."""
@@ -58,7 +64,9 @@ def send(post: Post, particles: Particles, border: Border) -> bool:
     for k in range(len(post.ranks)):
         stop, request = post.ends[post.last_targets[k]] * width, view(address(post.requests), k, int64)
         records = view(address(post.outbox), start, int64), stop - start, mpi.int64
-        assert stop - start < 2**31 and succeeds(mpi.isend, records, post.ranks[k], mpi.tag, mpi.comm, request)
+        if stop - start >= 2**31:
+            raise MemoryError("a rank's halo is too large for one message; use more ranks")
+        _require(succeeds(mpi.isend, records, post.ranks[k], mpi.tag, mpi.comm, request))
         start = stop
     notes[HAS_SENT] = True
     notes[MESSAGES] += len(post.ranks)
@@ -85,9 +93,9 @@ def count_arrivals(post: Post) -> int:
     for k in range(len(post.ranks)):
         has_come = False
         while not has_come:
-            assert succeeds(mpi.iprobe, post.ranks[k], mpi.tag, mpi.comm, answer, status)
+            _require(succeeds(mpi.iprobe, post.ranks[k], mpi.tag, mpi.comm, answer, status))
             has_come = _is_yes(answer, mpi.nap)
-        assert succeeds(mpi.get_count, status, mpi.int64, answer)
+        _require(succeeds(mpi.get_count, status, mpi.int64, answer))
         post.lengths[k] = answer[0]
         words += word(answer[0])
     post.notes[ARRIVING] = words // post.inbox.shape[1]
@@ -101,12 +109,12 @@ def receive(post: Post, particles: Particles, present: int) -> None:
     for k in range(len(post.ranks)):
         records = view(address(post.inbox), start, int64), post.lengths[k], mpi.int64
         request = view(requests, len(post.ranks) + k, int64)
-        assert succeeds(mpi.irecv, records, post.ranks[k], mpi.tag, mpi.comm, request)
+        _require(succeeds(mpi.irecv, records, post.ranks[k], mpi.tag, mpi.comm, request))
         start += post.lengths[k]
     for k in range(post.requests.size):
         is_done = False
         while not is_done:
-            assert succeeds(mpi.test, view(requests, k, int64), answer, status)
+            _require(succeeds(mpi.test, view(requests, k, int64), answer, status))
             is_done = _is_yes(answer, mpi.nap)
     unpack(post.inbox, post.notes[ARRIVING], particles, present)
     post.notes[HAS_SENT] = False

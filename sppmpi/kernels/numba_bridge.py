@@ -14,9 +14,9 @@ from llvmlite import ir
 from numba import types
 from numba.core.registry import cpu_target
 
+from . import numba_types  # noqa: F401  # it teaches numba our vectors and pointers
 from .compiler import MOST_RESULTS
 from .machine_code import WORD, new_module, translate
-from .numba_types import type_of_traced as type_of_traced
 from .vectors import builder, writing_with
 
 _FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
@@ -24,13 +24,9 @@ _DATA, _SHAPE, _STRIDES = 0, 2, 3  # the words of an array after Python's header
 _dispatchers: list[object] = []  # their types hold them only weakly
 
 
-def type_of_subroutine(function: Callable[..., Any], **flags: bool) -> types.Type:
-    _dispatchers.append(numba.njit(**_FLAGS, **flags)(function))
+def type_of_subroutine(function: Callable[..., Any], is_inlined: bool) -> types.Type:
+    _dispatchers.append(numba.njit(**_FLAGS, forceinline=is_inlined)(function))
     return numba.typeof(_dispatchers[-1])
-
-
-def type_of_inlined(function: Callable[..., Any]) -> types.Type:
-    return type_of_subroutine(function, forceinline=True)
 
 
 def _next_type(kinds: Iterator[Any]) -> types.Type:
@@ -65,13 +61,21 @@ def _next_value(kind: types.Type, words: Iterator[ir.Value]) -> ir.Value:
 
 
 def _entry(compiled: Any) -> ir.Module:
-    """It takes the address of the words that `kernel` has made."""
+    """It takes the address of the words that `kernel` has made, writes its results over them, and returns their number.
+
+    After an exception it returns -1, and the words are the address and the length of numba's pickle of that.
+    """
     context, module, returned = cpu_target.target_context, new_module(), compiled.signature.return_type
     entry = ir.Function(module, ir.FunctionType(WORD, [WORD]), "entry")
     with writing_with(into := ir.IRBuilder(entry.append_basic_block())):
         words = (into.load(_word_at(entry.args[0], index)) for index in range(1 << 16))
         values = [_next_value(kind, words) for kind in compiled.signature.args]
         status, result = context.call_internal_no_propagate(into, compiled.fndesc, compiled.signature, values)
+        with into.if_then(status.is_error, likely=False):
+            pickled = into.load(status.excinfoptr)
+            into.store(into.ptrtoint(into.extract_value(pickled, 0), WORD), _word_at(entry.args[0], 0))
+            into.store(into.zext(into.extract_value(pickled, 1), WORD), _word_at(entry.args[0], 1))
+            into.ret(WORD(-1))
         if isinstance(returned, types.BaseTuple):
             results = [(into.extract_value(result, index), kind) for index, kind in enumerate(returned)]
         else:
@@ -79,7 +83,7 @@ def _entry(compiled: Any) -> ir.Module:
         assert len(results) <= MOST_RESULTS and not any(isinstance(kind, types.Float) for _, kind in results)
         for index, (value, kind) in enumerate(results):
             into.store(context.cast(into, value, kind, types.int64), _word_at(entry.args[0], index))
-        into.ret(into.select(status.is_error, WORD(-1), WORD(len(results))))
+        into.ret(WORD(len(results)))
     return module
 
 

@@ -4,6 +4,7 @@ from support import cli, cli_json
 
 from sppmpi import Simulation
 from sppmpi.kernels import cache, compiler, machine_code
+from sppmpi.kernels.calls import borrow, give_back, read_clock
 
 
 @pytest.mark.slow
@@ -14,7 +15,8 @@ def test_many_ranks_share_a_cold_cache_leave_it_alone_when_warm_and_mend_a_damag
     expected = Simulation(n=300, box=12, model="chiral", seed=1).run(10).state_hash
     words = "run --n 300 --box 12 --model chiral --seed 1 --steps 10 --field-every 5 --overwrite -o", tmp_path / "run"
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert cli_json(*words, ranks=6, env=env)["state_hash"] == expected
+    # Python's -O drops every assert, and must leave the kernels as they are.
+    assert cli_json(*words, ranks=6, env=env | {"PYTHONOPTIMIZE": "1"})["state_hash"] == expected
     before = times()
     assert cli_json(*words, ranks=2, env=env)["state_hash"] == expected
     assert times() == before
@@ -59,7 +61,7 @@ def test_a_warm_start_does_not_import_numba():
 @compiler.kernel
 def scaled_sum(values, factor):
     if not len(values):
-        raise ValueError
+        raise ValueError("nothing to sum")
     total = 0.0
     for value in values:
         total += value * factor
@@ -70,5 +72,17 @@ def test_a_kernel_follows_the_types_of_its_arguments():
     assert scaled_sum(np.arange(10), 2) == (90, 10)
     assert scaled_sum(np.arange(10), 0.5) == (22, 10)
     assert scaled_sum(np.arange(10.0)[::3], np.int32(-1)) == (-18, 4)
-    with pytest.raises(RuntimeError, match="scaled_sum"):
+    with pytest.raises(ValueError, match="nothing to sum"):
         scaled_sum(np.arange(0), 2)
+
+
+@compiler.kernel
+def use_memory(words):
+    clock = borrow(words)
+    read_clock(clock)
+    give_back(clock)
+
+
+def test_a_kernel_without_memory_says_so():
+    with pytest.raises(MemoryError, match="no room"):
+        use_memory(2**58)

@@ -219,7 +219,8 @@ def _finish(
                 )
                 count = exact.offer(ranking, wanted, count, dx, dy, answers[row, 1 + ID] & finder.id_mask, row)
                 row = earlier[row]
-            assert count == wanted, "a neighbour was beyond the reach"
+            if count != wanted:
+                raise RuntimeError("a neighbour was beyond the reach")
             finder.distances[LONGEST] = max(finder.distances[LONGEST], exact.distance_of(ranking, wanted - 1))
             for k in range(wanted + 1):
                 slot = WIDTH + lane * wanted + k if k < wanted else lane
