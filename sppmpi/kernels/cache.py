@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import functools
 import hashlib
+import importlib.util
 import os
 import sys
 import tempfile
@@ -18,7 +19,8 @@ from . import cpu
 @functools.cache
 def cache_folder() -> Path | None:
     """A writable folder that belongs to this very source and CPU, if there is one."""
-    digest = hashlib.sha256(repr((sys.implementation.cache_tag, llvmlite.__version__, cpu.NAME, cpu.FEATURES)).encode())
+    tools = sys.implementation.cache_tag, llvmlite.__version__, _version_of_numba()
+    digest = hashlib.sha256(repr((tools, cpu.NAME, cpu.FEATURES)).encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     for root in _cache_roots():
@@ -29,6 +31,14 @@ def cache_folder() -> Path | None:
             if os.access(folder, os.W_OK):
                 return folder
     return None
+
+
+def _version_of_numba() -> bytes:
+    """The file that states it. Importing numba, or searching the packages' metadata, would slow every start."""
+    found = importlib.util.find_spec("numba")
+    with contextlib.suppress(OSError):
+        return Path(str(found and found.origin)).with_name("_version.py").read_bytes()
+    return b""
 
 
 def _cache_roots() -> Iterator[Path]:
