@@ -96,11 +96,8 @@ def take_in(holding: Holding, scratch: Scratch, post: Post) -> tuple[int, bool]:
     Without room, a later call goes on from where this one has stopped.
     """
     particles, _, count, bordering = holding
-    border, clock, has_neighbours = (
-        borrow_border(particles, scratch.border, bordering),
-        address(scratch.clock),
-        len(post.ranks) > 0,
-    )
+    clock, has_neighbours = address(scratch.clock), len(post.ranks) > 0
+    border = borrow_border(particles, scratch.border, bordering)
     has_room = send(post, particles, border) if has_neighbours else True
     present = add_images(particles, count, border, scratch.image_targets)
     give_back(border.x)
@@ -123,7 +120,10 @@ def _longest_row(grid: Grid, first: Pointer) -> int:
 
 @inlined
 def _ahead(source: Particles, index: int, first: Pointer, cell: int, order: Pointer) -> tuple[Pointer, ...]:
-    """The source is still in the last step's order, so the next row's particles are near this index."""
+    """The source is still in the last step's order, so the next row's particles are near this index.
+
+    `_AHEAD` in rule.py is the number of these addresses.
+    """
     x, y, heading, ids = source.x[index:], source.y[index:], source.heading[index:], source.id[index:]
     return (
         address(x),
@@ -196,7 +196,8 @@ def advance(
         if not has_room:
             steps = taken
             break
-        assign_range(grid, particles, count, present, scratch.cell, spare.heading)  # their border is not needed
+        # The newcomers' border is not needed, so it goes where the sort is about to write.
+        assign_range(grid, particles, count, present, scratch.cell, spare.heading)
         sort_by_cell(grid.cells, present, scratch.cell, scratch.first, order_in(spare))
         lap(clock, SORT)
         if steps == 0:

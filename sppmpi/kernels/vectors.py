@@ -213,7 +213,7 @@ def select(mask: Mask, chosen: Operand, otherwise: Operand) -> Vector:
 
 
 def added_where(mask: Mask, base: Vector, term: Vector) -> Vector:
-    """One masked instruction. The optimiser would rewrite a plain `select` into two."""
+    """Where the CPU has a masked addition, the optimiser would rewrite a plain `select` into two instructions."""
     if not HAS_MASKED_ADD:
         return base + (term & 0 - convert(mask, term.dtype))
     operands = [mask.value, (base + term).value, base.value, llvm_type(int32)(WIDTH)]

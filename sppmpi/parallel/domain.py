@@ -177,7 +177,7 @@ class Domain:
         return tallies
 
     def _take_steps(self, program: Program, stretch: Stretch) -> int:
-        """Some of them. Returns their number."""
+        """Some of them, and returns their number. `NearestDomain` has its own."""
         return self._trade_and_step(program, stretch)
 
     def sample_work(self, most: int) -> Integers:
