@@ -58,12 +58,13 @@ def living(checkout: Path = HERE.parent) -> Iterator[Callable[..., Callable[[], 
 
 def compare(title: str, repeats: int, sides: Sides, unit: str = "ns") -> float:
     """Print both medians, and the first side over the second with its quartiles. Returns that ratio."""
-    pairs = [[measure() for measure in sides.values()] for _ in range(repeats)]
+    turns = [1 - 2 * (repeat % 2) for repeat in range(repeats)]  # each side goes first half the time
+    pairs = [[measure() for measure in list(sides.values())[::turn]][::turn] for turn in turns]
     ratios = [first / second for first, second in pairs]
     columns = zip(sides, zip(*pairs, strict=True), strict=True)
-    medians = "  ".join(f"{name} {statistics.median(values):6.1f} {unit}" for name, values in columns)
+    medians = "  ".join(f"{name} {statistics.median(values):7.2f} {unit}" for name, values in columns)
     low, ratio, high = np.quantile(ratios, [0.25, 0.5, 0.75]).tolist()
-    print(f"{title:<48}{medians}  ratio {ratio:.2f} ({low:.2f} to {high:.2f})", flush=True)
+    print(f"{title:<48}{medians}  {' / '.join(sides)} {ratio:.2f} ({low:.2f} to {high:.2f})", flush=True)
     return float(ratio)
 
 
