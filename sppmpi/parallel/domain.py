@@ -32,6 +32,7 @@ from .partition import Partition
 from .team import Team
 
 _STEPS_PER_TUNING = 50
+_NARROW_IDS = 2**31
 ONLY_A_SORT = Stretch(0, 0, 0, np.zeros((0, HARMONIC_SUMS), np.int64))
 
 
@@ -45,10 +46,14 @@ class Domain:
         images: Images | None,
         closed: Closed = PERIODIC,
     ) -> None:
-        """`width` is that of a record. With `images`, its last column is packed into the id while it is held."""
+        """`expected_count` is n // ranks, and `width` is that of a record.
+
+        With `images`, a record's last column is packed into the id while it is held.
+        """
         self.team, self.box, self.images, self.width, self.closed = team, box, images, width, closed
         self._held_width = width = width - bool(images)
-        self.id_type: IdType = "int64" if images or (expected_count + 1) * team.size > 2**31 else "int32"
+        above_all_ids = (expected_count + 1) * team.size
+        self.id_type: IdType = "int64" if images or above_all_ids > _NARROW_IDS else "int32"
         self.partition = Partition(box, team.size)
         self.exchange = Exchange(team, message_width(width, self.id_type))
         self._longest_move = 0.0
