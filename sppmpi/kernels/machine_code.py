@@ -79,12 +79,14 @@ def _target_machine() -> llvm.TargetMachine:
     return _target().create_target_machine(cpu.NAME, cpu.FEATURES, opt=3, codemodel="jitdefault", jit=True)
 
 
-def translate(module: llvm.ModuleRef) -> bytes:
+def translate(module: llvm.ModuleRef, has_plain_loops: bool = False) -> bytes:
+    """Loops that were written with vectors are best left as they are."""
     machine = _target_machine()
     module.data_layout = str(machine.target_data)
     module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False  # they are as we wrote them
+    tuning.loop_unrolling = tuning.loop_vectorization = has_plain_loops
+    tuning.slp_vectorization = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))

@@ -4,7 +4,8 @@ There is no fastmath here: every kernel must give the same bits on every CPU.
 """
 
 import ctypes
-from collections.abc import Callable, Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -12,21 +13,61 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import CompileResult, Flags, compile_extra
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate
+from numba.extending import lower_builtin
 
 from . import numba_types  # noqa: F401  # it teaches numba our vectors and pointers
 from .compiler import MOST_RESULTS
 from .machine_code import WORD, new_module, translate
 from .vectors import builder, writing_with
 
-_FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _DATA, _SHAPE, _STRIDES = 0, 2, 3  # the words of an array after Python's header, as numpy's C interface has them
-_dispatchers: list[object] = []  # their types hold them only weakly
+
+
+class _Draft(JITCodeLibrary):
+    """Numba would optimise and translate each function again with all that it calls. We do that once, at the end."""
+
+    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
+        module.data_layout = str(cpu_target.target_context.target_data)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@functools.cache
+def _compiled(function: Callable[..., Any], kinds: tuple[types.Type, ...], is_inlined: bool) -> CompileResult:
+    flags, context = Flags(), cpu_target.target_context
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.error_model, flags.nrt, flags.forceinline = "numpy", False, is_inlined
+    draft = _Draft(context.codegen(), function.__name__)
+    with global_compiler_lock:
+        compiled = compile_extra(cpu_target.typing_context, context, function, kinds, None, flags, {}, draft)
+        draft.finalize()
+    return compiled
 
 
 def type_of_subroutine(function: Callable[..., Any], is_inlined: bool) -> types.Type:
-    _dispatchers.append(numba.njit(**_FLAGS, forceinline=is_inlined)(function))
-    return numba.typeof(_dispatchers[-1])
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: Sequence[types.Type], keywords: object) -> object:
+            return _compiled(function, tuple(map(types.unliteral, kinds)), is_inlined).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, into: ir.IRBuilder, signature: Any, values: Sequence[ir.Value]) -> ir.Value:
+        compiled = _compiled(function, signature.args, is_inlined)
+        context.add_linking_libs([compiled.library])
+        return context.call_internal(into, compiled.fndesc, signature, values)
+
+    cpu_target.target_context.refresh()  # numba is in the middle of a kernel
+    return types.Function(Typing)
 
 
 def _next_type(kinds: Iterator[Any]) -> types.Type:
@@ -91,9 +132,7 @@ def object_code(function: Callable[..., Any], kinds: Iterable[Any]) -> bytes:
     remaining, signature = iter(kinds), []
     for _ in range(function.__code__.co_argcount):
         signature.append(_next_type(remaining))
-    dispatcher = numba.njit(**_FLAGS)(function)
-    dispatcher.compile(tuple(signature))
-    (compiled,) = dispatcher.overloads.values()
+    compiled = _compiled(function, tuple(signature), False)
     module = llvm.parse_assembly(compiled.library.get_llvm_str())
     for own in (*module.functions, *module.global_variables):
         if own.is_declaration:
@@ -102,4 +141,4 @@ def object_code(function: Callable[..., Any], kinds: Iterable[Any]) -> bytes:
     for own in (*module.functions, *module.global_variables):
         if not own.is_declaration and own.name != "entry" and not own.name.startswith("llvm."):
             own.linkage = "internal"
-    return translate(module)
+    return translate(module, has_plain_loops=True)
