@@ -6,6 +6,7 @@ the rest. In return a kernel makes no arrays: its caller brings them, or it take
 
 import ctypes
 import functools
+import gc
 import pickle
 import struct
 from collections.abc import Callable, Hashable, Iterable
@@ -18,7 +19,7 @@ from .cache import cached
 from .machine_code import LoadedCode
 
 Function = TypeVar("Function", bound=Callable[..., object])
-ZERO = cast(int, np.intp(0))  # to numba a plain 0 is a type of its own, for which it compiles a callee again
+ZERO = cast(int, np.intp(0))  # to numba a plain 0 has a type of its own, and so has a tuple that holds one
 word = cast(Callable[[Any], int], np.int64)  # to numba, int() leaves a narrower integer as it is
 unsigned = cast(Callable[[Any], int], np.uint64)  # an index that numba need not test for counting from the end
 MOST_RESULTS = 8
@@ -115,6 +116,12 @@ class kernel:
         return entry, words
 
     def _build(self, kinds: tuple[Hashable, ...]) -> bytes:
-        from .numba_bridge import object_code
+        was_collecting = gc.isenabled()
+        gc.disable()  # numba makes very many objects, and looking them over takes a tenth of its time
+        try:
+            from .numba_bridge import object_code
 
-        return object_code(self._function, kinds)
+            return object_code(self._function, kinds)
+        finally:
+            if was_collecting:
+                gc.enable()
