@@ -164,7 +164,7 @@ def sweeps(scratch: Path, repeats: int) -> None:
 
 
 def large(scratch: Path, repeats: int) -> None:
-    """N = 10^8, which needs 8 GB of memory and 10 GB of disk. The memory is the peak, output included."""
+    """N = 10^8, which needs 7 GB of memory and 10 GB of disk. The memory is the peak, output included."""
     model: dict[str, Any] = {"density": 2, "eta": 5}
     for count in (1, 2):
         small = statistics.median(timed(10, 100, count, n=2**20, **model)["ns"] for _ in range(repeats))

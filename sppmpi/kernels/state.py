@@ -25,7 +25,8 @@ X, Y, HEADING, ID = range(CORE_COLUMNS)
 Records = NDArray[np.int64]
 Integers = NDArray[np.int64]
 Indices = NDArray[np.int32]  # of particles or of cells
-IdType = Literal["int32", "int64"]  # ids are held in the narrower one where they fit
+IdType = Literal["int32", "int64"]
+_NARROW_IDS = 2**31
 
 
 class Particles(NamedTuple):
@@ -39,6 +40,11 @@ class Particles(NamedTuple):
 
     def columns(self) -> list[NDArray[Any]]:
         return [self.x, self.y, self.heading, self.id, *self.extra]
+
+
+def id_type_for(most_particles: int, is_unwrapped: bool) -> IdType:
+    """The narrower one where it fits. An unwrapped run keeps its counts of crossings in the same word."""
+    return "int64" if is_unwrapped or most_particles > _NARROW_IDS else "int32"
 
 
 def allocate(capacity: int, width: int = CORE_COLUMNS, id_type: IdType = "int64") -> Particles:

@@ -15,12 +15,12 @@ from ..kernels.state import (
     PADDING,
     PIECE,
     RADIUS,
-    IdType,
     Indices,
     Integers,
     Particles,
     Records,
     allocate,
+    id_type_for,
     no_records,
     put,
 )
@@ -32,7 +32,6 @@ from .partition import Partition
 from .team import Team
 
 _STEPS_PER_TUNING = 50
-_NARROW_IDS = 2**31
 ONLY_A_SORT = Stretch(0, 0, 0, np.zeros((0, HARMONIC_SUMS), np.int64))
 
 
@@ -52,8 +51,7 @@ class Domain:
         """
         self.team, self.box, self.images, self.width, self.closed = team, box, images, width, closed
         self._held_width = width = width - bool(images)
-        above_all_ids = (expected_count + 1) * team.size
-        self.id_type: IdType = "int64" if images or above_all_ids > _NARROW_IDS else "int32"
+        self.id_type = id_type_for((expected_count + 1) * team.size, bool(images))
         self.partition = Partition(box, team.size)
         self.exchange = Exchange(team, message_width(width, self.id_type))
         self._longest_move = 0.0

@@ -6,14 +6,15 @@ from typing import Any
 
 from ..errors import InputError
 from ..kernels.columns import columns_of
+from ..kernels.state import id_type_for
 from ..parallel.memory import require_memory
 from ..parallel.team import Team
 from ..parameters.model import closed_axes
 from ..parameters.schedule import default_field_bins
 
 MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
-_BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 76, 120, 200, 16
-_BYTES_FOR_CLUSTERS, _BYTES_FOR_NEAREST, _BYTES_PER_ANSWER = 24, 70, 56
+_BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 62, 120, 200, 16
+_BYTES_FOR_WIDE_IDS, _BYTES_FOR_CLUSTERS, _BYTES_FOR_NEAREST, _BYTES_PER_ANSWER = 10, 24, 70, 56
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 40, 240  # of the fields: summed, and on their way into both files
 _BYTES_FOR_THE_REST = 1e8
 
@@ -37,6 +38,8 @@ def bytes_needed(parameters: Mapping[str, Any], ranks: int) -> tuple[float, floa
     """By each of these ranks, and by the first one in addition."""
     (count, ghosts), rows = _counts(parameters, ranks), parameters["box"][1] / parameters["radius"]
     needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / rows * _BYTES_PER_ROW_ENTRY
+    if id_type_for(parameters["n"] + ranks, bool(parameters.get("unwrapped"))) == "int64":
+        needed += count * _BYTES_FOR_WIDE_IDS
     needed += (count + 2 * ghosts) * len(columns_of(parameters)) * _BYTES_PER_COLUMN
     needed += (count + ghosts) * _BYTES_FOR_CLUSTERS * bool(parameters.get("cluster_every"))
     if parameters.get("neighbours"):

@@ -33,7 +33,7 @@ def test_t_after_many_steps(step, dt):
 
 
 def test_the_highest_ids(monkeypatch):
-    monkeypatch.setattr("sppmpi.parallel.domain._NARROW_IDS", 0)  # as in a run that has so many particles
+    monkeypatch.setattr("sppmpi.kernels.state._NARROW_IDS", 0)  # as in a run that has so many particles
     rule = "a = id; b = id % 2; c = sum(id_j - id); d = sum(id_j > id)"
     simulation = Simulation(n=100, box=6, rule=rule, setup="a=0; b=0; c=0; d=0", seed=1)
     records = simulation._records()
