@@ -1,6 +1,7 @@
 """The failures that users should see as a message, not as a traceback."""
 
-import difflib
+import os
+import re
 import sys
 from collections.abc import Callable, Iterable
 
@@ -31,9 +32,40 @@ def warn(message: str) -> None:
     print(f"sppmpi: warning: {message}", file=sys.stderr, flush=True)
 
 
+# Each has a meaning of its own, although it is one letter from some other name.
+_NO_SLIPS = re.compile(
+    r"(sin|cos|tan)h?|cot|expm|sig|sign|sinc|erf|mix|mod|mode|modes|movie|step|time|seed|role|rate|raise|radian|"
+    r"mass|meta|mu|nu|xi|phi|psi|chi|rho|tau|pe|ex|ey|nx|ny|np|ds|dv|dr|dz|di|do|mid|var|total|turns|tilt|wells?"
+)
+
+
+def _is_a_slip(word: str, name: str) -> bool:
+    """Tell whether one letter is missing, added, wrong or out of turn, where that leaves the meaning plain."""
+    start = len(os.path.commonprefix([word, name]))
+    end = len(os.path.commonprefix([word[start:][::-1], name[start:][::-1]]))
+    typed, meant = word[start : len(word) - end], name[start : len(name) - end]
+    is_in_a_subscript = any(re.fullmatch(r".*_[^_]{1,2}", one) and start > one.rindex("_") for one in (word, name))
+    if is_in_a_subscript or any(map(str.isdigit, typed + meant)):  # D_r is not D_t, and J1 is not J2
+        return (word[start - 1 :], name[start - 1 :]) == ("_k", "_j")  # both stand for a neighbour
+    if len(typed) == 2 and typed == meant[::-1]:
+        return len(name) > 2
+    least_length = 4 if typed and meant else 3
+    return start > 0 and max(len(typed), len(meant)) == 1 and len(name) >= least_length
+
+
 def suggestion(word: str, known: Iterable[str], spell: Callable[[str], str] = str) -> str:
-    close = difflib.get_close_matches(word, list(known), n=1, cutoff=0.55)
-    return f"; did you mean {spell(close[0])}?" if close else ""
+    """Ask whether one of the known names was meant, but only if the word is a slip of typing for that one alone."""
+    known, plain = list(dict.fromkeys(known)), word.lower().replace("-", "_")
+    # Case tells short symbols apart, as it does Dt and dt.
+    fold: Callable[[str], str] = str.lower if len(word) > 2 else str
+    slips = [name for name in known if not _NO_SLIPS.fullmatch(plain) and _is_a_slip(plain, name.lower())]
+    close = (
+        [name for name in known if name == word]
+        or [name for name in known if re.sub("[-_]", "", fold(name)) == re.sub("[-_]", "", fold(word))]
+        or [name for name in slips if len(name) > len(word)]  # a missing letter is the commonest slip
+        or slips
+    )
+    return f"; did you mean {spell(close[0])}?" if len(close) == 1 else ""
 
 
 def describe(error: OSError) -> str:

@@ -12,10 +12,19 @@ from typing import Any, NoReturn
 
 from ..errors import InputError, warn
 from ..parallel.team import Team
+from ..parameters.advice import ABOUT_DT
 from ..parameters.config import read_config
 from ..parameters.kinetic import KINETIC_NAMES
 from ..parameters.model import PARTICLE_NAMES, without_defaults
-from ..parameters.options import OPTIONS, canonical, flag, read_value, unknown_name, with_canonical_names
+from ..parameters.options import (
+    OPTIONS,
+    canonical,
+    could_be_a_constant,
+    flag,
+    read_value,
+    unknown_name,
+    with_canonical_names,
+)
 
 
 class HelpShown(Exception):
@@ -63,8 +72,10 @@ class Parser(argparse.ArgumentParser):
             is_flag = re.fullmatch(r"-(?!o)-?[A-Za-z][\w-]*", name) and not self._negative_number_matcher.match(name)
             if is_flag and name not in self._option_string_actions:
                 has_formulas = "set" in known and {"--model", "--rule"} & {word.partition("=")[0] for word in words}
-                advice = f". For a constant, write --set {name.lstrip('-')}=VALUE" if has_formulas else ""
-                raise InputError(unknown_name(name, known, as_flag=True) + advice)
+                advice = f". For a constant, write --set {name.lstrip('-')}=VALUE"
+                advice *= bool(has_formulas) and could_be_a_constant(name)
+                values = [one.partition("=")[2] if one.startswith("-") else one for one in words]
+                raise InputError(unknown_name(name, known, as_flag=True, beside=values) + advice)
         return self.parse_args(words)
 
     def print_help(self, file: Any = None) -> None:
@@ -117,6 +128,8 @@ def _from_file(team: Team, arguments: argparse.Namespace, is_shared: bool) -> di
     ]
     if foreign and team.is_root:
         warn(f"this command does not use {', '.join(foreign)} from {arguments.config}")
+    if "Dt" in from_file and team.is_root:
+        warn(ABOUT_DT)
     try:
         return with_canonical_names({key: from_file[key] for key in from_file if key not in foreign}, names)
     except InputError as error:

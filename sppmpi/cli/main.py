@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from .. import signals
 from ..errors import InputError, SppmpiError, describe, suggestion
 from ..parallel import launcher
+from ..parameters.advice import advice_on
 from ..version import __version__
 
 STARTED = time.monotonic()
@@ -49,7 +50,8 @@ def _dispatch(words: Sequence[str], is_root: bool) -> int:
     if not words:
         raise InputError(f"give a command\n{_usage()}")
     if words[0] not in COMMANDS:
-        raise InputError(f"unknown command {words[0]}{suggestion(words[0], COMMANDS) or '; see sppmpi --help'}")
+        advice = advice_on(words[0].partition("=")[0]) or "see sppmpi --help"
+        raise InputError(f"unknown command {words[0]}{suggestion(words[0], COMMANDS) or f'; {advice}'}")
     from .arguments import HelpShown, Parser
 
     module_name, summary, _ = COMMANDS[words[0]]

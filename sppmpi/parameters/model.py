@@ -121,8 +121,8 @@ def make_model(options: Mapping[str, Any]) -> Model:
 
 def check_constant_names(names: Collection[str]) -> None:
     for name in names:
-        if canonical(name) in SWEEP_NAMES:
-            raise InputError(f"the constant {name} would hide the parameter {canonical(name)}; set that, or rename it")
+        if name in SWEEP_NAMES:
+            raise InputError(f"the constant {name} would hide the parameter {name}; set that, or rename it")
         if objection := objection_to(name):
             raise InputError(f"the name of the constant {name} {objection}")
 
@@ -214,6 +214,7 @@ def check_all_is_used(model: Model) -> None:
     for name in (*model.constants, *(model.rates if model.rule else ())):
         if name not in used:
             what = f"the constant {name}" if name in model.constants else name
-            raise InputError(
-                f"no formula uses {what}{suggestion(name, used & model.changeable.keys()) or '; leave it out'}"
-            )
+            hint = suggestion(name, used & model.changeable.keys())
+            if name in model.constants and canonical(name) in SWEEP_NAMES and name != "Dt":
+                hint = f"; {canonical(name)} is a parameter, which is not given among the constants"
+            raise InputError(f"no formula uses {what}{hint or '; leave it out'}")

@@ -2,12 +2,13 @@
 
 import os
 import reprlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError, suggestion
-from ..formulas.names import CHANGEABLE
+from ..formulas.names import CHANGEABLE, OF_A_PAIR, TEXTS, names_in
 from . import shipped, values
+from .advice import SEVERAL_CORES, advice_on, usual_meaning
 from .values import choice, pair, real, whole
 
 MOST_PARTICLES = 10**12
@@ -99,10 +100,6 @@ OPTIONS = {
     "balance_threshold": Option(real(1), "rebalance when max/mean work exceeds this (1.05)"),
 }
 
-# What other codes and the paper call them.
-_OTHER_NAMES = {"rho": "density", "l": "box", "v0": "speed", "v": "speed", "epsilon": "radius", "r": "radius"}
-_OTHER_NAMES |= {"d": "diffusion", "particles": "n", "velocity": "speed", "bins": "angle_bins", "k": "neighbours"}
-
 
 def canonical(key: str) -> str:
     return key.strip().lower().replace("-", "_").replace(" ", "_")
@@ -112,13 +109,28 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def unknown_name(key: str, known: Collection[str], as_flag: bool = False) -> str:
-    name = canonical(key).lstrip("_")
+def unknown_name(key: str, known: Collection[str], as_flag: bool = False, beside: Iterable[object] = ()) -> str:
+    """Say that a name is unknown, and what to write instead. The formulas `beside` it may have it as a constant."""
+    typed, name, spell = key.lstrip("-"), canonical(key).lstrip("_"), flag if as_flag else str
+    texts = [text for text in beside if isinstance(text, str)]
+    own = set[str]().union(*map(names_in, texts + [shipped.source(one) for one in shipped.names() if one in texts]))
+    advice = SEVERAL_CORES if key == "-n" else advice_on(name) if "steps" in known or name not in OPTIONS else None
     if name in OPTIONS and name not in known:
-        return f"{key} does not apply to this command"
-    meant = _OTHER_NAMES.get(name, "")
-    hint = suggestion(meant if meant in known else name, known, flag if as_flag else str)
+        return f"{key} does not apply to this command" + f"; {advice}" * bool(advice)
+    if typed in own - {*known, *OF_A_PAIR}:
+        hint = ""
+    elif typed == "Dt":
+        hint = f"; the time step is {spell('dt')}, and a translational diffusion is a constant of a rule"
+    elif meant := usual_meaning(name):
+        hint = f"; did you mean {spell(meant)}?" * (meant in known)
+    else:
+        hint = f"; {advice}" if advice else suggestion(name if name in known else typed, known, spell)
     return f"unknown {'flag' if as_flag else 'parameter'} {key}{hint}"
+
+
+def could_be_a_constant(key: str) -> bool:
+    """Tell whether to advise giving this unknown name as a constant. Physics has short names, such as j and phi."""
+    return len(key.lstrip("-")) <= 3 or not advice_on(key)
 
 
 def read_value(name: str, value: Any, read: values.Reader | None = None) -> Any:
@@ -136,18 +148,28 @@ def read_switch(name: str, value: Any) -> bool:
     return bool(read_value(name, value, values.switch) if isinstance(value, str) and value else value)
 
 
+def refuse_as_parameters(keys: Iterable[str], constants: Collection[str]) -> None:
+    """Refuse a key such as Dt, which would set dt, where a constant has just that name."""
+    for key in keys:
+        if key in constants and key != (name := canonical(key)):
+            raise InputError(f"{key} is one of the constants, so give its value there; the parameter is spelt {name}")
+
+
 def with_canonical_names(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
     named: dict[str, Any] = {}
     for key, value in given.items():
         name = canonical(key)
         if name not in known:
             has_formulas = "constants" in known and {"model", "rule", "constants"} & {*map(canonical, given)}
-            advice = ". A formula's constant goes in constants" if has_formulas else ""
-            raise InputError(unknown_name(key, known) + advice)
+            advice = ". A formula's constant goes in constants" if has_formulas and could_be_a_constant(key) else ""
+            texts = [text for other, text in given.items() if canonical(other) in (*TEXTS, "model")]
+            raise InputError(unknown_name(key, known, beside=texts) + advice)
         if name in named:
             raise InputError(f"{name} is given twice")
         if value is not None:
             named[name] = value
+    if isinstance(named.get("constants"), Mapping):
+        refuse_as_parameters(given, named["constants"])
     return named
 
 

@@ -14,11 +14,12 @@ from .following import reader_in_sweeps
 from .layers import with_shipped_model
 from .meanfield import MEANFIELD_NAMES
 from .model import SWEEP_NAMES
-from .options import canonical, read_value, with_canonical_names
+from .options import canonical, read_value, refuse_as_parameters, with_canonical_names
 from .varied import MOST_POINTS, Varied
 
 # These change no result, so a later job may change them.
 ARRANGEMENTS = ("replicas", "ranks_per_point", "walltime", "checkpoint_every", "balance_every", "balance_threshold")
+_PARTS = ("fixed", "vary", "cases")
 NAMES = {
     "meanfield": (*MEANFIELD_NAMES, "walltime"),
     "particles": SWEEP_NAMES,
@@ -118,9 +119,7 @@ def read_study_file(path: Path) -> dict[str, Any]:
 
 def make_study(description: Mapping[str, Any], changes: Mapping[str, Any]) -> Study:
     """Parameters at the top level count as fixed. `changes` override the fixed ones."""
-    top = with_canonical_names(
-        description, ("kind", "fixed", "vary", "cases", *NAMES["meanfield"], *NAMES["particles"])
-    )
+    top = with_canonical_names(description, ("kind", *_PARTS, *NAMES["meanfield"], *NAMES["particles"]))
     if "kind" not in top:
         raise InputError('a sweep needs kind = "meanfield" or kind = "particles"')
     kind = read_value("kind", top.pop("kind"), values.choice(*NAMES))
@@ -135,6 +134,8 @@ def make_study(description: Mapping[str, Any], changes: Mapping[str, Any]) -> St
     varied = Varied([tables["vary"], *tables["cases"]], NAMES[kind], [fixed, loose, overrides])
     vary, cases = varied.vary(tables["vary"]), varied.cases(tables["cases"])
     _refuse_twice(fixed, loose, overrides, vary, cases)
+    declared = (layer.get("constants", ()) for layer in (fixed, loose, overrides))
+    refuse_as_parameters([*description, *tables["fixed"], *changes], {*vary}.union(*cases, *declared))
     fixed |= loose
     if "constants" in fixed and "constants" in overrides:
         overrides["constants"] = fixed["constants"] | overrides["constants"]
@@ -147,6 +148,13 @@ def make_study(description: Mapping[str, Any], changes: Mapping[str, Any]) -> St
     if not all(isinstance(init, str) for init in study.values_of("init")):
         raise InputError("in a sweep, init must be random, aligned or a path")
     return study
+
+
+def takes_dt_for_the_step(description: Mapping[str, Any], changes: Mapping[str, Any], study: Study) -> bool:
+    """Tell whether a key Dt, which could be meant as a diffusion constant, has set the time step."""
+    parts = {canonical(key): value or () for key, value in description.items() if canonical(key) in _PARTS}
+    tables = (description, changes, parts.get("fixed", ()), parts.get("vary", ()), *parts.get("cases", ()))
+    return any("Dt" in table for table in tables) and "Dt" not in study.varied_names
 
 
 def _read_fixed(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:

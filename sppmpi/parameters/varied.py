@@ -1,6 +1,7 @@
 """Reading what a sweep varies: [vary], and [[cases]]."""
 
 import json
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -26,6 +27,21 @@ def _constants_in(layers: Iterable[Mapping[str, Any]]) -> set[str]:
     return names
 
 
+def _texts_in(given: Any) -> list[str]:
+    if isinstance(given, list | tuple) or getattr(given, "ndim", 0):
+        return [text for one in given for text in _texts_in(one)]
+    return [given] if isinstance(given, str) else []
+
+
+def _constants_of(layers: Iterable[Mapping[str, Any]]) -> set[str]:
+    """Find the names that can only be constants: those that are given, and those that a text uses and never assigns."""
+    layers = list(layers)
+    texts = [text for layer in layers for text in pick(layer, TEXTS).values()]
+    assigned = set[str]().union(*(names_in(name) for text in texts for name in re.findall(r"(\w+)\s*=(?!=)", text)))
+    used = set[str]().union(*map(names_in, texts))
+    return (used - assigned).union(*(layer.get("constants", ()) for layer in layers))
+
+
 class Varied:
     """A constant stands in these tables by its own name, or in a table `constants`."""
 
@@ -33,11 +49,15 @@ class Varied:
         self, tables: Iterable[Mapping[str, Any]], known: Collection[str], fixed: list[dict[str, Any]]
     ) -> None:
         texts = {
-            str(given) for table in tables for key, given in table.items() if canonical(key) in (*TEXTS, *CHANGEABLE)
+            text
+            for table in tables
+            for key, given in table.items()
+            if canonical(key) in (*TEXTS, *CHANGEABLE)
+            for text in _texts_in(given)
         }
-        self._constants = (
-            _constants_in([*fixed, *({"rule": text} for text in texts)]) if "constants" in known else set()
-        )
+        layers = [*fixed, *({"rule": text} for text in texts)] if "constants" in known else []
+        # Parameters may be written in any case, but a formula's own Dt or N is not dt or n.
+        self._constants, self._own = _constants_in(layers), _constants_of(layers) - {*known}
         self._known, self._has_a_start = known, any("init" in layer for layer in fixed)
 
     def _entries(self, table: Mapping[str, Any], place: str) -> Iterator[tuple[str, Any, bool]]:
@@ -48,10 +68,10 @@ class Varied:
                 if not isinstance(given, Mapping):
                     raise InputError(f"to vary a constant, list its values under its own name in {place}")
                 for name in given:
-                    if canonical(name) in known:
+                    if name in known:
                         raise InputError(f"{name} is a parameter, not a constant; list it in {place} itself")
                     yield normalised(name), given[name], True
-            elif canonical(key) in known:
+            elif canonical(key) in known and key not in self._own:
                 yield from [(canonical(key), given, False)] * (given is not None)
             elif normalised(key) in self._constants:
                 yield normalised(key), given, True

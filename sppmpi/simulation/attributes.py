@@ -47,7 +47,8 @@ class Attributes:
         constants = self._system.parameters.get("constants", {})
         if name == "constants" and constants:
             return self.set(constants=value)
-        if meant := [constant for constant in constants if constant.lower() == name.lower() and constant != name]:
+        meant = [constant for constant in constants if constant.lower() == name.lower() and constant != name]
+        if meant and name not in self._system.names:
             raise InputError(f"there is no constant {name}; did you mean {meant[0]}?")
         if canonical(name) in NEWER_NAMES:
             if could_be_value(canonical(name), value) and not self._has_already(canonical(name), value):

@@ -13,6 +13,7 @@ import threadpoolctl
 from ..errors import InputError, Unresolved
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
+from ..parameters.advice import ABOUT_DT
 from ..parameters.history import History
 from ..parameters.options import MOST_STEPS, read_options, read_switch, read_value
 from ..parameters.schedule import CHANGEABLE_ON_RESUME
@@ -59,6 +60,8 @@ class Evolution(Views):
             comparable = options | {"output": path and str(path), "overwrite": overwrite}
             comparable |= {"init": identify(options)} if team.size > 1 and "init" in options else {}
         require_same(team, comparable)
+        if "Dt" in parameters:
+            self._system.warn(ABOUT_DT)
         if output is not None:
             team.on_root(lambda: refuse_existing(Path(output), overwrite))
             team.on_root(lambda: refuse_start_inside(Path(output), options.get("init")))

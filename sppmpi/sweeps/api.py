@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, overload
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
+from ..parameters.advice import ABOUT_DT
 from ..parameters.options import read_switch
 from ..parameters.plan import MOST_AT_ONCE
-from ..parameters.study import make_study, read_study_file
+from ..parameters.study import make_study, read_study_file, takes_dt_for_the_step
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
 from ..storage.sweeps.reader import Sweep, UnreadSweep
@@ -42,6 +43,8 @@ def prepare_job(
     require_same(
         team, checked.fixed | checked.vary | checked.arrangements | where | {"the order of [vary]": list(checked.vary)}
     )
+    if team.is_root and takes_dt_for_the_step(study, changes, checked):
+        warn(ABOUT_DT)
     checked.fixed["seed"] = team.broadcast(checked.fixed["seed"])
     if shard and not 0 <= shard[0] < shard[1]:
         raise InputError(f"shard = {shard[0]}/{shard[1]}: the first number runs from 0 to one less than the second")

@@ -107,7 +107,8 @@ class Run:
     def series(self, name: str) -> Series:
         """One of `observables` over time."""
         if name not in self.observables:
-            raise InputError(f"{self.path} has no observable {name}{suggestion(name, self.observables)}")
+            hint = suggestion(name, self.observables) or f"; it has {', '.join(self.observables) or 'none'}"
+            raise InputError(f"{self.path} has no observable {name}{hint}")
         element = f"observables/{name}"
         steps = self._steps(element)
         values = self._read(lambda source: source.values(element, 0, len(steps)))

@@ -180,7 +180,8 @@ class Sweep:
         name = f"{self.table['alignment'][row]}_order" if name == "order" else name
         known = {one.removesuffix("/value"): one for one in self._source.series_names if not one.endswith("/step")}
         if not (source := known.get("nematic_order" if name == "s_lc" else name)):
-            raise InputError(f"{self.path} has no series {name}{suggestion(name, known)}")
+            hint = suggestion(name, known) or f"; it has {', '.join(self.series_names) or 'none'}"
+            raise InputError(f"{self.path} has no series {name}{hint}")
         steps, values = self._source.series(range(len(self.table["key"]))[row], source)
         return Series(steps, steps * self.table["dt"][row], 0.25 + 0.75 * values if name == "s_lc" else values)
 
