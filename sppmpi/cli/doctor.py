@@ -11,10 +11,11 @@ from typing import Any
 
 import psutil
 
-from ..kernels.cache import cache_folder
+from ..kernels.cache import cache_folder, lack_of_a_folder, lack_of_room
 from ..kernels.cpu import vector_unit
-from ..parallel.launcher import ALONE, is_alone, launched_ranks, launcher_problem, mpi, srun_plugin
+from ..parallel.launcher import launched_ranks, launcher_problem, mpi, srun_plugin
 from ..parallel.team import Team
+from ..rank import ALONE, is_alone
 from ..version import __version__
 from .arguments import Parser, report
 
@@ -84,8 +85,8 @@ def main(arguments: argparse.Namespace) -> int:
     _check_hdf5(facts, problems, advice)
     facts |= {"vector_unit": vector_unit(), "cores": psutil.cpu_count(), "kernel_cache": str(cache_folder() or "none")}
     facts["available_memory_gb"] = round(psutil.virtual_memory().available / 1e9, 1)
-    if cache_folder() is None:
-        advice.append("no cache folder is writable, so every run compiles its kernels; set NUMBA_CACHE_DIR")
+    problems += filter(None, dict.fromkeys(team.everyones(lack_of_room())))  # each node may have folders of its own
+    advice += filter(None, dict.fromkeys(team.everyones(lack_of_a_folder())))
     if team.ranks_on_this_node > (facts["cores"] or team.size):
         advice.append("this node has more ranks than cores, which is slow")
     if team.size > 1 or launched_ranks()[0] == 0:

@@ -9,14 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import SppmpiError
-
-ALONE = "SPPMPI_ALONE"  # in the environment: this process takes no notice of any launcher
-# An outer launcher's variables are inherited, so those that can be inner come first.
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
-
-
-def is_alone() -> bool:
-    return os.environ.get(ALONE, "").strip().lower() not in ("", "0", "false", "no")
+from ..rank import ALONE, is_alone, is_first
 
 
 def keep_mpi_from_starting() -> None:
@@ -67,8 +60,7 @@ def mpi() -> Any:
 
 def does_the_work_of_all() -> bool:
     """Without MPI: whether this is the first process that a launcher started, or one that a person typed."""
-    rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0")
-    return rank == "0" or is_alone() or os.isatty(0)
+    return is_first() or os.isatty(0)
 
 
 def launched_ranks() -> tuple[int, int]:

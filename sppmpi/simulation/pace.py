@@ -1,16 +1,17 @@
 """Decisions that depend on the clock or on signals, taken so that all ranks agree."""
 
-import contextlib
 import functools
 import math
 import os
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
 
 from .. import signals
+from ..nfs import forget_misses
 from ..parallel.team import Team
 
 _BATCH_SECONDS = 0.1  # between two meetings of all ranks
@@ -33,9 +34,7 @@ def _end_of_the_job() -> float:
 
 
 def _has_appeared(path: str) -> bool:
-    """NFS remembers for a minute that a file was missing, unless its folder is opened."""
-    with contextlib.suppress(OSError):
-        os.close(os.open(os.path.dirname(path) or ".", os.O_RDONLY))
+    forget_misses(Path(path).parent)
     return os.path.exists(path)
 
 
