@@ -10,7 +10,7 @@
 set -euo pipefail
 
 strong=${1:-16000000} per_rank=${2:-1000000} steps=${3:-200}
-most=${RANKS:-${SLURM_NTASKS:-$(nproc)}}
+most=${RANKS:-${SLURM_NTASKS:-$(sppmpi doctor | awk '$1 == "cores" { print $2 }' || true)}}
 launch=(mpirun)
 if [ -n "${SLURM_JOB_ID:-}" ]; then
     plugin=$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }') || true

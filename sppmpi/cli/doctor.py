@@ -83,12 +83,13 @@ def main(arguments: argparse.Namespace) -> int:
     facts |= {name: importlib.metadata.version(name) for name in ("numpy", "numba", "mpi4py")}
     _check_mpi(facts, problems, advice)
     _check_hdf5(facts, problems, advice)
-    facts |= {"vector_unit": vector_unit(), "cores": psutil.cpu_count(), "kernel_cache": str(cache_folder() or "none")}
+    facts |= {"vector_unit": vector_unit(), "cores": team.cores_on_this_node}
+    facts["kernel_cache"] = str(cache_folder() or "none")
     facts["available_memory_gb"] = round(psutil.virtual_memory().available / 1e9, 1)
     problems += filter(None, dict.fromkeys(team.everyones(lack_of_room())))  # each node may have folders of its own
     advice += filter(None, dict.fromkeys(team.everyones(lack_of_a_folder())))
-    if team.ranks_on_this_node > (facts["cores"] or team.size):
-        advice.append("this node has more ranks than cores, which is slow")
+    if team.total(team.is_crowded):
+        advice.append("a node has more ranks than cores that they may use, which is slow")
     if team.size > 1 or launched_ranks()[0] == 0:
         if arguments.json:
             report(team, arguments, facts | {"problems": problems, "advice": advice})

@@ -3,27 +3,21 @@
 import contextlib
 import resource
 from collections.abc import Iterator
-from pathlib import Path
 
 import psutil
 
 from ..errors import InputError
+from .control_groups import control_groups
 from .team import Team
 
 
 def _control_group_room() -> Iterator[int]:
-    """SLURM and containers set their limits here. The file cache can be reclaimed, so it counts as room."""
-    with contextlib.suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers not in ("", "memory"):
-                continue
-            limit, used = ("memory.limit_in_bytes", "total_rss") if controllers else ("memory.max", "anon")
-            for group in (Path(name), *Path(name).parents):
-                folder = Path("/sys/fs/cgroup", controllers, group.relative_to("/"))
-                with contextlib.suppress(OSError, ValueError, KeyError):
-                    usage = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
-                    yield int((folder / limit).read_text()) - int(usage[used])
+    """The file cache can be reclaimed, so it counts as room."""
+    for folder, is_version_1 in control_groups("memory"):
+        limit, used = ("memory.limit_in_bytes", "total_rss") if is_version_1 else ("memory.max", "anon")
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            usage = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
+            yield int((folder / limit).read_text()) - int(usage[used])
 
 
 def room_for(ranks: int) -> int:

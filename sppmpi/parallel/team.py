@@ -3,7 +3,6 @@
 import contextlib
 import enum
 import functools
-import os
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, SppmpiError, describe
+from .cores import are_crowded, count_cores, own_allowance
 from .launcher import abort, abort_on_uncaught_exceptions, launcher_problem, mpi
 
 T = TypeVar("T")
@@ -49,15 +49,16 @@ class Team:
         self.rank: int = comm.rank if comm is not None else 0
         self.size: int = comm.size if comm is not None else 1
         self._comm: Any = None
-        self.ranks_on_this_node = 1
+        here = [own_allowance()]
         if self.size > 1:
             self._comm, self._failures = _private_copies(comm)
             abort_on_uncaught_exceptions()
             node = self.comm.Split_type(mpi().COMM_TYPE_SHARED)
-            self.ranks_on_this_node = node.size
+            here = node.allgather(here[0])
             node.Free()
+        self.ranks_on_this_node, self.cores_on_this_node = len(here), count_cores(here)
         # MPI waits by spinning, which starves the very rank it waits for if they share a core.
-        self.is_crowded = self.ranks_on_this_node > (os.cpu_count() or 1)
+        self.is_crowded = are_crowded(here)
 
     @staticmethod
     def of(comm: Any) -> "Team":
