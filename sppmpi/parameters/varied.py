@@ -28,7 +28,7 @@ def _constants_in(layers: Iterable[Mapping[str, Any]]) -> set[str]:
 
 
 def _texts_in(given: Any) -> list[str]:
-    if isinstance(given, list | tuple) or getattr(given, "ndim", 0):
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
         return [text for one in given for text in _texts_in(one)]
     return [given] if isinstance(given, str) else []
 
