@@ -28,14 +28,12 @@ def reader_in_sweeps(name: str, known: Collection[str]) -> values.Reader:
     read_plain = reader_of(name, known)
 
     def read(value: Any) -> Any:
-        try:
+        parts = list(value) if OPTIONS[name].is_pair and isinstance(value, list | tuple) else [value]
+        words = {word.lower() for part in parts for word in names_in(part)}
+        if len(parts) > 2 or words <= {"inf", "nan", values.AUTO}:
             return read_plain(value)
-        except ValueError:
-            parts = list(value) if OPTIONS[name].is_pair and isinstance(value, list | tuple) else [value]
-            if len(parts) > 2 or not any(names_in(part) - {"inf", "nan"} for part in parts):
-                raise
-            parts = [values.constant(part) for part in parts]
-            return tuple(parts) if len(parts) == 2 else parts[0]
+        parts = [values.constant(part) for part in parts]
+        return tuple(parts) if len(parts) == 2 else parts[0]
 
     return read if name in NUMBERS else read_plain
 

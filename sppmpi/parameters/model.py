@@ -16,6 +16,7 @@ SMALLEST_CHANGE = 1e-6  # in radii or radians a step: integer positions and head
 HARMONICS = {"polar": 1, "nematic": 2}
 FORMULA_NAMES = (*TEXTS, "constants")
 _IF_SET = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"}  # with the word for not being set
+_ROUNDED_TURN = 6.28318530718  # what the arithmetic 2*pi comes to
 _COARSEST_STEP = 1e3  # for a rate × dt
 _DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
 
@@ -142,7 +143,7 @@ def check_dynamics(options: Mapping[str, Any], continuous: bool) -> None:
         return
     refuse_unused(options, _CONTINUOUS_ONLY, "discrete dynamics (for it, set dynamics = continuous)")
     eta = options.get("eta", 0)
-    if not isinstance(eta, str) and eta > 2 * math.pi:
+    if not isinstance(eta, str) and eta > _ROUNDED_TURN:
         raise InputError(f"eta = {eta:.10g} is above 2π = {2 * math.pi:.10g}, the largest noise strength")
 
 

@@ -47,6 +47,12 @@ class Study:
     def varied_names(self) -> list[str]:
         return list(dict.fromkeys(itertools.chain(*self.cases, self.vary)))
 
+    @property
+    def constant_names(self) -> list[str]:
+        layers = (self.fixed, *(start.inherited for start in self.starts.values()))
+        varied = (name for name in self.varied_names if name not in NAMES[self.kind])
+        return list(dict.fromkeys(itertools.chain(*(layer.get("constants", ()) for layer in layers), varied)))
+
     def values_of(self, name: str, default: Any = None) -> list[Any]:
         """All that are given for it. `default` stands for points that have none."""
         given = self.vary.get(name) or [(self.fixed | case).get(name, default) for case in self.cases or [{}]]

@@ -8,19 +8,25 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..errors import suggestion
+from ..errors import InputError, suggestion
+from ..formulas.arithmetic import calculated
 from ..formulas.names import MOST_CONSTANTS, normalised
 
 Reader = Callable[[Any], Any]
 AUTO = "auto"
-_NO_NUMBER = "must be a number"
+_EXACT_BELOW = 10**12  # arithmetic is rounded to twelve digits
+
+
+class _NoNumber(ValueError):
+    def __init__(self) -> None:
+        super().__init__("must be a number")
 
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _exact_number(value: Any) -> decimal.Decimal:
+def _written_number(value: Any) -> decimal.Decimal:
     value = _plain(value)
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*\d(,\d+)+\s*", value):
         raise ValueError("must be written with a decimal point and no commas")
@@ -29,10 +35,23 @@ def _exact_number(value: Any) -> decimal.Decimal:
             raise decimal.InvalidOperation
         number = decimal.Decimal(str(value).replace("\N{MINUS SIGN}", "-"))
     except decimal.InvalidOperation:
-        raise ValueError(_NO_NUMBER) from None
+        raise _NoNumber from None
     if not number.is_finite() or not math.isfinite(float(number)):
         raise ValueError("must be a finite number")
     return number
+
+
+def _exact_number(value: Any) -> decimal.Decimal:
+    """Read a number, or work out arithmetic such as 1/3 or 2*pi."""
+    try:
+        return _written_number(value)
+    except _NoNumber:
+        if not isinstance(value, str):
+            raise
+    try:
+        return _written_number(calculated("the value", value, (), dict[str, float]().__getitem__))
+    except (InputError, KeyError):
+        raise _NoNumber from None
 
 
 def real(least: float = -math.inf, most: float = math.inf, *, positive: bool = False) -> Reader:
@@ -58,6 +77,8 @@ def whole(least: int, most: int) -> Reader:
             raise ValueError("must not be negative" if least == 0 else f"must be at least {least}")
         if number > most:
             raise ValueError(f"must be at most {most}")
+        if abs(number) > _EXACT_BELOW:
+            _written_number(value)
         return int(number)
 
     return read
@@ -103,7 +124,11 @@ def pair(read_one: Reader) -> Reader:
 
     def read(value: Any) -> tuple[Any, Any]:
         value = _plain(value)
-        parts = value.split() if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+        if isinstance(value, str):
+            value = re.sub(r"\s*([*/])\s*", r"\1", value).split()
+        parts = value if isinstance(value, list | tuple) else [value]
+        if len(parts) == 1 and re.fullmatch(r"[\d.]+\*[\d.]+", str(parts[0])):
+            raise ValueError("could be a product or two sides; give one number, or two")
         if len(parts) not in (1, 2):
             raise ValueError("must be one number or two")
         return read_one(parts[0]), read_one(parts[-1])
@@ -113,7 +138,7 @@ def pair(read_one: Reader) -> Reader:
 
 def seed(value: Any) -> int:
     """Any 64 bits. A negative number names the same bits, as TOML's integers are signed."""
-    number: int = whole(-(2**63), 2**64 - 1)(value)
+    number: int = whole(-(2**63), 2**64 - 1)(_written_number(value))
     return number % 2**64
 
 
@@ -155,9 +180,9 @@ def or_formula(read_number: Reader) -> Reader:
 
     def read(value: Any) -> Any:
         try:
-            return read_number(value)
-        except ValueError as error:
-            if isinstance(value, str) and value.strip() and str(error) == _NO_NUMBER:
+            return read_number(_written_number(value))
+        except _NoNumber:
+            if isinstance(value, str) and value.strip():
                 return value.strip()
             raise
 

@@ -11,6 +11,7 @@ from ..analysis.api import analyze_run, read_burn_in
 from ..analysis.report import Report
 from ..errors import InputError, suggestion, warn
 from ..parameters.options import read_switch, read_value
+from ..parameters.steady import with_numbers
 from ..parameters.values import choice, whole
 from ..parameters.wording import model_in_words
 from ..storage import results
@@ -55,7 +56,7 @@ class _Album:
             self.caption, self._notes = sweeps.caption(result), [f"{result.shortfall}."] * bool(result.shortfall)
             self._of_a_frame: dict[str, Maker] = {}
             return
-        self.caption, self._notes = model_in_words(result.parameters), self._cautions(result)
+        self.caption, self._notes = model_in_words(with_numbers(result.parameters)), self._cautions(result)
         self._of_a_frame = snapshot.makers(result, self._step_of(result, frame), self.color)
 
     @staticmethod

@@ -38,7 +38,6 @@ def draw_mean_field(
 def has_a_theory(sweep: Sweep) -> bool:
     """The mean field is that of a built-in rule whose parameters stay as they are, in time and along a curve."""
     is_typed = any(sweep.table[name].dtype.kind == "U" for name in ("rule", *CHANGEABLE) if name in sweep.table)
-    follows = any(
-        isinstance(value, str) for value in pick(sweep.parameters, ("density", "radius", *CHANGEABLE)).values()
-    )
+    fixed = pick(sweep.parameters, ("density", "radius", *CHANGEABLE))
+    follows = any(isinstance(value, str) and name not in sweep.common for name, value in fixed.items())
     return sweep.of == "particles" and not (is_typed or follows or "last_change" in sweep.table)

@@ -27,10 +27,12 @@ def caption(sweep: Sweep) -> str:
     formulas = {name: value for name, value in pick(sweep.parameters, MODEL_WORDS).items() if isinstance(value, str)}
     shared = sweep.common
     sides = {"box": (shared["box"], shared["box_y"])} if shared.keys() >= {"box", "box_y"} else {}
-    shared = {name: value for name, value in shared.items() if name != "box"} | sides | formulas
+    shared = {name: value for name, value in shared.items() if name != "box"} | sides
+    shared = formulas | shared
     constants = {name: value for name, value in sweep.parameters.get("constants", {}).items() if name in sweep.table}
     words = model_in_words(
-        shared | {"constants": {name: constants[name] for name in constants if name not in sweep.varied}}
+        shared
+        | {"constants": {name: shared.get(name, constants[name]) for name in constants if name not in sweep.varied}}
     )
     return (
         f"mean field, {words}"

@@ -9,6 +9,7 @@ from ..formulas.names import CHANGEABLE
 from ..parallel.team import Team
 from ..parameters.history import changed
 from ..parameters.options import canonical
+from ..parameters.steady import with_numbers
 from .assignments import NEWER_NAMES, ParameterCopy, could_be_value, is_present_value, looks_like_a_parameter, refusal
 from .sinks import Sink
 from .steering import Steering
@@ -64,7 +65,7 @@ class Attributes:
 
         def __getattr__(self, name: str) -> Any:
             if "_steering" in vars(self) and (known := self._changeable_name(name)):
-                present = self._present_parameters()
+                present = with_numbers(self._present_parameters())
                 return (present | present.get("constants", {}))[known]
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 

@@ -11,6 +11,7 @@ from ..kernels.state import HEADING, ID, PIECE, Records, Units
 from ..parallel.team import Team
 from ..parameters.layers import completed
 from ..parameters.options import pick, read_options
+from ..parameters.steady import with_numbers
 from ..starts import reading
 from ..starts.source import Source, Wanted, note
 
@@ -48,7 +49,9 @@ def given_start(team: Team, options: dict[str, Any], names: tuple[str, ...]) -> 
         source = reading.read_start(team, init, Wanted.by(options))
     if "rule" not in names and (lost := " and ".join(pick(source.known, ("neighbours", "walls")))):
         note(team, f"{source.label} has {lost} set, but the kinetic equation is periodic and aligns within the radius")
-    known = source.known if "rule" in names else read_options(pick(_for_theory(source.known), names), names)
+    known = (
+        source.known if "rule" in names else read_options(pick(_for_theory(with_numbers(source.known)), names), names)
+    )
     return source, completed(options, known, source.label) | {"init": source.name}
 
 

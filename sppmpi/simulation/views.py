@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulas.names import NOT_FOR_OBSERVABLES
+from ..parameters.steady import with_numbers
 from ..parameters.wording import model_in_words
 from ..storage.labelled import Labelled, add_series, data_frame, series_columns
 from ..storage.rows import Series
@@ -30,7 +31,7 @@ class Views(Attributes):
 
     def to_xarray(self) -> Any:
         """All observables so far, along `observed`."""
-        labelled = Labelled({"kind": self._system.kind} | self._system.parameters)
+        labelled = Labelled({"kind": self._system.kind} | with_numbers(self._system.parameters))
         add_series(labelled, self._sink.observables(), self.series)
         return labelled.to_xarray()
 

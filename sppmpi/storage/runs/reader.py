@@ -16,6 +16,7 @@ from ...kernels.columns import columns_of, stored_columns
 from ...parallel.team import Team
 from ...parameters.history import Change, History
 from ...parameters.measurements import with_tables_of_their_own
+from ...parameters.steady import with_numbers
 from ...parameters.wording import model_in_words
 from ..collective import UNREADABLE, open_file
 from ..folder import SETTINGS, read_settings
@@ -184,7 +185,8 @@ class Run:
     def _labelled(self, field_steps: NDArray[np.int64]) -> Labelled:
         """With zeros, which take no memory, for the fields."""
         labelled = Labelled(
-            {"kind": self.kind, "changes": json.dumps(self.changes) if self.changes else None} | self.parameters
+            {"kind": self.kind, "changes": json.dumps(self.changes) if self.changes else None}
+            | with_numbers(self.parameters)
         )
         if len(field_steps):
             shape = self.fields().density.shape

@@ -12,6 +12,7 @@ from ...errors import InputError, suggestion
 from ...parameters.measurements import with_tables_of_their_own
 from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS
 from ...parameters.plan import Plan
+from ...parameters.steady import as_in_the_table, with_numeric_columns
 from ...parameters.study import Study, with_constants_by_name
 from ...parameters.wording import model_in_words
 from ..collective import UNREADABLE, open_file
@@ -114,15 +115,21 @@ class Sweep:
         self.cases: list[dict[str, Any]] = study.get("cases", [])
         defaults = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"} | with_constants_by_name(self.parameters)
         in_cases = {name: [case.get(name, defaults.get(name)) for case in self.cases] for name in chain(*self.cases)}
-        self._case_labels = {name: _labels(values) for name, values in in_cases.items()}
-        self._vary_labels = {name: _labels(values) for name, values in study["vary"].items()}
-        distinct = {name: list({str(value): value for value in values}.values()) for name, values in in_cases.items()}
-        self.varied: dict[str, list[Any]] = distinct | study["vary"]
         self.replicas: int = study["replicas"]
-        self.table: dict[str, NDArray[Any]] = {
-            name: np.char.decode(column, "utf-8") if column.dtype.kind == "S" else column
-            for name, column in self._source.columns.items()
-        }
+        self.table: dict[str, NDArray[Any]] = with_numeric_columns(
+            {
+                name: np.char.decode(column, "utf-8") if column.dtype.kind == "S" else column
+                for name, column in self._source.columns.items()
+            },
+            (described := Study.described_by(study)).constant_names,
+        )
+        grid = self.table, (*described.shape, self.replicas)
+        in_cases = {name: as_in_the_table(name, values, *grid, 0) for name, values in in_cases.items()}
+        vary = {name: as_in_the_table(name, study["vary"][name], *grid, k) for k, name in enumerate(study["vary"], 1)}
+        self._case_labels = {name: _labels(values) for name, values in in_cases.items()}
+        self._vary_labels = {name: _labels(values) for name, values in vary.items()}
+        distinct = {name: list({str(value): value for value in values}.values()) for name, values in in_cases.items()}
+        self.varied: dict[str, list[Any]] = distinct | vary
 
     @property
     def series_names(self) -> list[str]:
