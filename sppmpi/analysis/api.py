@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..errors import InputError
+from ..formulas.lookup import ByName
 from ..parameters.history import has_ramps
 from ..parameters.options import read_value
 from ..storage import results
@@ -68,7 +69,7 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
         raise InputError(f"burn_in = {burn_in} is past the last step, {last_step}")
     if run.kind == "kinetic":
         return _analyze_kinetic(run, burn_in, last_step)
-    report.tables["points"] = {}  # so that it comes first
+    report.tables["points"] = ByName()  # so that it comes first
     last_change = _add_ramps(report, run, burn_in)
     burn_in, is_steady = first_averaged(burn_in, last_change, last_step), not is_drifting(last_change, last_step)
     if last_change:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..formulas.lookup import ByName, as_stored
 from ..storage.files import replacing
 from ..storage.labelled import Labelled, data_frame
 from ..storage.netcdf import write_netcdf
@@ -30,20 +31,20 @@ _MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 class Report:
     """`tables[name][column]` is a sequence. A column `x_error` holds the standard error of `x`."""
 
-    tables: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    tables: dict[str, dict[str, Any]] = dataclasses.field(default_factory=ByName)
     notes: list[str] = dataclasses.field(default_factory=list)
 
     def add_row(self, table: str, /, **row: Any) -> None:
         for name, value in row.items():
-            self.tables.setdefault(table, {}).setdefault(name, []).append(value)
+            self.tables.setdefault(table, ByName()).setdefault(name, []).append(value)
 
     def note(self, text: str) -> None:
         self.notes += [text] * (text not in self.notes)
 
     def rows(self, table: str, /, **matching: Any) -> list[dict[str, Any]]:
         columns = self.tables.get(table, {})
-        rows = (dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
-        return [row for row in rows if all(row[name] == value for name, value in matching.items())]
+        rows = (ByName(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
+        return [row for row in rows if all(_is_same(row[name], value) for name, value in matching.items())]
 
     def _text(self, shows: Callable[[str, Mapping[str, Any]], bool]) -> str:
         shown = [f"{name}\n{_as_text(columns)}" for name, columns in self.tables.items() if shows(name, columns)]
@@ -77,6 +78,10 @@ class Report:
         write_netcdf(netcdf, self._labelled())
         with replacing(text) as draft:
             draft.write_text(f"{self}\n", encoding="utf-8")
+
+
+def _is_same(cell: Any, value: Any) -> bool:
+    return bool(cell == as_stored(value, [cell]))
 
 
 def _is_for_reading(table: str, columns: Mapping[str, Any]) -> bool:

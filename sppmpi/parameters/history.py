@@ -4,6 +4,7 @@ import bisect
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ..formulas.lookup import ByName
 from ..formulas.names import CHANGEABLE
 
 
@@ -40,7 +41,7 @@ class History:
         by_step: dict[int, dict[str, float | str]] = {}
         for name, steps in self._steps.items():
             for step, value in zip(steps, self._values[name], strict=True):
-                by_step.setdefault(step, {})[name] = value
+                by_step.setdefault(step, ByName())[name] = value
         return [Change(step, by_step[step]) for step in sorted(by_step)]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..formulas.arithmetic import calculated
+from ..formulas.lookup import ByName
 from ..formulas.names import CHANGEABLE
 from .values import AUTO
 
@@ -46,7 +47,7 @@ def with_numbers(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def with_numeric_columns(table: Table, constants: Collection[str]) -> dict[str, NDArray[Any]]:
     """Give a sweep's table with numbers in each column whose formulas do not depend on t."""
-    changeable, found = tuple(name for name in (*CHANGEABLE, *constants) if name in table), dict(table)
+    changeable, found = tuple(name for name in (*CHANGEABLE, *constants) if name in table), ByName(table)
     titles = {name: name for name in (*changeable, "n", "dt", "radius")} | {"Lx": "box", "Ly": "box_y"}
 
     def number(name: str, row: int) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 from ..analysis.api import analyze_run, read_burn_in
 from ..analysis.report import Report
 from ..errors import InputError, suggestion, warn
+from ..formulas.lookup import Names, as_stored
 from ..parameters.options import read_switch, read_value
 from ..parameters.steady import with_numbers
 from ..parameters.values import choice, whole
@@ -46,8 +47,9 @@ class _Album:
     def __init__(self, source: results.Source, color: str | None, frame: int | None, burn_in: int | None) -> None:
         self.result = result = results.open(source)
         self._burn_in, self._frame = read_burn_in(result, burn_in), frame
-        self.color = None if color in ("theta", "heading") else color
-        if self.color is not None and color not in (known := [] if isinstance(result, Sweep) else result.properties):
+        known = [] if isinstance(result, Sweep) else result.properties
+        self.color = None if color is None or color in ("theta", "heading") else as_stored(color, known)
+        if self.color is not None and self.color not in known:
             hint = suggestion(str(color), known) or f"; it has {', '.join(known) or 'none'}"
             raise InputError(f"color = {color}: {result.path} has no such property{hint}")
         if isinstance(result, Sweep):
@@ -88,10 +90,11 @@ class _Album:
     def names(self, wanted: str | Sequence[str] | None = None) -> list[str]:
         """Only a picture that needs it waits for the analysis."""
         chosen = [] if wanted is None else [*map(str, wanted if isinstance(wanted, list | tuple | set) else [wanted])]
-        if self._frame is not None and chosen and not self._of_a_frame.keys() & chosen:
+        if self._frame is not None and chosen and not any(name in Names(self._of_a_frame) for name in chosen):
             raise InputError(f"frame chooses the state in {' and '.join(self._of_a_frame)}, and none of those is drawn")
-        at_once = [*self._of_a_frame, *["movie"] * self._has_a_movie]
+        at_once = Names([*self._of_a_frame, *["movie"] * self._has_a_movie])
         if chosen and all(name in at_once for name in chosen):
+            chosen = [as_stored(name, at_once) for name in chosen]
             if self._burn_in is not None:
                 raise InputError(
                     f"burn_in is for averages, and {' and '.join(chosen)} has none; choose a frame instead"
@@ -103,7 +106,7 @@ class _Album:
                     f"{self.result.path} varies nothing, so it has no curves; see sppmpi analyze and sppmpi export"
                 )
             raise InputError(f"{self.result.path} has nothing to draw yet")
-        for name in chosen:
+        for name in (chosen := [as_stored(name, known) for name in chosen]):
             if name not in known:
                 raise InputError(f"{self.result.path} has no picture {name}; it has {', '.join(known)}")
         return chosen or known
@@ -133,9 +136,9 @@ def figure(
 ) -> Picture:
     """One of the pictures of `plot`, as a matplotlib figure that you can change and save. It writes nothing."""
     album = _Album(folder, color, frame, burn_in)
-    if album.names(str(picture)) == ["movie"]:
+    if (name := album.names(str(picture))[0]) == "movie":
         raise InputError('the movie is no single figure; use plot(..., picture="movie"), or choose a frame of snapshot')
-    return album.figure(picture)
+    return album.figure(name)
 
 
 def plot(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ..errors import InputError
+from ..formulas.lookup import ByName
 from ..parameters.measurements import MEASURING
 from ..parameters.model import FORMULA_NAMES, PARTICLE_NAMES
 from ..parameters.options import OPTIONS, canonical, reader_of
@@ -55,7 +56,7 @@ class _ListCopy(list[Any]):
         return list, (list(self),)
 
 
-class ParameterCopy(dict[str, Any]):
+class ParameterCopy(ByName[Any]):
     """A dict that reports changes to its owner.
 
     Changing it is a fair way to set up another simulation, so only the owner's next `run` refuses.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..formulas.names import CHANGEABLE
+from ..formulas.names import CHANGEABLE, normalised
 from ..parallel.team import Team
 from ..parameters.history import changed
 from ..parameters.options import canonical
@@ -72,7 +72,7 @@ class Attributes:
     def _changeable_name(self, name: str) -> str | None:
         if name.startswith("_") or hasattr(type(self), name) or not (timeline := self._system.timeline):
             return None
-        return next((known for known in (name, canonical(name)) if known in timeline.changeable), None)
+        return next((known for known in (normalised(name), canonical(name)) if known in timeline.changeable), None)
 
     def _present_parameters(self) -> dict[str, Any]:
         # After a kill, the history already has what the callback is about to set again at this step.

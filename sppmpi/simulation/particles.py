@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..formulas.lookup import ByName
 from ..kernels.state import ID, PIECE, Records, no_records
 from ..observers.clusters import Clusters, clusters_in
 from ..parallel import balance
@@ -118,7 +119,8 @@ class Simulation(Evolution):
     @_unless_assigned
     def properties(self) -> dict[str, NDArray[Any]]:
         """Copies of this rank's properties by name, in id order."""
-        return pick(self._system.units.extra(self._records()), [column.name for column in self._system.columns])
+        extra = self._system.units.extra(self._records())
+        return ByName(pick(extra, [column.name for column in self._system.columns]))
 
     def clusters(self) -> Clusters:
         """Each `size` that a cluster has, ascending, and the `count` of those. Pairs within the radius are joined."""

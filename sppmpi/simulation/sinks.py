@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ..errors import InputError
+from ..formulas.lookup import as_stored
 from ..parameters.history import Change
 from ..storage.rows import Rows, Series, joined
 from ..storage.runs.checkpoint import State
@@ -107,6 +108,7 @@ class Memory:
         return [name.removeprefix("observables/") for name, parts in self._rows.items() if parts]
 
     def series(self, name: str) -> Series:
+        name = as_stored(name, self.observables())
         if not (parts := self._rows.get(f"observables/{name}")):
             raise InputError(f"{name} has not been observed")
         parts[:] = (rows,) = joined(parts)

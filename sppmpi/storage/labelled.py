@@ -1,5 +1,6 @@
 """Results as labelled arrays and as tables: what netCDF and CSV files hold, and what xarray and pandas are given."""
 
+import functools
 import importlib
 import json
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import SppmpiError
+from ..formulas.lookup import as_stored
 from ..formulas.names import NOT_FOR_OBSERVABLES, ORDER_PARAMETERS
 from .rows import Series
 
@@ -20,8 +22,30 @@ def _library(name: str) -> Any:
         raise SppmpiError(f"to_{name} needs {name}, which is not installed; pip install {name}") from None
 
 
+@functools.cache
+def _finding_typed_names(plain: Any) -> Any:
+    class Lenient(plain):
+        __slots__ = ()
+
+        def __getitem__(self, key: Any) -> Any:
+            stored = [*self, *getattr(self, "coords", ())]
+            found = [as_stored(one, stored) for one in key] if isinstance(key, list) else as_stored(key, stored)
+            return super().__getitem__(found)
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return object.__new__, (plain,), self.__getstate__()
+
+    Lenient.__name__ = plain.__name__
+    return Lenient
+
+
+def _class_for(names: Collection[str], plain: Any) -> Any:
+    """Choose the library's own class, unless a name has letters that can be typed in several forms."""
+    return plain if all(map(str.isascii, names)) else _finding_typed_names(plain)
+
+
 def data_frame(columns: Mapping[str, Any]) -> Any:
-    return _library("pandas").DataFrame(dict(columns))
+    return _class_for(columns, _library("pandas").DataFrame)(dict(columns))
 
 
 def _attribute(value: Any) -> Any:
@@ -54,7 +78,8 @@ class Labelled:
     def to_xarray(self) -> Any:
         attributes = dict(self.attributes)
         coordinates = attributes.pop("coordinates", "").split()
-        return _library("xarray").Dataset(self.variables, attrs=attributes).set_coords(coordinates)
+        dataset = _class_for(self.variables, _library("xarray").Dataset)
+        return dataset(self.variables, attrs=attributes).set_coords(coordinates)
 
 
 FIELD_PLANES = ("density", "polar_x", "polar_y", "nematic_cos", "nematic_sin")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...formulas.lookup import ByName
 from ...kernels.columns import IMAGE
 from ..labelled import data_frame
 
@@ -26,13 +27,13 @@ class Frame(_FrameValues):
     image: NDArray[np.integer] | None = None  # with `unwrapped`: position + image × box is the unwrapped position
 
     def with_properties(self, properties: Mapping[str, NDArray[Any]]) -> "Frame":
-        self.properties = {name: values for name, values in properties.items() if name != IMAGE.name}
+        self.properties = ByName({name: values for name, values in properties.items() if name != IMAGE.name})
         self.image = properties.get(IMAGE.name, self.image)
         return self
 
     def _replace(self, **changes: Any) -> "Frame":
         frame = super()._replace(**changes)
-        frame.properties, frame.image = dict(self.properties), self.image
+        frame.properties, frame.image = ByName(self.properties), self.image
         return frame
 
     def to_pandas(self) -> Any:

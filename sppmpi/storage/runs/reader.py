@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
+from ...formulas.lookup import Names, as_stored, with_constants_as_typed
 from ...formulas.names import NOT_FOR_OBSERVABLES
 from ...kernels.columns import columns_of, stored_columns
 from ...parallel.team import Team
@@ -48,7 +49,7 @@ class Run:
             settings_in(self._file) if self._file.exists() and not self._is_in_folder else read_settings(self.path)
         )
         self.kind: str = settings["kind"]
-        self.parameters: dict[str, Any] = settings["parameters"]
+        self.parameters: dict[str, Any] = with_constants_as_typed(settings["parameters"])
         self.version: str = settings.get("version", "")
         self.format_version: int = settings["format_version"]
         self.status: str = settings.get("status", "unknown")
@@ -88,17 +89,17 @@ class Run:
 
     @property
     def observables(self) -> list[str]:
-        return self._names("observables")
+        return Names(self._names("observables"))
 
     @property
     def own_observables(self) -> list[str]:
         """Those of `measure` and `record`, and the numbers that describe clusters."""
         others = (*NOT_FOR_OBSERVABLES, *with_tables_of_their_own(self.parameters))
-        return [name for name in self.observables if name not in others]
+        return Names(name for name in self.observables if name not in others)
 
     @property
     def properties(self) -> list[str]:
-        return [column.name for column in columns_of(self.parameters)]
+        return Names(column.name for column in columns_of(self.parameters))
 
     @property
     def changes(self) -> list[Change]:
@@ -107,10 +108,10 @@ class Run:
 
     def series(self, name: str) -> Series:
         """One of `observables` over time."""
-        if name not in self.observables:
+        if name not in (observables := self.observables):
             hint = suggestion(name, self.observables) or f"; it has {', '.join(self.observables) or 'none'}"
             raise InputError(f"{self.path} has no observable {name}{hint}")
-        element = f"observables/{name}"
+        element = f"observables/{as_stored(name, observables)}"
         steps = self._steps(element)
         values = self._read(lambda source: source.values(element, 0, len(steps)))
         return Series(steps, steps * self.parameters["dt"], values)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
+from ...formulas.lookup import ByName, Names, as_stored, with_constants_as_typed
 from ...parameters.measurements import with_tables_of_their_own
 from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS
 from ...parameters.plan import Plan
@@ -111,8 +112,8 @@ class Sweep:
         self.version: str = self._source.version
         self.format_version: int = self._source.format_version
         self.of: str = study["kind"]
-        self.parameters: dict[str, Any] = study["fixed"]
-        self.cases: list[dict[str, Any]] = study.get("cases", [])
+        self.parameters: dict[str, Any] = with_constants_as_typed(study["fixed"])
+        self.cases: list[dict[str, Any]] = [ByName(case) for case in study.get("cases", [])]
         defaults = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"} | with_constants_by_name(self.parameters)
         in_cases = {name: [case.get(name, defaults.get(name)) for case in self.cases] for name in chain(*self.cases)}
         self.replicas: int = study["replicas"]
@@ -129,19 +130,19 @@ class Sweep:
         self._case_labels = {name: _labels(values) for name, values in in_cases.items()}
         self._vary_labels = {name: _labels(values) for name, values in vary.items()}
         distinct = {name: list({str(value): value for value in values}.values()) for name, values in in_cases.items()}
-        self.varied: dict[str, list[Any]] = distinct | vary
+        self.varied: dict[str, list[Any]] = ByName(distinct | vary)
 
     @property
     def series_names(self) -> list[str]:
         """Those that any row has."""
         names = (name.removesuffix("/value") for name in self._source.series_names)
-        return sorted(name for name in names if name.rpartition("/")[2] != "step")
+        return Names(sorted(name for name in names if name.rpartition("/")[2] != "step"))
 
     @property
     def own_observables(self) -> list[str]:
         """Those of `measure` and `record`, and the numbers that describe clusters."""
         names = {name.removesuffix("/value") for name in self._source.series_names if name.endswith("/value")}
-        return sorted(names.difference(with_tables_of_their_own(self.table)))
+        return Names(sorted(names.difference(with_tables_of_their_own(self.table))))
 
     @property
     def counts(self) -> dict[str, int]:
@@ -158,7 +159,7 @@ class Sweep:
     @property
     def axes(self) -> dict[str, list[Any]]:
         """The labels along the cases, if there are any, and along each parameter of [vary]."""
-        return ({"case": list(range(len(self.cases)))} if self.cases else {}) | self._vary_labels
+        return ByName(({"case": list(range(len(self.cases)))} if self.cases else {}) | self._vary_labels)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -167,12 +168,12 @@ class Sweep:
 
     def labels(self, name: str) -> list[Any]:
         """A varied parameter's values, each as a number or a text. One of [[cases]] has a value for each case."""
-        return (self._case_labels | self._vary_labels)[name]
+        return ByName(self._case_labels | self._vary_labels)[name]
 
     def varied_at(self, row: int) -> dict[str, Any]:
         indices = dict(zip(self.axes, np.unravel_index(row, self.shape), strict=False))
         in_cases = {name: self._in_its_case(name, indices["case"], row) for name in self._case_labels}
-        return in_cases | {name: labels[indices[name]] for name, labels in self._vary_labels.items()}
+        return ByName(in_cases | {name: labels[indices[name]] for name, labels in self._vary_labels.items()})
 
     def _in_its_case(self, name: str, case: np.intp, row: int) -> Any:
         """The number that a formula or a default came to, where the table has one."""
@@ -186,7 +187,7 @@ class Sweep:
             raise InputError(f"{self.path} has {len(self.table['key'])} rows, so none is number {row}")
         name = f"{self.table['alignment'][row]}_order" if name == "order" else name
         known = {one.removesuffix("/value"): one for one in self._source.series_names if not one.endswith("/step")}
-        if not (source := known.get("nematic_order" if name == "s_lc" else name)):
+        if not (source := known.get("nematic_order" if name == "s_lc" else as_stored(name, known))):
             hint = suggestion(name, known) or f"; it has {', '.join(self.series_names) or 'none'}"
             raise InputError(f"{self.path} has no series {name}{hint}")
         steps, values = self._source.series(range(len(self.table["key"]))[row], source)
@@ -197,11 +198,11 @@ class Sweep:
         """The parameters and constants that all rows share, as in the table."""
         constants = self.parameters.get("constants", ())
         names = (name for name in self.table if name.removesuffix("_y") in OPTIONS or name in constants)
-        return {
-            name: self.table[name][0].item()
+        return ByName(
+            (name, self.table[name][0].item())
             for name in names
             if name not in (*self.axes, "seed") and (self.table[name] == self.table[name][0]).all()
-        }
+        )
 
     def _labelled(self) -> Labelled:
         axes, common = self.axes | ({"replica": list(range(self.replicas))} if self.replicas > 1 else {}), self.common

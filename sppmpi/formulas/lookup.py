@@ -1,0 +1,50 @@
+"""Looking a name up as it was typed.
+
+Python's syntax, and so a formula, stores µ as μ and ϕ as φ, but a name in quotes stays as it is.
+"""
+
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+from .names import normalised
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+def as_stored(name: K, stored: Collection[K]) -> K:
+    """Find the stored name that differs from this one only in the form of its letters, or else keep this one."""
+    if not isinstance(name, str):
+        return name
+    alike = [one for one in stored if isinstance(one, str) and normalised(one) == normalised(name)]
+    return name if name in alike or not alike else alike[0]
+
+
+class Names(list[str]):
+    """A list that has a name in any form of its letters."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(as_stored(name, self))
+
+
+class ByName(dict[str, V]):
+    """A dict that finds a name in any form of its letters."""
+
+    def _key(self, name: Any) -> Any:
+        return name if super().__contains__(name) else as_stored(name, self)
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(self._key(name))
+
+    def __getitem__(self, name: str) -> V:
+        return super().__getitem__(self._key(name))
+
+    def __setitem__(self, name: str, value: V) -> None:
+        super().__setitem__(self._key(name), value)
+
+    def get(self, name: str, default: Any = None, /) -> Any:
+        return super().get(self._key(name), default)
+
+
+def with_constants_as_typed(parameters: dict[str, Any]) -> dict[str, Any]:
+    return parameters | {name: ByName(parameters[name]) for name in ["constants"] if name in parameters}
