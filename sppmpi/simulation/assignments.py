@@ -4,6 +4,9 @@ import copy
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..errors import InputError
 from ..formulas.lookup import ByName
 from ..parameters.measurements import MEASURING
@@ -43,6 +46,17 @@ def refusal(name: str) -> InputError:
     return InputError(f"{name} cannot be changed in a simulation that exists; {advice}")
 
 
+TO_CHANGE_PARTICLES = "to change particles, start a new simulation with init=sim.gather().to_pandas().assign(...)"
+
+
+def as_numbers(value: object) -> NDArray[Any] | None:
+    try:
+        numbers = np.asarray(value)
+    except (ValueError, TypeError):
+        return None
+    return numbers if numbers.dtype.kind in "biuf" else None
+
+
 class _ListCopy(list[Any]):
     def __init__(self, values: list[Any], report: Callable[[], None]) -> None:
         super().__init__(values)
@@ -56,32 +70,37 @@ class _ListCopy(list[Any]):
         return list, (list(self),)
 
 
-class ParameterCopy(ByName[Any]):
-    """A dict that reports changes to its owner.
+class ReportingDict(ByName[Any]):
+    """A dict that reports assignments to its owner."""
 
-    Changing it is a fair way to set up another simulation, so only the owner's next `run` refuses.
-    """
-
-    def __init__(self, parameters: dict[str, Any], report: Callable[[str, object], None]) -> None:
-        super().__init__(copy.deepcopy(parameters))
+    def __init__(self, values: Mapping[str, Any], report: Callable[[str, object], None]) -> None:
+        super().__init__(values)
         self._report = report
-        if "constants" in self:
-            constants = ParameterCopy(self["constants"], lambda *_: report("constants", self["constants"]))
-            super().__setitem__("constants", constants)
-        if "box" in self:
-            super().__setitem__("box", _ListCopy(self["box"], lambda: report("box", self["box"])))
 
     def __setitem__(self, name: str, value: Any) -> None:
         super().__setitem__(name, value)
-        self._report(canonical(str(name)), value)
+        self._report(self._key(name), value)
 
     def update(self, *others: Any, **changes: Any) -> None:
         for name, value in dict(*others, **changes).items():
             self[name] = value
 
-    def __ior__(self, other: Any) -> "ParameterCopy":  # type: ignore[override,misc]
+    def __ior__(self, other: Any) -> "ReportingDict":  # type: ignore[override,misc]
         self.update(other)
         return self
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
         return dict, (dict(self),)
+
+
+def parameter_copy(parameters: dict[str, Any], report: Callable[[str, object], None]) -> dict[str, Any]:
+    """Copy the parameters, so that every change to the copy is reported.
+
+    Changing it is a fair way to set up another simulation, so only the owner's next `run` refuses.
+    """
+    values = copy.deepcopy(parameters)
+    if "constants" in values:
+        values["constants"] = ReportingDict(values["constants"], lambda *_: report("constants", values["constants"]))
+    if "box" in values:
+        values["box"] = _ListCopy(values["box"], lambda: report("box", values["box"]))
+    return ReportingDict(values, lambda name, value: report(canonical(str(name)), value))

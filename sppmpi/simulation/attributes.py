@@ -10,7 +10,7 @@ from ..parallel.team import Team
 from ..parameters.history import changed
 from ..parameters.options import canonical
 from ..parameters.steady import with_numbers
-from .assignments import NEWER_NAMES, ParameterCopy, could_be_value, is_present_value, looks_like_a_parameter, refusal
+from .assignments import NEWER_NAMES, could_be_value, is_present_value, looks_like_a_parameter, parameter_copy, refusal
 from .sinks import Sink
 from .steering import Steering
 from .system import System
@@ -22,7 +22,7 @@ class Attributes:
     _sink: Sink
     _steering: Steering  # until it exists, attributes are plain ones
     _is_running: bool
-    _assigned: set[str]  # in copies of `parameters`
+    _assigned: set[str]  # the refusals that wait for the next run
 
     def set(self, **values: object) -> None:
         raise NotImplementedError
@@ -34,9 +34,11 @@ class Attributes:
 
         def note(name: str, value: object) -> None:
             if name in names and not is_present_value(name, value, parameters):
-                assigned.add(name)
+                is_settable = name in (*CHANGEABLE, "constants")
+                advice = "that changes only a copy; use set" if is_settable else refusal(name)
+                assigned.add(f"parameters[{name!r}] was set, but {advice}. For a copy, use dict(sim.parameters)")
 
-        return ParameterCopy(parameters, note)
+        return parameter_copy(parameters, note)
 
     def __setattr__(self, name: str, value: object) -> None:
         """Users may attach their own attributes, but none that looks as if it had changed a parameter."""
@@ -95,7 +97,9 @@ class Attributes:
 
     def _refuse_changed_copies(self) -> None:
         if self._assigned:
-            name = min(self._assigned)
+            message = min(self._assigned)
             self._assigned.clear()
-            advice = "that changes only a copy; use set" if name in (*CHANGEABLE, "constants") else refusal(name)
-            raise InputError(f"parameters[{name!r}] was set, but {advice}. For a copy, use dict(sim.parameters)")
+            raise InputError(message)
+
+    def _warn_of_lost_changes(self) -> None:
+        """All ranks call this before steps are taken."""

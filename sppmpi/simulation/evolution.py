@@ -256,6 +256,7 @@ class Evolution(Views):
             if system.timeline:
                 system.timeline.check_ahead(self.step, target)
         require_same(self._team, {"steps": target - self.step, "step": self.step, "the callback's every": every})
+        self._warn_of_lost_changes()
         system.schedule = dataclasses.replace(system.schedule, steps=max(target, system.schedule.steps or 0))
         self._is_running, self._may_have_later_rows = True, False
         self._steering.recorded.clear()
@@ -271,6 +272,7 @@ class Evolution(Views):
                 callback(self)
         finally:
             self._runner.finished_because = self._steering.settle()
+        self._warn_of_lost_changes()
 
     def _target(self, steps: int | None) -> int:
         if steps is None and self._system.schedule.steps is None:

@@ -1,14 +1,15 @@
 """sppmpi.Simulation"""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..formulas.lookup import ByName
+from ..formulas.lookup import Names
+from ..formulas.names import normalised
 from ..kernels.state import ID, PIECE, Records, no_records
 from ..observers.clusters import Clusters, clusters_in
 from ..parallel import balance
@@ -20,10 +21,13 @@ from ..starts.source import Source
 from ..storage.collective import Piece
 from ..storage.runs.frames import as_pieces, as_start
 from ..storage.runs.moments import Frame
+from .assignments import TO_CHANGE_PARTICLES, as_numbers
+from .copies import Copies
 from .evolution import Evolution
 from .particle_system import ParticleSystem
 
 T = TypeVar("T")
+_OF_THE_STATE = ("x", "y", "theta", "position", "heading")
 _WORDS_AT_ONCE = 1 << 23  # from all ranks together: a message of MPI 3 ends at 2 GiB
 
 
@@ -43,6 +47,34 @@ class Simulation(Evolution):
 
     _system_type = ParticleSystem
     _system: ParticleSystem
+
+    @functools.cached_property
+    def _copies(self) -> Copies:
+        return Copies(self._system.warn)
+
+    def _warn_of_lost_changes(self) -> None:
+        changed = self._copies.take_changed()
+        for name in sorted(self._team.merged(changed, set.union) if self._team.total(bool(changed)) else ()):
+            self._copies.warn_of(name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """An attribute of the user's own must not pass for a change of the particles."""
+        if "_steering" in vars(self) and not name.startswith("_"):
+            self._check_assignment(normalised(name), value)
+        super().__setattr__(name, value)
+
+    def _check_assignment(self, name: str, value: object) -> None:
+        own = Names(column.name for column in self._system.columns)
+        if name in own and (numbers := as_numbers(value)) is not None:
+            present = self._system.units.extra(self._records())[name]
+            if numbers.shape not in ((), present.shape) or (numbers != present).any():
+                self._assigned.add(f"{name} is a property, which only the rule can change; {TO_CHANGE_PARTICLES}")
+                if self._team.size == 1 or self._is_running:  # or else the ranks may disagree until the next run
+                    self._refuse_changed_copies()
+        elif (name in _OF_THE_STATE and as_numbers(value) is not None) or (
+            name == "properties" and isinstance(value, Mapping) and any(key in own for key in value)
+        ):
+            self._system.warn(f"sim.{name} = ... only sets an attribute of your own; {TO_CHANGE_PARTICLES}")
 
     def _as_source(self, team: Team) -> Source:
         """For a new simulation on the same ranks, or on any if this one is held whole."""
@@ -105,22 +137,23 @@ class Simulation(Evolution):
     @property
     def positions(self) -> NDArray[np.float64]:
         """A copy of this rank's positions, in id order, with shape (count, 2)."""
-        return self._system.units.positions(self._records())
+        return self._copies.array("positions", self._system.units.positions(self._records()))
 
     @property
     def headings(self) -> NDArray[np.float64]:
         """A copy of this rank's headings, in id order, in [-π, π)."""
-        return self._system.units.headings(self._records())
+        return self._copies.array("headings", self._system.units.headings(self._records()))
 
     @property
     def ids(self) -> NDArray[np.int64]:
-        return self._records()[:, ID].copy()
+        return self._copies.array("ids", self._records()[:, ID])
 
     @_unless_assigned
     def properties(self) -> dict[str, NDArray[Any]]:
         """Copies of this rank's properties by name, in id order."""
         extra = self._system.units.extra(self._records())
-        return ByName(pick(extra, [column.name for column in self._system.columns]))
+        own = pick(extra, [column.name for column in self._system.columns])
+        return self._copies.arrays("properties", own)
 
     def clusters(self) -> Clusters:
         """Each `size` that a cluster has, ascending, and the `count` of those. Pairs within the radius are joined."""

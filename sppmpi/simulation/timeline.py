@@ -18,7 +18,7 @@ from ..parameters.layers import check_can_change
 from ..parameters.model import MODEL_NAMES, PARTICLE_NAMES, Model, check_resolution, make_model
 from ..parameters.options import canonical, pick, read_value, reader_of
 from ..rules.elementwise import evaluate
-from .assignments import refusal
+from .assignments import TO_CHANGE_PARTICLES, refusal
 
 _CHECKED_AHEAD = 1 << 18  # steps, evenly spread. The others are checked when they come
 _AT_ONCE = 1 << 16
@@ -69,6 +69,8 @@ class Timeline:
                 values |= self.read_change(dict(read_value(name, value)), step, pending)
             elif name in PARTICLE_NAMES:
                 raise InputError(f"{name} is not used by this model") if name in CHANGEABLE else refusal(name)
+            elif normalised(key) in self._first.formulas.setup.names:
+                raise InputError(f"{key} belongs to each particle, so set cannot change it; {TO_CHANGE_PARTICLES}")
             else:
                 raise InputError(f"unknown parameter or constant {key}{suggestion(key, self._first.changeable)}")
         model = make_model(self._with(self.history.at(step) | dict(pending) | values).options())
