@@ -1,9 +1,10 @@
 """The failures that users should see as a message, not as a traceback."""
 
+import contextlib
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 
 class SppmpiError(Exception):
@@ -28,8 +29,25 @@ class StoppedEarly(SppmpiError):
     exit_status = 75
 
 
-def warn(message: str) -> None:
-    print(f"sppmpi: warning: {message}", file=sys.stderr, flush=True)
+_topics: list[set[str]] = []  # those that have had their warning, in each block of `each_warning_once`
+
+
+def warn(message: str, topic: str = "", is_printed: bool = True) -> None:
+    """Print a warning. Messages that differ only in their numbers share a `topic`."""
+    if is_printed and not any((topic or message) in given for given in _topics):
+        print(f"sppmpi: warning: {message}", file=sys.stderr, flush=True)
+    for given in _topics:
+        given.add(topic or message)
+
+
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Keep the many runs of a sweep from repeating a warning."""
+    _topics.append(set())
+    try:
+        yield
+    finally:
+        _topics.pop()
 
 
 # Each has a meaning of its own, although it is one letter from some other name.

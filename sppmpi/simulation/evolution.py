@@ -258,6 +258,7 @@ class Evolution(Views):
         require_same(self._team, {"steps": target - self.step, "step": self.step, "the callback's every": every})
         self._warn_of_lost_changes()
         system.schedule = dataclasses.replace(system.schedule, steps=max(target, system.schedule.steps or 0))
+        system.check_time_step()
         self._is_running, self._may_have_later_rows = True, False
         self._steering.recorded.clear()
         try:

@@ -63,6 +63,7 @@ class ParticleSystem(System):
         self._check_crossings(self.timeline.observed_values(0), self.schedule.steps or 0, InputError)
         for surprise in (*surprises(self.model, self.seed, start), *never_measured(self.schedule)):
             self.warn(surprise)
+        self.check_time_step()
         if start is None:
             return self.generated()
         return self._set_up(start.records(self.model, self.units, **self._tile), start.properties)

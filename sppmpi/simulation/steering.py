@@ -89,6 +89,7 @@ class Steering:
         if requests.changes and system.timeline:
             self._sink.add_change(change := Change(system.step, requests.changes))
             system.timeline.history.add(change)
+            system.check_time_step()
         for name, value in requests.records.items():
             self._store(name, value)
         return requests.stop

@@ -8,6 +8,7 @@ from ..errors import warn
 from ..kernels.state import Records
 from ..parallel.team import Team
 from ..parameters.schedule import Schedule
+from ..parameters.time_step import TIME_STEP
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import State
 from .progress import Stopwatch
@@ -30,10 +31,15 @@ class System(abc.ABC):
         self.stopwatch = Stopwatch("observe", "output", "checkpoint", "callback")
         self._warned: set[str] = set()
 
-    def warn(self, message: str) -> None:
-        if self.team.is_root and message not in self._warned:
-            self._warned.add(message)
-            warn(message)
+    def warn(self, message: str, topic: str = "") -> None:
+        if (topic or message) not in self._warned:
+            self._warned.add(topic or message)
+            warn(message, topic, self.team.is_root)
+
+    def check_time_step(self) -> None:
+        """Warn if dt is too long for the parameters, as they are from here to the last step."""
+        if self.timeline and (problem := self.timeline.instability(self.step, self.schedule.steps or 0)):
+            self.warn(problem, TIME_STEP)
 
     @abc.abstractmethod
     def configure(self, options: dict[str, Any], from_start: bool) -> Iterable[Records]:

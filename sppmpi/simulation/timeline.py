@@ -12,6 +12,7 @@ from ..formulas.graph import labels
 from ..formulas.names import CHANGEABLE, normalised
 from ..kernels.rule import Values
 from ..kernels.state import QUANTUM, Units
+from ..parameters import time_step
 from ..parameters import values as readers
 from ..parameters.history import Change, History, changed
 from ..parameters.layers import check_can_change
@@ -95,6 +96,13 @@ class Timeline:
             check_can_change(model.options(), in_time)
             steps = np.arange(step, max(target, step + 1), (target - step) // _CHECKED_AHEAD + 1)
             self._evaluated(model, np.append(steps, max(target - 1, step)), InputError)
+
+    def instability(self, step: int, target: int) -> str | None:
+        """Say why dt is too long for the parameters that hold from this step on, if it is."""
+        if not time_step.can_be_unstable(model := self.model_at(step)):
+            return None
+        steps = np.unique(np.linspace(step, max(target - 1, step), 1000 if self._ramps else 1).astype(np.int64))
+        return time_step.instability(model, self._evaluated(model, steps, None))
 
     def stretches(self, start: int, stop: int) -> Iterator[tuple[range, Values]]:
         """The values for all these steps, some at a time."""

@@ -1,4 +1,4 @@
-"""What is refused before a sweep begins."""
+"""What is refused, or warned of, before a sweep begins."""
 
 import itertools
 import math
@@ -14,7 +14,9 @@ from ..parameters.measurements import refuse_never_measured
 from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
 from ..parameters.options import pick
 from ..parameters.plan import Check, Plan, refuse_twins
-from ..parameters.study import Study
+from ..parameters.study import Study, with_constants_by_name
+from ..parameters.time_step import TIME_STEP, can_be_unstable
+from ..parameters.wording import named
 from ..simulation.size import bytes_needed
 from ..simulation.timeline import Timeline
 from ..theory import homogeneous
@@ -30,7 +32,8 @@ def _check_ramps(parameters: Mapping[str, Any]) -> None:
         raise InputError(f"target_error needs a steady state, and the parameters still change at steps = {steps}")
 
 
-def check_of(study: Study, stored: Study | None) -> Check:
+def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Check:
+    """Make the check of one point. It adds the first warning on each topic to `warnings`."""
     varied = study.varied_names
     varied_constants = {*varied} - {*SWEEP_NAMES}
 
@@ -41,6 +44,10 @@ def check_of(study: Study, stored: Study | None) -> Check:
         refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
         if model.formulas.ramps:
             _check_ramps(parameters)
+        needs_a_look = TIME_STEP not in warnings and can_be_unstable(model)
+        if needs_a_look and (problem := Timeline.of(parameters).instability(0, most_steps(parameters))):
+            place = named(pick(with_constants_by_name(parameters), varied))
+            warnings[TIME_STEP] = f"at {place}, and perhaps at other points, " * bool(place) + problem
         try:
             check_resolution(model)
         except InputError:

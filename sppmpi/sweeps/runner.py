@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import signals
-from ..errors import InputError, SppmpiError, StoppedEarly, warn
+from ..errors import InputError, SppmpiError, StoppedEarly, each_warning_once, warn
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.model import without_defaults
@@ -82,8 +82,11 @@ class SweepJob:
         stored = None if overwrite else team.on_root(self._stored_study)
         self.study = with_starts(team, self.study, stored, self.path, overwrite and team.on_root(self.path.exists))
 
-        self._points, check = Plan(self.study), check_of(self.study, stored)
+        warnings: dict[str, str] = {}
+        self._points, check = Plan(self.study), check_of(self.study, stored, warnings)
         self._late_check = None if check_points(team, self._points, check, math.prod(self.study.shape)) else check
+        for topic, message in team.merged(warnings, lambda first, second: second | first).items():
+            warn(message, topic, team.is_root)
         self._tallies = Tallies(self.path, self.study.description(), len(self._points))
         given = {*self.study.fixed, *self.study.varied_names}
         is_topological = self.study.kind == "meanfield" and without_defaults(self.study.fixed).get("neighbours")
@@ -92,6 +95,7 @@ class SweepJob:
         if "field_bins" in given and not given & {"field_every", "snapshot_every"} and team.is_root:
             warn("without field_every or snapshot_every, no fields are kept, so field_bins can have no effect")
 
+    @each_warning_once()
     def dry_run(self, overwrite: bool) -> Estimate:
         """It writes nothing."""
 
@@ -108,6 +112,7 @@ class SweepJob:
     def _estimate(self, waiting_ranks: int) -> Estimate:
         return estimate(self.study.kind, self._points, self._tasks, self._remaining.reached, waiting_ranks)
 
+    @each_warning_once()
     def run(self, overwrite: bool, progress: bool) -> None:
         """Fills in `summary`, also when it raises because points failed or are left."""
         self._plan(overwrite)
