@@ -1,6 +1,5 @@
 """Starts from memory, and from NumPy's files: arrays, and columns by name."""
 
-import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,15 +11,16 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parallel.team import Team
 from ..parameters.named_columns import as_numbers, named_columns
-from .columns import UNNAMED, Columns, MissingColumns, choose_columns, name_and_unit
+from ..tables import numpy_file
+from ..tables.columns import Columns, MissingColumns
+from ..tables.fields import label_number
+from ..tables.rows import Rows, note
+from ..tables.summaries import Sign, are_data, signs_in_memory
+from .columns import UNNAMED, VECTORS, choose_columns, name_and_unit
 from .last_frame import last_frame
-from .rows import Rows, as_source, label_number
-from .source import Source, Wanted, note
+from .rows import as_source
+from .source import Source, Wanted
 
-# A column of vectors stands for one column for each component.
-_VECTORS = dict.fromkeys(("position", "positions", "pos", "r", "xy", "coords", "coordinates"), ("x", "y", "z"))
-_VECTORS |= dict.fromkeys(("velocity", "velocities", "vel", "v"), ("vx", "vy", "vz"))
-_VECTORS |= dict.fromkeys(("heading", "headings", "direction", "orientation", "e"), ("ex", "ey", "ez"))
 _SAMPLED_ROWS = 4096
 
 Table = tuple[Columns, dict[str, Any]]  # whole columns by role; they are sliced before they are read
@@ -29,7 +29,7 @@ Table = tuple[Columns, dict[str, Any]]  # whole columns by role; they are sliced
 def _by_name(named: Mapping[str, Any], label: str, wanted: Wanted) -> Table:
     flat: dict[str, Any] = {}
     for title, column in named.items():
-        components = _VECTORS.get(name_and_unit(title)[0], ())
+        components = VECTORS.get(name_and_unit(title)[0], ())
         if components and column.shape[1:] in ((2,), (3,)):
             flat |= {name: column[:, axis] for axis, name in enumerate(components[: column.shape[1]])}
         elif column.shape[1:] == (1,):
@@ -67,15 +67,22 @@ def _plain_rows(data: Any, label: str) -> Any:
 def _labels(column: NDArray[Any]) -> NDArray[np.float64]:
     if column.dtype.kind in "fiu":
         return np.nan_to_num(column.astype(np.float64))
-    return np.array([label_number(str(value)) for value in column])
+    return np.array([label_number(str(value)) for value in column], float)
 
 
-def _share(team: Team, data: Any, label: str, wanted: Wanted) -> tuple[Rows, int]:
-    """This rank's rows, and how many frames a three-dimensional array has."""
+def _share(team: Team, data: Any, label: str, wanted: Wanted) -> tuple[Rows, NDArray[np.int8] | None, int]:
+    """Take this rank's rows, any signs of summaries among them, and how many frames a three-dimensional array has."""
+    signs = None
     if (named := named_columns(data)) is not None:
         (columns, whole), frames = _by_name(named, label, wanted), 1
         share = team.share(len(whole["x"]))
         parts = {role: column[share.start : share.stop] for role, column in whole.items()}
+        naming = [next(iter(named.values())), whole.get("id")]
+        signs = signs_in_memory(data, naming, share)
+        if (is_summary := signs == Sign.CERTAIN).any():
+            parts |= {
+                role: np.where(is_summary, 0, parts[role].astype(object)) for role in parts.keys() - {"time", "id"}
+            }
     else:
         array, columns = _plain_rows(data, label), UNNAMED
         share, frames = team.share(array.shape[-2]), len(array) if len(array.shape) == 3 else 1
@@ -86,16 +93,20 @@ def _share(team: Team, data: Any, label: str, wanted: Wanted) -> tuple[Rows, int
     values |= {"z": np.nan_to_num(values["z"])} if "z" in values else {}
     finite = np.array([np.isfinite(column) for role, column in values.items() if role not in ("z", "out of plane")])
     is_empty = np.isnan(values["x"]) & ~finite.any(axis=0) & (named is not None)  # as pandas loads an empty row
-    if len(bad := np.flatnonzero(~finite.all(axis=0) & ~is_empty)):
-        raise InputError(f"row {share.start + bad[0]} of {label} is not finite")
-    rows = Rows(team, label, columns, values | labels)
-    return (rows.where(~is_empty) if is_empty.any() else rows), frames
+    lines = np.arange(share.start, share.stop)
+    faults = {row: f"row {row} of {label} is not finite" for row in lines[~finite.all(axis=0) & ~is_empty].tolist()}
+    if faults and "time" not in labels:
+        raise InputError(faults[min(faults)])
+    rows = Rows(team, label, columns, values | labels, lines, "row", faults)
+    return rows.where(~is_empty), signs if signs is None else signs[~is_empty], frames
 
 
 def from_memory(team: Team, data: Any, wanted: Wanted, label: str = "the init array") -> Source:
     """Every rank has the same `data`, and takes its share."""
     with team.together():
-        rows, frames = _share(team, data, label, wanted)
+        rows, signs, frames = _share(team, data, label, wanted)
+    if signs is not None:
+        rows = rows.where(are_data(rows, signs))
     if frames > 1:
         note(team, f"{label} holds {frames} frames; the start is the last one")
     return as_source(last_frame(rows, wanted.n))
@@ -103,18 +114,7 @@ def from_memory(team: Team, data: Any, wanted: Wanted, label: str = "the init ar
 
 def from_numpy_file(team: Team, path: Path, wanted: Wanted) -> Source:
     with team.together():
-        try:
-            data = np.load(path, mmap_mode="r")
-            if isinstance(data, Mapping):
-                with data as archive:  # type: ignore[attr-defined]
-                    data = dict(archive)
-        except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            cause = (
-                "it holds Python objects, which could run code" if "object" in str(error).lower() else "it is damaged"
-            )
-            raise InputError(f"cannot read {path}: {cause}") from None
-    if isinstance(data, dict) and len(data) == 1:
-        (data,) = data.values()
+        data = numpy_file.load(path)
     return from_memory(team, data, wanted, str(path))
 
 

@@ -1,13 +1,18 @@
-"""What the names of a table's columns mean, in a file or in memory."""
+"""What the names of a start's columns mean, in a file or in memory.
 
-import dataclasses
+The roles are x, y, and theta or a vector's `along` and `across`; and perhaps z, time and id. Roles that begin with
+"out of plane" show a third dimension.
+"""
+
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..errors import InputError
 from ..formulas.names import normalised
+from ..tables.columns import Columns, MissingColumns, Subject
+from ..tables.fields import read_label
 
 # The names for each role, without case or punctuation. A tier counts only if those before it are absent.
 _SINGLES = {
@@ -32,32 +37,23 @@ _VELOCITIES = (*((f"{stem}x", f"{stem}y") for stem in ("v", "u", "p", "vel", "ve
 _WITH_A_ROLE = {name for group in (*itertools.chain(*_SINGLES.values()), *_LABELS.values()) for name in group}
 _WITH_A_ROLE.update(*_DIRECTIONS, *_QUATERNIONS, *_VELOCITIES)
 
+# A column of vectors stands for one column for each component.
+VECTORS = dict.fromkeys(("position", "positions", "pos", "r", "xy", "coords", "coordinates"), ("x", "y", "z"))
+VECTORS |= dict.fromkeys(("velocity", "velocities", "vel", "v"), ("vx", "vy", "vz"))
+VECTORS |= dict.fromkeys(("heading", "headings", "direction", "orientation", "e"), ("ex", "ey", "ez"))
+
 PROPERTY = "property "  # begins the role of a column that gives one
 _NEEDED = ("x", "y", "theta", "along", "across")
+_OPTIONAL = ("time", "id", "z", "out of plane")  # they only tell frames apart, or show a third dimension
 
 _DEGREES, _RADIANS = (
     ("deg", "degs", "degree", "degrees", "°", "\udcb0"),
     ("", "-", "1", "rad", "rads", "radian", "radians"),
 )
 _UNIT = re.compile(r"\s*(?:[(\[](.*?)[)\]]|/(\S+)|[_ ](deg(?:rees)?|rad(?:ians)?))\s*$")
-
-
-class MissingColumns(InputError):
-    pass
-
-
-@dataclasses.dataclass(frozen=True)
-class Columns:
-    """The roles are x, y, and theta or a vector's `along` and `across`; and perhaps z, time and id.
-
-    Roles that begin with "out of plane" show a third dimension.
-    """
-
-    places: dict[str, int]
-    names: dict[str, str]
-    radians: float = 1.0  # in one unit of theta, or of the vector's angle
-    is_velocity: bool = False
-
+_LENGTH_UNIT = re.compile(
+    r"[nµμ\udcb5umck]?m|(micro|milli|centi)?met(er|re)s?|microns?|px|pixels?|sigma|σ|å|a\.?u\.?|[-rl]?"
+)
 
 UNNAMED = Columns({"x": 0, "y": 1, "theta": 2}, {"x": "x", "y": "y", "theta": "theta"})
 
@@ -69,8 +65,16 @@ def name_and_unit(title: str) -> tuple[str, str]:
     return name, "".join(filter(None, unit.groups())).strip() if unit else ""
 
 
-def is_angle_unit(unit: str) -> bool:
-    return unit in (*_DEGREES, *_RADIANS)
+def _are_units(words: Mapping[str, str]) -> bool:
+    x, y, theta = (words.get(role, "") for role in UNNAMED.places)
+    return bool(x and _LENGTH_UNIT.fullmatch(x) and _LENGTH_UNIT.fullmatch(y)) or (theta or None) in _DEGREES + _RADIANS
+
+
+def particles(properties: Sequence[str]) -> Subject:
+    """Describe a table of particles, which may bring these properties."""
+    return Subject(
+        "x, y and theta", lambda titles, units: choose_columns(titles, units, properties), _are_units, UNNAMED, True
+    )
 
 
 def _single(names: Sequence[str], tiers: Sequence[Sequence[str]]) -> list[int]:
@@ -97,6 +101,18 @@ def _property(name: str, titles: Sequence[str], properties: Sequence[str]) -> li
     return [k for k, title in enumerate(titles) if title not in properties and name_and_unit(title)[0] == plain]
 
 
+def _one_place_each(found: Mapping[str, Sequence[int]], titles: Sequence[str]) -> dict[str, int]:
+    for role, places in found.items():
+        if len(places) > 1:
+            first, second = (titles[place] for place in places[:2])
+            raise InputError(f"the column {role.removeprefix(PROPERTY)} is named twice, as {first} and {second}")
+    return {role: places[0] for role, places in found.items() if places}
+
+
+def property_places(titles: Sequence[str], properties: Sequence[str]) -> dict[str, int]:
+    return _one_place_each({PROPERTY + name: _property(name, titles, properties) for name in properties}, titles)
+
+
 def choose_columns(titles: Sequence[str], units: Sequence[str] = (), properties: Sequence[str] = ()) -> Columns:
     """`units` come from a row of their own. An error's message lacks only the table's name."""
     names = [name_and_unit(title)[0] for title in titles]
@@ -106,36 +122,36 @@ def choose_columns(titles: Sequence[str], units: Sequence[str] = (), properties:
         found |= {"along": _single(names, [pair[:1]]), "across": _single(names, [pair[1:]])}
     if missing := [role for role in ("x", "y", "theta") if role not in found and not (pair and role == "theta")]:
         raise MissingColumns(f"has no column {' and '.join(missing)}" + " (or vx and vy)" * ("theta" in missing))
-    brought = {PROPERTY + name: places for name in properties if (places := _property(name, titles, properties))}
-    for role, places in (found | brought).items():
-        if len(places) > 1:
-            first, second = (titles[place] for place in places[:2])
-            raise InputError(f"the column {role.removeprefix(PROPERTY)} is named twice, as {first} and {second}")
+    chosen, brought = _one_place_each(found, titles), property_places(titles, properties)
     if "z" in found and {"theta", "phi"} <= set(names):
-        found |= {"out of plane": [names.index("phi")]}
+        chosen["out of plane"] = names.index("phi")
     elif pair:
         lifting = ("quati", "quatj") if pair in _QUATERNIONS else (pair[0][:-1] + "z",) * pair[0].endswith("x")
-        found |= {f"out of plane {name}": [names.index(name)] for name in lifting if name in names}
+        chosen |= {f"out of plane {name}": names.index(name) for name in lifting if name in names}
     for role, known in _LABELS.items():
-        found |= {role: places} if (places := _single(names, [[name] for name in known])) else {}
+        chosen |= {role: places[0]} if (places := _single(names, [[name] for name in known])) else {}
 
-    found = {role: places for role, places in found.items() if role in _NEEDED or places not in brought.values()}
-    chosen = {role: places[0] for role, places in (found | brought).items()}
+    chosen = {role: k for role, k in chosen.items() if role in _NEEDED or k not in brought.values()} | brought
     unit = {role: name_and_unit(titles[k])[1] or "".join(units[k : k + 1]) for role, k in chosen.items()}
     for first, second in (("x", "y"), ("along", "across")):
         if unit.get(first) and unit[second] and unit[first] != unit[second]:
             raise InputError(
                 f"{names[chosen[first]]} is in {unit[first]}, but {names[chosen[second]]} in {unit[second]}"
             )
-    return Columns(
-        chosen,
-        {role: names[place] for role, place in chosen.items()},
-        2.0 if pair in _QUATERNIONS else _radians_in(unit.get("theta", "")),
-        pair in _VELOCITIES,
-    )
+    readers = {role: read_label for role in _OPTIONAL if role in chosen}
+    radians_in(columns := Columns(chosen, {role: names[place] for role, place in chosen.items()}, unit, readers))
+    return columns
 
 
-def _radians_in(unit: str) -> float:
+def is_velocity(columns: Columns) -> bool:
+    return (columns.names.get("along"), columns.names.get("across")) in _VELOCITIES
+
+
+def radians_in(columns: Columns) -> float:
+    """Give the radians in one unit of theta, or of the vector's angle. An unknown unit is refused."""
+    if (columns.names.get("along"), columns.names.get("across")) in _QUATERNIONS:
+        return 2.0
+    unit = columns.units.get("theta", "")
     if re.search("deg|°|\udcb0", unit):
         return math.pi / 180
     if re.fullmatch(r"(in ?)?((gr[ae]d|gon|turn|rev|cycle|mrad)|(units ?of ?)?2? ?(pi|π)).*", unit):

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..parallel.team import Team
+from ..tables.rows import note
 from .arrays import from_memory
-from .source import Source, Wanted, note
+from .source import Source, Wanted
+from .types import SPECIES, note_types
 
 
 def is_gsd_frame(data: object) -> bool:
@@ -42,6 +44,16 @@ def from_gsd_frame(team: Team, frame: Any, wanted: Wanted, label: str = "the ini
     logged = {
         name: np.asarray(frame.log[key]) for name in wanted.properties if (key := f"particles/{name}") in frame.log
     }
+    names, types = frame.particles.types or (), frame.particles.typeid
+    # A file that was written without types has a single one.
+    if (
+        SPECIES in wanted.properties
+        and SPECIES not in logged
+        and types is not None
+        and (len(names) > 1 or np.any(types))
+    ):
+        logged[SPECIES] = np.asarray(types)
+        note_types(team, label, ((name, number) for number, name in enumerate(names)))
     source = from_memory(team, columns | logged, wanted._replace(n=None), label)
     return dataclasses.replace(source, known={**source.known, "box": box})
 

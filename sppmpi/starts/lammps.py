@@ -1,94 +1,143 @@
 """The last frame of a LAMMPS text dump."""
 
-import dataclasses
+import contextlib
 import re
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import InputError
 from ..parallel.team import Team
-from ..parameters.text import decode, read_head, tidy
+from ..parameters.text import read_head
 from ..storage.checksum import is_permutation
-from .columns import MissingColumns, choose_columns
-from .rows import as_source
-from .source import Source, Wanted, note
-from .table import LONGEST_LINE, TextFile, read_rows
-from .table_layout import Layout
+from ..tables.columns import Columns, MissingColumns
+from ..tables.fields import read_label
+from ..tables.rows import Rows, note
+from ..tables.text_file import LONGEST_LINE, TextFile, around_last
+from .columns import choose_columns, is_velocity, property_places, radians_in
+from .counted_frame import Box, CountedFrame
+from .source import Source, Wanted
 
 _MARK = "ITEM: NUMBER OF ATOMS"
 _HEADER = re.compile(rf"{_MARK}\s+(\d+)\s+ITEM: BOX BOUNDS(.*)\n+((?:.+\n+){{2,3}}?)ITEM: ATOMS(.*)\n")
-_BLOCK = 1 << 22
 _SCALED = {"xs": "x", "ys": "y", "zs": "z", "xsu": "x", "ysu": "y", "zsu": "z"}
-
-
-class _Frame(NamedTuple):
-    text: TextFile
-    layout: Layout
-    count: int  # type: ignore[assignment]
-    corner: list[float]
-    box: list[float]
-    is_scaled: bool
+_PREFIX = re.compile("^[cfvid]_")  # of a compute, a fix, a variable or a custom property, whose user chose the rest
+_QUATERNION = ("quatw", "quati", "quatj", "quatk")
+_ADVICE = (
+    "dump mux and muy, vx and vy, or a quaternion, beside x and y; to give a column one of these names, write "
+    "for instance dump_modify ID colname c_q[1] quatw"
+)
 
 
 def is_dump(text: TextFile) -> bool:
     return any(line.strip() == _MARK for line in text.head)
 
 
-def _last_header(text: TextFile) -> tuple[int, str]:
-    mark = _MARK.encode(text.encoding)
-    with text.path.open("rb") as file:
-        for end in range(text.size, 0, -_BLOCK):
-            start = file.seek(max(end - _BLOCK, 0))
-            if (place := file.read(end - start + len(mark)).rfind(mark)) >= 0:
-                file.seek(start + place)
-                return start + place, tidy(decode(file.read(LONGEST_LINE), text.encoding))
-    return 0, ""
+def refuse_data_file(text: TextFile) -> None:
+    head = "\n".join(text.head)
+    if re.search(r"(?m)^[ \t]*\d+[ \t]+atoms\b", head) and re.search(r"(?m)\d[ \t]+(xlo[ \t]+xhi|avec)\b", head):
+        raise InputError(
+            f"{text.path} is a LAMMPS data file, whose columns have no names. Start from a dump instead: after "
+            "read_data, use write_dump all custom start.dump id type x y mux muy, or vx vy in place of the last two"
+        )
 
 
-def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> _Frame:
-    offset, opening = _last_header(text)
-    label, header = f"the last frame of {text.path}", _HEADER.match(opening)
+def _box(label: str, style: str, lines: str) -> Box:
+    is_periodic = not set(re.findall(r"\b[pfsm]{2}\b", style)[:2]) - {"pp"}
     try:
-        bounds = np.array([line.split() for line in header[3].split("\n") if line.strip()] if header else [], float)
+        table = np.array([line.split() for line in lines.split("\n") if line.strip()], float)
     except ValueError:
-        header = None
-    if not header or bounds.shape[1] < 2 or not (bounds[:2, 1] > bounds[:2, 0]).all():
+        table = np.zeros((0, 0))
+    if "abc" in style and table.shape == (3, 4):
+        return Box.of(label, table[:, :3], table[:, 3].tolist(), is_periodic)
+    if "abc" in style or table.shape[1] < 2:
         raise InputError(f"{label} is cut short, or its box is not as LAMMPS writes it")
-    if bounds[:, 2:].any():
-        raise InputError(f"{label} has a tilted box; sppmpi's is a rectangle")
-    if set(re.findall(r"\b[pfsm]{2}\b", header[2])[:2]) - {"pp"}:
-        note(team, f"the box in {text.path} is not periodic, but sppmpi's is unless you set walls")
-    if _MARK.encode(text.encoding) in read_head(text.path, min(offset, LONGEST_LINE)):
-        note(team, f"{text.path} holds several frames; the start is the last one")
+    tilt = abs(table[:, 2:]).max(initial=0)
+    (width, height), corner = table[:2, 1] - table[:2, 0], table[:2, 0].tolist()
+    return Box.of(label, np.array([[width, 0], [tilt, height]]), corner, is_periodic)
 
-    titles = header[4].split()
-    is_scaled = not {"x", "xu"} & set(titles)
+
+def _with_quaternion(titles: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Name the only array of four columns as a quaternion, if there is one."""
+    arrays = [title[:-3] for title in titles if title.endswith("[4]") and f"{title[:-3]}[5]" not in titles]
+    parts = {f"{arrays[0]}[{k}]": name for k, name in enumerate(_QUATERNION, 1)} if len(arrays) == 1 else {}
+    return [parts.get(title, name) for title, name in zip(titles, names, strict=True)]
+
+
+def _columns(titles: Sequence[str], properties: Sequence[str]) -> Columns:
+    """Choose the columns. LAMMPS's own names have a fixed meaning, and so outrank those that a user chose."""
+    own = ["" if _PREFIX.match(title) else title for title in titles]
+    bare = [title if title in properties else _PREFIX.sub("", title) for title in titles]
+    bare = ["" if name in own and name != title else name for title, name in zip(titles, bare, strict=True)]
+    # A whole number is no coordinate, a compute named z is often a count of neighbours, and an array is no angle.
+    usable = [
+        "" if title != name and (title.startswith("i_") or name == "z" or f"{title[:-3]}[2]" in titles) else name
+        for title, name in zip(titles, bare, strict=True)
+    ]
+    columns = None
+    with contextlib.suppress(MissingColumns):
+        columns = choose_columns(own, properties=properties)
+    if columns is None or is_velocity(columns):
+        try:
+            columns = choose_columns(usable, properties=properties)
+        except MissingColumns:
+            columns = choose_columns(_with_quaternion(titles, usable), properties=properties)
+    elif "along" in columns.places:
+        with contextlib.suppress(InputError):
+            if (place := choose_columns(usable).places.get("theta")) is not None:
+                columns = columns.with_column("angle", place, titles[place], read_label)
+    for role, place in property_places(bare, properties).items():
+        columns = columns.with_column(role, place, titles[place])
+    return columns
+
+
+def _last_frame(text: TextFile, wanted: Wanted) -> tuple[CountedFrame, list[str]]:
+    offset, _, opening = around_last(text, _MARK)
+    label, header = f"the last frame of {text.path}", _HEADER.match(opening)
+    if not header:
+        raise InputError(f"{label} is cut short, or its box is not as LAMMPS writes it")
+    box, titles = _box(label, header[2], header[3]), header[4].split()
+    if is_scaled := not {"x", "xu"} & set(titles) and bool(_SCALED.keys() & titles):
+        titles = [_SCALED.get(title, title) for title in titles]
     try:
-        names = [re.sub("^[cdfv]_", "", _SCALED.get(title, title) if is_scaled else title) for title in titles]
-        columns = choose_columns(names, properties=wanted.properties)
+        columns = _columns(titles, wanted.properties)
     except MissingColumns as error:
-        raise InputError(f"{label} {error}; dump mux and muy, vx and vy, or a quaternion, beside x and y") from None
+        raise InputError(f"{label} {error}; {_ADVICE}") from None
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    return _Frame(
-        text._replace(start=offset, label=label),
-        Layout(header[0].count("\n"), None, columns, len(titles)),
-        int(header[1]),
-        bounds[:2, 0].tolist(),
-        [float(f"{high - low:.15g}") for low, high in bounds[:2, :2]],
-        is_scaled,
-    )
+    type_place = next((titles.index(title) for title in ("type", "typelabel", "element") if title in titles), None)
+    follows_others = _MARK.encode(text.encoding) in read_head(text.path, min(offset, LONGEST_LINE))
+    text, lines = text._replace(start=offset, label=label), header[0].count("\n")
+    return CountedFrame(
+        text, lines, int(header[1]), box, columns, len(titles), type_place, follows_others, is_scaled
+    ), titles
+
+
+def _check_headings(rows: Rows, titles: Sequence[str]) -> None:
+    """Check the columns that only a user's name makes a heading, and say which are used."""
+    team, values, columns = rows.team, rows.values, rows.columns
+    title = titles[columns.places["theta" if "theta" in values else "along"]]
+    if "angle" in values:
+        angle, vector = values["angle"] / radians_in(columns), values["along"] + 1j * values["across"]
+        turns = (np.angle(vector) - angle) * radians_in(columns)
+        if team.total(int(((abs(np.sin(turns / 2)) > 1e-3) & (vector != 0)).sum())):
+            note(team, f"the headings in {rows.label} are those of {title}; {columns.names['angle']} differs from them")
+        else:
+            values["theta"] = angle
+    elif title.endswith("[1]") and "along" in values:
+        parts = [values[role] for role, name in columns.names.items() if name in _QUATERNION]
+        norms = np.square(parts).sum(axis=0)
+        if team.total(int(np.sum(abs(norms - 1) > 1e-3))):
+            raise InputError(f"{rows.label} has no headings, since {title[:-3]} is no unit quaternion; {_ADVICE}")
+        note(team, f"the four columns of {title[:-3]} in {rows.label} are read as {', '.join(_QUATERNION)}")
+    elif _PREFIX.match(title) and _PREFIX.sub("", title) not in ("theta", "heading") and "theta" in values:
+        note(team, f"the column {title} of {rows.label} is read as the heading")
 
 
 def from_dump(team: Team, text: TextFile, wanted: Wanted) -> Source:
-    frame = team.on_root(lambda: _last_frame(team, text, wanted))
-    rows, _ = read_rows(team, frame.text, frame.layout)
-    if (n := team.total(len(rows))) != frame.count:
-        raise InputError(f"{rows.label} should have {frame.count} atoms, but has {n}; remove it if it is cut short")
-    for axis, corner, side in zip("xy", frame.corner, frame.box, strict=True):
-        rows.values[axis] = rows.values[axis] * side if frame.is_scaled else rows.values[axis] - corner
+    frame, titles = team.on_root(lambda: _last_frame(text, wanted))
+    rows = frame.read(team, wanted)
+    _check_headings(rows, titles)
     # LAMMPS writes atoms in an order that depends on its ranks, so their own ids are the better ones.
     ids = (rows.values["id"] - 1).astype(np.int64) if "id" in rows.values else None
-    source = as_source(rows, ids if ids is not None and is_permutation(team, [ids], n) else None)
-    return dataclasses.replace(source, known={"n": n, "box": frame.box})
+    return frame.as_source(rows, ids if ids is not None and is_permutation(team, [ids], frame.size) else None)

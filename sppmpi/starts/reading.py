@@ -1,22 +1,22 @@
 """Choosing the reader for a start. A file is known by its content, not its suffix."""
 
 import dataclasses
-import zipfile
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..parallel.memory import require_memory
 from ..parallel.team import Team
 from ..parameters.model import GENERATED_STARTS
 from ..parameters.text import read_head
 from ..storage.runs.reader import Run
-from . import arrays, gsd_file, lammps
+from ..tables.numpy_file import is_numpy_file
+from ..tables.text_file import inspect_text
+from . import arrays, gsd_file, lammps, xyz
 from .earlier_run import from_run
 from .source import Source, Wanted
-from .table import from_table, inspect_text
+from .table import from_table
 
-_SIGNATURES = {b"\x89HDF": "run", b"\x93NUMPY": "numpy", b"\xdf\x65\xdf\x65": "gsd"}
+_SIGNATURES = {b"\x89HDF": "run", b"\xdf\x65\xdf\x65": "gsd"}
 
 
 def _kind_of_file(path: Path) -> str:
@@ -26,11 +26,9 @@ def _kind_of_file(path: Path) -> str:
         return "run"
     if not path.is_file():
         raise InputError(f"{path} is not a regular file; every rank must be able to read its part")
+    if is_numpy_file(path):
+        return "numpy"
     head = read_head(path, 8)
-    if head.startswith(b"PK") and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            if all(name.endswith(".npy") for name in archive.namelist()):
-                return "numpy"
     return next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), "text")
 
 
@@ -38,7 +36,9 @@ def _from_text(team: Team, path: Path, wanted: Wanted) -> Source:
     text = team.on_root(lambda: inspect_text(path))
     if lammps.is_dump(text):
         return lammps.from_dump(team, text, wanted)
-    require_memory(team, 120 * text.estimated_rows / team.size, f"the roughly {text.estimated_rows:.2g} rows of {path}")
+    if xyz.is_extended_xyz(text):
+        return xyz.from_extended_xyz(team, text, wanted)
+    lammps.refuse_data_file(text)
     return from_table(team, text, wanted)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..formulas.texts import properties_in
 from ..kernels.between_walls import beyond_a_wall, off_the_walls
 from ..kernels.state import PIECE, Records, Units
@@ -17,6 +17,7 @@ from ..parameters.layers import is_of_a_run
 from ..parameters.model import Closed, Model
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum
+from ..tables.rows import note as note
 
 
 class Wanted(NamedTuple):
@@ -88,8 +89,3 @@ class Source:
                 self.team,
                 f"{self.label} has angles beyond 2π, read as radians; for degrees, name the column theta (deg)",
             )
-
-
-def note(team: Team, message: str) -> None:
-    if team.is_root:
-        warn(message)

@@ -25,6 +25,7 @@ def assert_is_the_start(init, **parameters):
     assert simulation.parameters["box"] == list(BOX)
 
 
+LOADED = ("summary in one cell", "summary in the place of x", "summary without a label", "frames with gaps")
 IN_MEMORY = {
     "DataFrame": pd.DataFrame(NAMED),
     "DataFrame with more": pd.DataFrame({"ID": list("abcde"), "Angle (deg)": np.degrees(THETA), " X": X, "pos_y": Y}),
@@ -33,6 +34,9 @@ IN_MEMORY = {
     "trajectory": TRAJECTORY,
     "trajectory by particle": TRAJECTORY.assign(id=[*range(5)] * 2).set_index(["id", "step"]).sort_index(),
     "empty rows": pd.read_csv(io.StringIO("x,y,theta\n,,\n" + lines(ROWS, ",") + ",,\n")),
+    "row of means": pd.concat([pd.DataFrame(NAMED), pd.DataFrame(NAMED).mean().to_frame("mean").T]),
+    "described": pd.concat([pd.DataFrame(NAMED).describe(), pd.DataFrame(NAMED)]),
+    **{form: pd.read_csv(io.StringIO(FILES[form])) for form in LOADED},
     "nullable": pd.DataFrame(NAMED).convert_dtypes(),
     "dict of lists": {name: list(values) for name, values in NAMED.items()},
     "dict of vectors": {"positions": ROWS[:, :2], "velocities": 3 * np.c_[np.cos(THETA), np.sin(THETA)], "time": 7},
@@ -86,8 +90,11 @@ def test_ambiguous_data_are_refused_with_the_cause(init, cause):
 @pytest.mark.parametrize("form", FILES)
 def test_text_files(tmp_path, capsys, form, encoding):
     (tmp_path / "start").write_text(FILES[form], encoding, newline="\r\n" if encoding == "utf-16" else "\n")
-    assert_is_the_start(tmp_path / "start", **({"box": None} if "dump" in form else {}))
-    assert ("the start is the last one" in capsys.readouterr().err) == ("frames" in form)
+    assert_is_the_start(tmp_path / "start", **({"box": None} if form.startswith(("dump", "lattice")) else {}))
+    warnings = capsys.readouterr().err
+    assert ("the start is the last one" in warnings) == ("frames" in form)
+    assert ("left out as a summary" in warnings) == ("summary" in form)
+    assert ("may be a summary" in warnings) == (form == "animals named like summaries")
 
 
 @pytest.mark.parametrize(

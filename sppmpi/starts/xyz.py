@@ -1,0 +1,101 @@
+"""The last frame of an extended XYZ file, whose second line names the columns and may give the box."""
+
+import re
+
+import numpy as np
+
+from ..errors import InputError
+from ..parallel.team import Team
+from ..parameters.text import quoted
+from ..tables.columns import MissingColumns
+from ..tables.fields import as_number
+from ..tables.rows import note
+from ..tables.text_file import LONGEST_LINE, TextFile, around_last
+from .columns import VECTORS, choose_columns
+from .counted_frame import Box, CountedFrame
+from .source import Source, Wanted
+from .types import SPECIES
+
+_MARK = re.compile(r"""\b(properties(?=\s*=\s*["']?[^\s:]+:\w:)|lattice(?=\s*=\s*["'{\[][-+\d\s.\[]))""", re.IGNORECASE)
+_PAIR = re.compile(r"""([\w-]+)"?\s*=\s*("(?:\\.|[^"\\])*"|'[^']*'|\{.*?\}|\[\s*\[.*?\]\s*\]|\[.*?\]|\S+)""")
+_PROPERTY = r"([^\s:]+):([SRIL]):([1-9]\d{0,3})"
+_DEFAULT_PROPERTIES = "species:S:1:pos:R:3"
+_VECTORS = VECTORS | {"velo": ("vx", "vy", "vz")}
+_VECTORS |= dict.fromkeys(("momenta", "momentum"), ("px", "py", "pz"))
+_VECTORS |= dict.fromkeys(("dipoles", "dipole"), ("mux", "muy", "muz"))
+_QUATERNION = ("quati", "quatj", "quatk", "quatw")  # OVITO puts the real part last
+
+
+def _opening(text: TextFile) -> list[str]:
+    return [line for line in text.head if line.strip()][:2]
+
+
+def is_extended_xyz(text: TextFile) -> bool:
+    lines = _opening(text)
+    return len(lines) == 2 and lines[0].strip().isdecimal() and bool(_MARK.search(lines[1]))
+
+
+def _titles(name: str, kind: str, count: int) -> list[str]:
+    """Name each column of one entry of Properties. Those that hold no quantity get names that have no role."""
+    if kind in "SL" or (name, kind) == ("Z", "I"):  # Z is the atomic number
+        return [f"{name}:{kind}"] * count
+    if count == 1:
+        return [name]
+    if (name.lower(), count) == ("orientation", 4):
+        return list(_QUATERNION)
+    return list(_VECTORS.get(name.lower(), [name + axis for axis in "xyz"]))[:count] if count <= 3 else [""] * count
+
+
+def _words(value: str) -> list[str]:
+    return re.findall(r"""[^\s,"'{}\[\]]+""", value)
+
+
+def _box(label: str, keys: dict[str, str]) -> Box | None:
+    lattice, origin = ([as_number(word) for word in _words(keys.get(key, "0 0 0"))] for key in ("lattice", "origin"))
+    if None in lattice + origin or len(lattice) not in (2, 3, 4, 9) or len(origin) not in (2, 3):
+        raise InputError(f"{label} must have nine numbers in its Lattice, and three in any Origin")
+    if not any(lattice):
+        return None
+    edges = np.array(lattice, float)
+    edges = np.diag(edges) if len(edges) < 4 else edges.reshape(-1, round(len(edges) ** 0.5))
+    is_periodic = not any(word[0] in "Ff0" for word in _words(keys.get("pbc", ""))[:2])
+    return Box.of(label, edges, np.array(origin, float).tolist(), is_periodic)
+
+
+def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> CountedFrame:
+    offset, before, after = around_last(text, _MARK.findall(_opening(text)[1])[0])
+    label, (*earlier, count, comment) = f"the last frame of {text.path}", ["", *before.split("\n")]
+    keys = {key.lower(): value for key, value in _PAIR.findall(comment + after.partition("\n")[0])}
+    properties = keys.get("properties", _DEFAULT_PROPERTIES).strip("\"'")
+    if "\n" not in after:
+        raise InputError(f"{label} is cut short in its second line, or that is longer than {LONGEST_LINE} bytes")
+    if not re.fullmatch(r"\d{1,13}", count.strip()):
+        raise InputError(f"{label} has {quoted(count)} in place of its count, so the frame before may be cut short")
+    if not re.fullmatch(f"{_PROPERTY}(:{_PROPERTY})*:?", properties, re.IGNORECASE):
+        raise InputError(f"{label} has Properties={quoted(properties)}, which is not a list of name:type:count")
+    entries = [(name, kind.upper(), int(size)) for name, kind, size in re.findall(_PROPERTY, properties, re.IGNORECASE)]
+    titles = [title for entry in entries for title in _titles(*entry)]
+    try:
+        columns = choose_columns(titles, properties=wanted.properties)
+    except MissingColumns as error:
+        raise InputError(
+            f"{label} {error}; this extended XYZ file has Properties={properties}, and needs pos with theta, velo, "
+            "dipoles or orientation"
+        ) from None
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    if ("orientation", "R", 2) in entries and columns.names.get("along") == "ex":
+        note(
+            team, f"the two columns of orientation in {text.path} are read as a direction, not as part of a quaternion"
+        )
+    lower = [title.lower() for title in titles]
+    type_place = next((lower.index(title) for title in ("type", "type:s", f"{SPECIES}:s") if title in lower), None)
+    text = text._replace(start=offset, label=label, first_line=2)
+    return CountedFrame(
+        text, 2, int(count), _box(label, keys), columns, len(titles), type_place, any(map(str.strip, earlier))
+    )
+
+
+def from_extended_xyz(team: Team, text: TextFile, wanted: Wanted) -> Source:
+    frame = team.on_root(lambda: _last_frame(team, text, wanted))
+    return frame.as_source(frame.read(team, wanted))
