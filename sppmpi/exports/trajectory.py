@@ -1,15 +1,25 @@
 """GSD files, for OVITO, AMEP, freud and MDAnalysis."""
 
+import string
 from pathlib import Path
 
 import gsd.hoomd
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError, warn
+from ..starts.types import SPECIES
 from ..storage.files import replacing
 from ..storage.runs.reader import Run
 from .images import ImageCounter
 from .motion import Motion
+
+_TYPES = string.ascii_uppercase
+
+
+def _type_ids(species: NDArray[np.float64]) -> NDArray[np.uint32]:
+    """Give each species its type, or all the first if some species is no small whole number."""
+    return np.where(np.isin(species, range(len(_TYPES))).all(), species, 0).astype(np.uint32)
 
 
 def run_to_gsd(run: Run, path: Path) -> None:
@@ -26,6 +36,7 @@ def run_to_gsd(run: Run, path: Path) -> None:
         warn("the rule sets its own velocity, which snapshots do not hold, so the file has no velocities")
     if "walls" in parameters:
         warn("GSD has no walls, so other tools will take the box as periodic and find neighbours across them")
+    type_count = 1
     with replacing(path) as draft, gsd.hoomd.open(draft, "w") as file:
         for frame in run.frames():
             out, zero = gsd.hoomd.Frame(), np.zeros(len(frame.id), np.float32)
@@ -41,6 +52,10 @@ def run_to_gsd(run: Run, path: Path) -> None:
                 directions = np.column_stack([np.cos(frame.heading), np.sin(frame.heading), zero])
                 out.particles.velocity = motion.speed(frame.step) * directions
             out.log = {f"particles/{name}": values for name, values in frame.properties.items()}
+            if SPECIES in frame.properties:
+                out.particles.typeid = _type_ids(frame.properties[SPECIES])
+                type_count = max(type_count, int(out.particles.typeid.max()) + 1)
+                out.particles.types = list(_TYPES[:type_count])
             images = counter.add(frame) if frame.image is None else frame.image
             if abs(images).max() >= 2**31:
                 raise InputError(f"by step {frame.step}, a particle has crossed the box more often than GSD can count")

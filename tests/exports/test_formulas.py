@@ -83,3 +83,13 @@ def test_gsd_images_follow_the_speed_and_the_rule(model, every, is_determined, t
         if is_determined:
             np.testing.assert_allclose(last - first, moved, atol=1e-3)
             np.testing.assert_allclose(np.linalg.norm(file[-1].particles.velocity, axis=1), 21 * ("eta" in model), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("species", "types", "ids"), [("id % 3", "ABC", [0, 1, 2, 0]), ("id - 1", "A", [0] * 4), ("id / 2", "A", [0] * 4)]
+)
+def test_whole_species_are_exported_as_types(tmp_path, species, types, ids):
+    sppmpi.Simulation(n=4, box=5, eta=1, seed=1, setup=f"species = {species}", output=tmp_path / "r").run(1)
+    sppmpi.export(tmp_path / "r", tmp_path / "t.gsd")
+    with gsd.hoomd.open(tmp_path / "t.gsd") as file:
+        assert (file[-1].particles.types, file[-1].particles.typeid.tolist()) == (list(types), ids)
