@@ -1,6 +1,8 @@
 """sppmpi.analyze"""
 
 import math
+import os
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from ..errors import InputError
 from ..formulas.lookup import ByName
 from ..parameters.history import has_ramps
 from ..parameters.options import read_value
+from ..parameters.text import read_head
 from ..storage import results
 from ..storage.rows import Series
 from ..storage.runs.reader import Run
@@ -17,6 +20,7 @@ from .measured import Measurements
 from .observables import add_array_average, average, first_averaged, is_drifting
 from .ramps import Ramp, add_ramp
 from .report import Report
+from .scaling import scaling
 from .spatial import add_spatial_statistics
 from .statistics import statistics
 from .study import analyze_sweep
@@ -117,11 +121,25 @@ def read_burn_in(result: Run | Sweep, burn_in: object) -> int | None:
     return steps
 
 
-def analyze(folder: results.Source, *, burn_in: int | None = None) -> Report:
+def is_table(source: object) -> bool:
+    """Tell a user's own file from a result, whose HDF5 file may be too torn to have its signature."""
+    if not isinstance(source, str | os.PathLike) or not (path := Path(source).expanduser()).is_file():
+        return False
+    return path.suffix != ".h5" and read_head(path, 4) != b"\x89HDF"
+
+
+def analyze(folder: results.Source, *, burn_in: int | None = None, convention: str | None = None) -> Report:
     """Averages with errors; for a sweep also finite-size scaling, for a run also spatial statistics.
 
+    For a file with a table of sizes and controls, it gives what `scaling` does with that `convention`.
     It writes nothing, and uses one rank.
     """
+    if is_table(folder):
+        if burn_in is not None:
+            raise InputError(f"burn_in can have no effect on {folder}, which is read as a table of finished averages")
+        return scaling(folder, convention=convention)
+    if convention is not None:
+        raise InputError("convention is for a table of your own; the Binder cumulant of a result is 1 - R/3")
     _refuse_theory(result := results.open(folder))
     burn_in = read_burn_in(result, burn_in)
     return analyze_run(result, burn_in or 0) if isinstance(result, Run) else analyze_sweep(result, burn_in)

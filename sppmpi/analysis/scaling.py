@@ -34,8 +34,8 @@ def note_missing_crossings(report: Report, curves: Sequence[Curve], label: Mappi
 def scaling(table: Any, *, convention: str | None = None) -> Report:
     """Crossings, peaks and exponents from measurements of any origin, taken as independent.
 
-    `table` has the columns size and control, and any of order, susceptibility and binder, each with
-    its `_error`. With R = ⟨m⁴⟩/⟨m²⟩², binder is "1 - R/3" unless `convention` is "R" or "(3 - R)/2".
+    `table`, in memory or in a file, has the columns size and control, and any of order, susceptibility and binder,
+    each with its `_error`. With R = ⟨m⁴⟩/⟨m²⟩², binder is "1 - R/3" unless `convention` is "R" or "(3 - R)/2".
     """
     curves, report = read_curves(table, convention), Report()
     add_landmarks(report, curves, {})

@@ -55,8 +55,8 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("-o", "--output", type=_path, required=required, metavar=metavar, help=what)
         self.add_argument("--overwrite", action="store_true", help="replace earlier results there")
 
-    def add_folder(self) -> None:
-        self.add_argument("folder", type=_path, metavar="DIR", help="a result folder")
+    def add_folder(self, what: str = "a result folder") -> None:
+        self.add_argument("folder", type=_path, metavar="DIR", help=what)
 
     def add_reporting(self, quiet: bool = True) -> None:
         self.add_argument(
