@@ -13,7 +13,7 @@ import psutil
 
 from ..kernels.cache import cache_folder, lack_of_a_folder, lack_of_room
 from ..kernels.cpu import vector_unit
-from ..parallel.launcher import launched_ranks, launcher_problem, mpi, srun_plugin
+from ..parallel.launcher import is_mpich_for_pmix, launched_ranks, launcher_problem, mpi, srun_plugin
 from ..parallel.team import Team
 from ..rank import ALONE, is_alone
 from ..version import __version__
@@ -52,7 +52,11 @@ def _check_mpi(facts: dict[str, Any], problems: list[str], advice: list[str]) ->
         advice.append("the mpich wheel hides the cluster's own MPI, which is likely faster between nodes")
     if launcher and mpi().COMM_WORLD.size == 1:
         banner = subprocess.run([launcher, "--version"], capture_output=True, text=True, check=False).stdout
-        if ("Open MPI" in banner or "OpenRTE" in banner) != (vendor == "Open MPI") and banner:
+        is_open_mpis = "Open MPI" in banner or "OpenRTE" in banner
+        if is_mpich_for_pmix():
+            if not is_open_mpis:
+                advice.append(f"this MPICH was built for PMIx, which {launcher} may not speak; use srun or Open MPI's")
+        elif is_open_mpis != (vendor == "Open MPI") and banner:
             own = Path(sys.executable).with_name("mpirun")
             problems.append(
                 f"{launcher} does not belong to {vendor}, which mpi4py uses" + f"; use {own}" * own.exists()

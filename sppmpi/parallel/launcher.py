@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -78,12 +79,20 @@ def launched_ranks() -> tuple[int, int]:
     return 0, 1
 
 
+def is_mpich_for_pmix() -> bool:
+    """Whether the library is an MPICH that speaks PMIx, as Ubuntu 24.04's does. Its version lists how it was built."""
+    options = re.findall(r"--with-pmi(?:x|(?:lib)?=pmix)\b(=no\b)?", mpi().Get_library_version())
+    return mpi().get_vendor()[0] == "MPICH" and options[-1:] == [""]
+
+
 def srun_plugin() -> str | None:
     """None where the site's default is the best guess. Cray's library calls itself MPICH, and needs that default."""
     if chosen := os.environ.get("SLURM_MPI_TYPE"):
         return chosen
     if "CRAY" in mpi().Get_library_version().upper():
         return None
+    if is_mpich_for_pmix():
+        return "pmix"
     return {"Open MPI": "pmix", "MPICH": "pmi2", "Intel MPI": "pmi2"}.get(mpi().get_vendor()[0])
 
 
@@ -99,9 +108,10 @@ def launcher_problem() -> str | None:
     if mpi() is None:
         return f"{launched} processes were started, but there is no MPI library; load one, or install sppmpi[mpich]"
     vendor, flag = mpi().get_vendor()[0], f"--mpi={plugin}" if (plugin := srun_plugin()) else "and the site's plugin"
+    fitting = "Open MPI's mpirun, since it was built for PMIx" if is_mpich_for_pmix() else "that library's mpirun"
     return (
         f"wrong launcher: {launched} processes were started, but each thinks that it is alone. mpi4py uses {vendor}, "
-        f"so start them with that library's mpirun, or with srun {flag}. To run one process alone, as in a shell "
+        f"so start them with {fitting}, or with srun {flag}. To run one process alone, as in a shell "
         f"inside a job step, set {ALONE}=1"
     )
 
