@@ -12,6 +12,7 @@ from typing import Any
 import psutil
 
 from ..kernels.cache import cache_folder, lack_of_a_folder, lack_of_room
+from ..kernels.compiler import compiler_problem
 from ..kernels.cpu import vector_unit
 from ..parallel.launcher import is_mpich_for_pmix, launched_ranks, launcher_problem, mpi, srun_plugin
 from ..parallel.team import Team
@@ -84,9 +85,10 @@ def main(arguments: argparse.Namespace) -> int:
     problems = [problem] if (problem := launcher_problem()) else []
     advice: list[str] = []
     facts: dict[str, Any] = {"sppmpi": __version__, "python": platform.python_version(), "ranks": team.size}
-    facts |= {name: importlib.metadata.version(name) for name in ("numpy", "numba", "mpi4py")}
+    facts |= {name: importlib.metadata.version(name) for name in ("numpy", "numba", "llvmlite", "mpi4py")}
     _check_mpi(facts, problems, advice)
     _check_hdf5(facts, problems, advice)
+    problems += filter(None, [team.on_root(compiler_problem)])
     facts |= {"vector_unit": vector_unit(), "cores": team.cores_on_this_node}
     facts["kernel_cache"] = str(cache_folder() or "none")
     facts["available_memory_gb"] = round(psutil.virtual_memory().available / 1e9, 1)

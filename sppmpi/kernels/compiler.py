@@ -7,6 +7,7 @@ the rest. In return a kernel makes no arrays: its caller brings them, or it take
 import ctypes
 import functools
 import gc
+import os
 import pickle
 import struct
 from collections.abc import Callable, Hashable, Iterable
@@ -15,6 +16,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ..errors import SppmpiError
 from .cache import cached
 from .machine_code import LoadedCode
 
@@ -23,6 +25,7 @@ ZERO = cast(int, np.intp(0))  # to numba a plain 0 has a type of its own, and so
 word = cast(Callable[[Any], int], np.int64)  # to numba, int() leaves a narrower integer as it is
 unsigned = cast(Callable[[Any], int], np.uint64)  # an index that numba need not test for counting from the end
 MOST_RESULTS = 8
+KNOWN_NUMBA = "numba>=0.61,<0.69"  # as in setup.cfg
 
 
 class _Part:
@@ -110,18 +113,36 @@ class kernel:
         if (entry := self._entries.get(kinds := tuple(found))) is None:
             source = Path(self._function.__code__.co_filename).read_bytes()  # which may lie outside this package
             description = repr((self._function.__qualname__, source, kinds, object.__basicsize__))
-            code = LoadedCode(cached(description, lambda: self._build(kinds), is_dear=True))
+            code = LoadedCode(cached(description, lambda: _build(self._function, kinds), is_dear=True))
             call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(code.address_of("entry"))
             entry = self._entries[kinds] = _Entry(call, struct.Struct(f"{len(words)}q"), code)
         return entry, words
 
-    def _build(self, kinds: tuple[Hashable, ...]) -> bytes:
-        was_collecting = gc.isenabled()
-        gc.disable()  # numba makes very many objects, and looking them over takes a tenth of its time
-        try:
-            from .numba_bridge import object_code
 
-            return object_code(self._function, kinds)
-        finally:
-            if was_collecting:
-                gc.enable()
+def _build(function: Callable[..., Any], kinds: tuple[Hashable, ...]) -> bytes:
+    was_collecting = gc.isenabled()
+    gc.disable()  # numba makes very many objects, and looking them over takes a tenth of its time
+    try:
+        from .numba_bridge import object_code
+
+        return object_code(function, kinds)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:  # how a changed or misconfigured numba fails
+        settings = ", ".join(name for name in sorted(os.environ) if name.startswith(("NUMBA_", "LLVMLITE_")))
+        raise SppmpiError(
+            f"numba cannot compile the kernels ({' '.join(str(error).split())}); sppmpi uses parts of numba that "
+            f"change between versions, so install one that it knows, with pip install '{KNOWN_NUMBA}'"
+            + f", or check {settings}"
+            * bool(settings)
+        ) from error
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def compiler_problem() -> str | None:
+    """A message if numba cannot compile even a tiny kernel."""
+    try:
+        _build(lambda number: number + 1, (int,))
+    except SppmpiError as error:
+        return str(error)
+    return None

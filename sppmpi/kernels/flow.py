@@ -12,12 +12,12 @@ class Variable:
     def __init__(self, first: Vector) -> None:
         with builder().goto_entry_block():  # from there, the compiler moves it into a register
             self._place = builder().alloca(first.value.type)
-        self._dtype = first.dtype
+        self._type, self._dtype = first.value.type, first.dtype
         self.value = first
 
     @property
     def value(self) -> Vector:
-        return Vector(builder().load(self._place), self._dtype)
+        return Vector(builder().load(self._place, typ=self._type), self._dtype)
 
     @value.setter
     def value(self, new: Vector) -> None:

@@ -3,6 +3,7 @@
 There is no fastmath here: every kernel must give the same bits on every CPU.
 """
 
+import contextlib
 import ctypes
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,6 +14,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import config
+from numba.core.callconv import excinfo_t
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompileResult, Flags, compile_extra
 from numba.core.compiler_lock import global_compiler_lock
@@ -26,6 +29,8 @@ from .machine_code import WORD, new_module, translate
 from .vectors import builder, writing_with
 
 _DATA, _SHAPE, _STRIDES = 0, 2, 3  # the words of an array after Python's header, as numpy's C interface has them
+# These would change the code, which other runs then find in the cache, or keep it from being made.
+_SETTINGS = {"DISABLE_JIT": 0, "BOUNDSCHECK": None, "DEBUGINFO_DEFAULT": 0, "DEBUG_JIT": 0}
 
 
 class _Draft(JITCodeLibrary):
@@ -41,15 +46,32 @@ class _Draft(JITCodeLibrary):
         self._finalized = True
 
 
+for _hook in ("_optimize_functions", "_optimize_final_module", "_finalize_final_module"):
+    if not hasattr(JITCodeLibrary, _hook):  # an override of nothing would be ignored in silence
+        raise ImportError(f"JITCodeLibrary has no {_hook}")
+
+
+@contextlib.contextmanager
+def _our_settings() -> Iterator[None]:
+    """The settings that a user has chosen for numba hold only for the user's own functions."""
+    with global_compiler_lock:
+        config.reload_config()  # or numba would do that as it compiles, and undo ours
+        theirs = {name: getattr(config, name) for name in _SETTINGS}
+        vars(config).update(_SETTINGS)
+        try:
+            yield
+        finally:
+            vars(config).update(theirs)
+
+
 @functools.cache
 def _compiled(function: Callable[..., Any], kinds: tuple[types.Type, ...], is_inlined: bool) -> CompileResult:
     flags, context = Flags(), cpu_target.target_context
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model, flags.nrt, flags.forceinline = "numpy", False, is_inlined
     draft = _Draft(context.codegen(), function.__name__)
-    with global_compiler_lock:
-        compiled = compile_extra(cpu_target.typing_context, context, function, kinds, None, flags, {}, draft)
-        draft.finalize()
+    compiled = compile_extra(cpu_target.typing_context, context, function, kinds, None, flags, {}, draft)
+    draft.finalize()
     return compiled
 
 
@@ -80,7 +102,11 @@ def _next_type(kinds: Iterator[Any]) -> types.Type:
 
 
 def _word_at(address: ir.Value, index: int) -> ir.Value:
-    return builder().gep(builder().inttoptr(address, WORD.as_pointer()), [WORD(index)])
+    return builder().gep(builder().inttoptr(address, WORD.as_pointer()), [WORD(index)], source_etype=WORD)
+
+
+def _read_word(address: ir.Value, index: int) -> ir.Value:
+    return builder().load(_word_at(address, index), typ=WORD)
 
 
 def _next_value(kind: types.Type, words: Iterator[ir.Value]) -> ir.Value:
@@ -90,12 +116,12 @@ def _next_value(kind: types.Type, words: Iterator[ir.Value]) -> ir.Value:
     if not isinstance(kind, types.Array):
         return into.bitcast(next(words), context.get_value_type(kind))
     fields, array = into.add(next(words), WORD(object.__basicsize__)), context.make_array(kind)(context, into)
-    data, shape, strides = (into.load(_word_at(fields, field)) for field in (_DATA, _SHAPE, _STRIDES))
+    data, shape, strides = (_read_word(fields, field) for field in (_DATA, _SHAPE, _STRIDES))
     return context.populate_array(
         array,
         data=into.inttoptr(data, array.data.type),
-        shape=[into.load(_word_at(shape, axis)) for axis in range(kind.ndim)],
-        strides=[into.load(_word_at(strides, axis)) for axis in range(kind.ndim)],
+        shape=[_read_word(shape, axis) for axis in range(kind.ndim)],
+        strides=[_read_word(strides, axis) for axis in range(kind.ndim)],
         itemsize=kind.dtype.bitwidth // 8,
         meminfo=None,
     )._getvalue()
@@ -109,11 +135,11 @@ def _entry(compiled: Any) -> ir.Module:
     context, module, returned = cpu_target.target_context, new_module(), compiled.signature.return_type
     entry = ir.Function(module, ir.FunctionType(WORD, [WORD]), "entry")
     with writing_with(into := ir.IRBuilder(entry.append_basic_block())):
-        words = (into.load(_word_at(entry.args[0], index)) for index in range(1 << 16))
+        words = (_read_word(entry.args[0], index) for index in range(1 << 16))
         values = [_next_value(kind, words) for kind in compiled.signature.args]
         status, result = context.call_internal_no_propagate(into, compiled.fndesc, compiled.signature, values)
         with into.if_then(status.is_error, likely=False):
-            pickled = into.load(status.excinfoptr)
+            pickled = into.load(status.excinfoptr, typ=excinfo_t)
             into.store(into.ptrtoint(into.extract_value(pickled, 0), WORD), _word_at(entry.args[0], 0))
             into.store(into.zext(into.extract_value(pickled, 1), WORD), _word_at(entry.args[0], 1))
             into.ret(WORD(-1))
@@ -128,6 +154,7 @@ def _entry(compiled: Any) -> ir.Module:
     return module
 
 
+@_our_settings()
 def object_code(function: Callable[..., Any], kinds: Iterable[Any]) -> bytes:
     remaining, signature = iter(kinds), []
     for _ in range(function.__code__.co_argcount):

@@ -260,12 +260,16 @@ class Pointer:
         self.value, self.dtype = value, np.dtype(dtype)
 
     def at(self, index: Operand, count: int | None = None) -> ir.Value:
-        element = builder().gep(self.value, [scalar(index).value])
+        element = builder().gep(self.value, [scalar(index).value], source_etype=llvm_type(self.dtype))
         return builder().bitcast(element, llvm_type(self.dtype, count).as_pointer())
+
+    def read(self, index: Operand, count: int | None = None, align: int | None = None) -> Vector:
+        """The type is stated, because llvmlite's pointers are to lose theirs."""
+        return Vector(builder().load(self.at(index, count), align=align, typ=llvm_type(self.dtype, count)), self.dtype)
 
     def __getitem__(self, index: Operand) -> Any:
         """A scalar `Vector`; in numba's code, a plain number."""
-        return Vector(builder().load(self.at(index)), self.dtype)
+        return self.read(index)
 
     def __setitem__(self, index: Operand, value: Operand) -> None:
         builder().store(scalar(value, self.dtype).value, self.at(index))
@@ -277,7 +281,7 @@ def view(pointer: Pointer, index: Operand, dtype: DTypeLike) -> Pointer:
 
 
 def load(pointer: Pointer, index: Operand) -> Vector:
-    return Vector(builder().load(pointer.at(index, WIDTH), align=4), pointer.dtype)
+    return pointer.read(index, WIDTH, align=4)
 
 
 def load_repeated(pointer: Pointer, index: Operand) -> Vector:
@@ -321,7 +325,7 @@ def list_lanes(indices: Pointer, length: Vector, bits: Vector, first: Vector) ->
     rows_of = Pointer(builder().bitcast(table, eight.element.as_pointer()), np.uint8)
     for lane in range(0, WIDTH, 8):
         byte = bits >> lane & 255
-        lanes = convert(Vector(builder().load(rows_of.at(byte * 8, 8), align=1), np.uint8), indices.dtype)
+        lanes = convert(rows_of.read(byte * 8, 8, align=1), indices.dtype)
         builder().store((lanes + (first + lane)).value, indices.at(length, 8), align=4)
         length += _intrinsic("ctpop", byte)
     return length
