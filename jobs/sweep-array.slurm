@@ -6,19 +6,44 @@
 #SBATCH --array=0-15
 #SBATCH --ntasks=1
 #SBATCH --time=12:00:00
-#SBATCH --signal=USR1@300
+#SBATCH --signal=B:USR1@300
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
+config=${1:-jobs/sweep-finite-size.toml}
+folder=${2:-results/finite-size}
+job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
 shard=$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))/$SLURM_ARRAY_TASK_COUNT
-export SLURM_JOB_END_TIME=${SLURM_JOB_END_TIME:-$(date +%s -d "$(squeue -h -o %e -j "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID")")}  # SLURM sets it since 23.02
+
+trap '' USR1  # SLURM's signal would end this script
+export SLURM_JOB_END_TIME=${SLURM_JOB_END_TIME:-$(date +%s -d "$(squeue -h -o %e -j "$job")")}  # SLURM sets it since 23.02
+seconds=$((SLURM_JOB_END_TIME - $(date +%s)))
+if ((0 < seconds && seconds <= 600)); then
+    echo "This job has only $seconds s, so it ignores SLURM's early signal and stops just before its end."
+else
+    trap 'signalled=yes; kill -USR1 $!' USR1
+fi
+progress() { find "$folder/" \( -name 'step-*.ckpt' -o -name '[0-9]*.log' \) -printf '%P %s\n' 2>/dev/null | sort; }
+before=$(progress)
+
 plugin=$(sppmpi doctor | awk '$1 == "srun_mpi" { print $2 }')
 # Otherwise a site may have srun kill the slower ranks when the first one ends with status 75.
-srun --kill-on-bad-exit=0 ${plugin:+--mpi="$plugin"} \
-    sppmpi sweep "${1:-jobs/sweep-finite-size.toml}" -o "${2:-results/finite-size}" --shard "$shard"
-status=$?
+srun --kill-on-bad-exit=0 ${plugin:+--mpi="$plugin"} sppmpi sweep "$config" -o "$folder" --shard "$shard" &
+launcher=$!
+signalled=yes
+while [ -n "$signalled" ]; do  # a signal ends wait early
+    signalled=
+    wait $launcher
+    status=$?
+done
 
-if [ $status -eq 75 ]; then
-    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+if [ $status -ne 75 ]; then
+    exit $status
+elif [ "$(progress)" = "$before" ]; then
+    echo "Not requeued: this job was stopped before it had stored anything. Submit it again with a longer --time." >&2
+elif [ "${SLURM_RESTART_COUNT:-0}" -ge "${REQUEUES:=100}" ]; then
+    echo "Not requeued: this job has used its $REQUEUES requeues. Submit it again to go on, or raise REQUEUES." >&2
+else
+    scontrol requeue "$job"
 fi
 exit $status

@@ -79,9 +79,10 @@ def test_a_sweep_is_signalled_and_requeued_with_a_checkpoint(tmp_path, template,
     )
 
 
-def test_a_run_stops_in_time_with_no_signal(tmp_path):
+def test_a_job_that_is_shorter_than_the_warning_time_works_until_its_end(tmp_path):
+    """SLURM sends its signal within half a minute, and only the job's end time can stop the run after that."""
     (tmp_path / "c.toml").write_text("n = 4000\ndensity = 2\neta = 2\nsteps = 1e12")
-    job = submit(tmp_path, "run-srun.slurm", "c.toml", "run", flags=["--ntasks=2", "--time=1", "--signal=CONT@1"])
+    job = submit(tmp_path, "run-srun.slurm", "c.toml", "run", flags=["--ntasks=2", "--time=1"])
     wait_for(lambda: facts(job)["Restarts"] == "1" or facts(job)["JobState"] in ("FAILED", "TIMEOUT"), 200)
     slurm("scancel", job)
     assert sppmpi.open(tmp_path / "run").stop_reason == "the job's end time"
