@@ -31,7 +31,8 @@ def python_examples():
 @pytest.mark.slow
 def test_the_python_examples_print_what_they_say(tmp_path, code):
     stated = re.findall(r"print\(.*\)  # (.*)", code)
-    result = finish(start(python=("-c", code), cwd=tmp_path))
+    prelude = f"import runpy; runpy.run_path({str(ROOT / 'tests/without_odr.py')!r})\n" * ("import amep" in code)
+    result = finish(start(python=("-c", prelude + code), cwd=tmp_path))
     if "ovito" in code and "cannot open shared object" in result.stderr and not os.environ.get("CI"):
         pytest.skip("OVITO needs the system's graphics libraries, which .ci/run lists")
     assert stated and set(stated) <= set(result.stdout.splitlines()), result.stderr

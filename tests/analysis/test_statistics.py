@@ -148,6 +148,7 @@ def test_a_start_is_cut_but_not_a_later_dip():
 
 @pytest.mark.parametrize("memory", [0, 0.7, 0.95])
 def test_errors_agree_with_pyerrors(memory):
+    import without_odr  # noqa: F401, I001
     import pyerrors
 
     random, ratios = np.random.default_rng(10), []
