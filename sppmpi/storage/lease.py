@@ -84,13 +84,13 @@ class _Watch:
         self._touched, self._since, self._has_beaten = touched, time.monotonic(), False
 
     def is_alive(self, touched: float) -> bool | None:
-        """None until it is known. Clocks may differ, so age alone settles it only if that is great."""
+        """None until it is known. Clocks may differ, so a great age only shortens the wait."""
         if touched != self._touched:
             self._touched, self._since, self._has_beaten = touched, time.monotonic(), True
         watched, age = (time.monotonic() - self._since) / _BEAT_SECONDS, (time.time() - touched) / _BEAT_SECONDS
         if self._has_beaten:
             return watched <= _SILENT_BEATS
-        is_dead = watched > _SILENT_BEATS or (watched > 2.5 and age > _SILENT_BEATS) or age > 10 * _SILENT_BEATS
+        is_dead = watched > _SILENT_BEATS or (watched > 2.5 and age > _SILENT_BEATS)
         return False if is_dead else None
 
 

@@ -149,11 +149,15 @@ def test_a_silent_holder_loses_the_folder_and_writes_no_more(tmp_path, monkeypat
         Simulation.resume(tmp_path / "run")
 
 
-def test_a_clock_that_is_behind_does_not_kill_a_holder():
-    behind = time.time() - 200
-    watch = lease._Watch(behind)
-    assert watch.is_alive(behind) is None and watch.is_alive(behind + 5)
-    assert lease._Watch(behind - 3600).is_alive(behind - 3600) is False
+@pytest.mark.parametrize("skew", [200, 900, 86400, -900])
+def test_a_clock_that_differs_does_not_kill_a_holder(monkeypatch, skew):
+    touched = time.time() - skew
+    beating, silent = lease._Watch(touched), lease._Watch(touched)
+    assert beating.is_alive(touched) is None and beating.is_alive(touched + 5)
+    silent._since -= 15
+    assert silent.is_alive(touched) is (False if skew > 0 else None)
+    silent._since -= 50
+    assert silent.is_alive(touched) is False
 
 
 LOOKS = """
