@@ -6,11 +6,21 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 
+GATE = ".gate-"  # begins the name of the folder through which a job writes; see storage/gate.py
+
+
+def without_gates(text: str) -> str:
+    """The text with its paths as users know them."""
+    return re.sub(rf"/{re.escape(GATE)}\w+/\.\.", "", text)
+
 
 class SppmpiError(Exception):
     """A failure with a known cause, such as a full disk."""
 
     exit_status = 1
+
+    def __str__(self) -> str:
+        return without_gates(super().__str__())
 
 
 class InputError(SppmpiError, ValueError):
@@ -35,7 +45,7 @@ _topics: list[set[str]] = []  # those that have had their warning, in each block
 def warn(message: str, topic: str = "", is_printed: bool = True) -> None:
     """Print a warning. Messages that differ only in their numbers share a `topic`."""
     if is_printed and not any((topic or message) in given for given in _topics):
-        print(f"sppmpi: warning: {message}", file=sys.stderr, flush=True)
+        print(f"sppmpi: warning: {without_gates(message)}", file=sys.stderr, flush=True)
     for given in _topics:
         given.add(topic or message)
 

@@ -121,6 +121,11 @@ def stored(folder):
     return data
 
 
+def contents(folder):
+    """The bytes of all files in a folder, by name."""
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
 def assert_same_results(folder, reference):
     actual, expected = stored(folder), stored(reference)
     assert actual.keys() == expected.keys()

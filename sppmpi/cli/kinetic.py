@@ -43,8 +43,8 @@ def _save_map(path: Path, overwrite: bool, physics: dict[str, Any], k: Any, rate
     labelled = Labelled(physics)
     for name, dimensions, values in (("kx", ["kx"], k), ("ky", ["ky"], k), ("growth_rate", ["ky", "kx"], rates)):
         labelled.add(name, dimensions, values)
-    write_netcdf(path / "growth_map.nc", labelled)
-    save(growth_map(k, rates).captioned(model_in_words(physics)), path / "growth_map.png")
+    write_netcdf(folder.writable / "growth_map.nc", labelled)
+    save(growth_map(k, rates).captioned(model_in_words(physics)), folder.writable / "growth_map.png")
     folder.update(status="finished")
 
 

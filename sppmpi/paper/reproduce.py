@@ -43,9 +43,9 @@ def _draw_and_judge(folder: Folder) -> list[Claim]:
         figures.figure_6(both),
     )
     for number, figure in enumerate(drawn, 1):
-        save(figure, folder.path / f"figure{number}.png")
+        save(figure, folder.writable / f"figure{number}.png")
     rows = claims(small, early, dense, both)
-    with replacing(folder.path / "claims.md") as draft:
+    with replacing(folder.writable / "claims.md") as draft:
         draft.write_text(as_markdown(rows), encoding="utf-8")
     folder.update(status="finished")
     return rows
@@ -63,5 +63,6 @@ def reproduce(
     for name, job in jobs.items():
         if progress:
             say(team, name)
+        team.on_root(folder.confirm)
         job.run(overwrite=False, progress=progress)
     return team.on_root(lambda: _draw_and_judge(folder))

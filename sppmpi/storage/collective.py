@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parallel.team import Tag, Team
+from .gate import noted_as_open
 
 Piece = Sequence[NDArray[Any]]  # the same rows of each dataset
 UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError)  # from h5py
@@ -52,7 +53,10 @@ def write_rows(
 ) -> None:
     """Fill dataset[*prefix, :] with rank 0's `count` rows, then rank 1's, and so on."""
     if uses_mpio(team, path.parent):
-        _with_mpio(team, path, names, prefix, team.before(count), iter(pieces))
+        with contextlib.ExitStack() as stack:
+            note = noted_as_open(path, on_this_machine=team.ranks_on_this_node == team.size)
+            team.on_root(lambda: stack.enter_context(note))
+            _with_mpio(team, path, names, prefix, team.before(count), iter(pieces))
     else:
         _through_root(team, path, names, prefix, pieces)
 
@@ -96,6 +100,7 @@ def _through_root(
         arriving = _from_others(team)
         with contextlib.ExitStack() as stack:
             stack.callback(lambda: sum(1 for _ in arriving))  # after a failure, let the senders finish
+            stack.enter_context(noted_as_open(path))
             file = stack.enter_context(open_file(path, "r+"))
             row = 0
             for piece in itertools.chain(pieces, arriving):

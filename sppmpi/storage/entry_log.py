@@ -7,7 +7,7 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ def encode(tag: int, payload: bytes) -> bytes:
     return _HEAD.pack(len(payload), tag, _crc(tag, payload)) + payload
 
 
-def entries(file: BinaryIO, start: int = len(MAGIC)) -> Iterator[Entry]:
+def entries(file: IO[bytes], start: int = len(MAGIC)) -> Iterator[Entry]:
     """Up to the first damaged one."""
     size = os.fstat(file.fileno()).st_size
     file.seek(0)

@@ -15,7 +15,8 @@ from typing import Any
 from ..errors import InputError, describe
 from ..version import __version__
 from .files import FORMAT_VERSION, check_format, remove_drafts, replacing, sync
-from .lease import PREFIX, Lease
+from .gate import plain, replace_open_files, require_open
+from .lease import Lease
 from .ownership import WITH_NEW_DRAFTS, in_the_way, inner_results, remove_files, remove_if_empty
 
 SETTINGS = "settings.json"
@@ -73,10 +74,18 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
 
 
 class Folder:
+    """A result folder, as a job that creates or changes it sees it."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.settings: dict[str, Any] = {}
-        self._lock: Lease | None = None
+        self._leases: dict[str, Lease] = {}  # by topic, each inside those before it
+
+    @property
+    def writable(self) -> Path:
+        """The path for all writing. It leads nowhere once another job has taken the folder over."""
+        assert self._leases, "only a folder's holder may write to it"
+        return self.path.absolute().joinpath(*(f"{lease.gate}/.." for lease in self._leases.values()))
 
     def create(self, kind: str, parameters: dict[str, Any], overwrite: bool, shared: bool = False) -> None:
         """The folder appears with its settings in it, so a crash never leaves one that cannot be resumed."""
@@ -86,7 +95,7 @@ class Folder:
             if overwrite and self.path.exists():
                 self._empty(kind)
                 return
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            plain(self.path.parent).mkdir(parents=True, exist_ok=True)  # or it could make a closed gate again
             draft = Folder(self.path.with_name(f".draft-{uuid.uuid4().hex}"))
             draft.path.mkdir()
             try:
@@ -96,27 +105,27 @@ class Folder:
             finally:
                 shutil.rmtree(draft.path, ignore_errors=True)
             sync(self.path.parent)
-            self._lock, draft._lock, self.settings = draft._lock, None, draft.settings
+            self._leases, draft._leases, self.settings = draft._leases, {}, draft.settings
 
     def _empty(self, new_kind: str) -> None:
         old_kind = read_settings(self.path)["kind"] if (self.path / SETTINGS).exists() else ""
         if users_files := in_the_way(self.path, old_kind, new_kind):
             raise InputError(f"{users_files[0]} is in the way, and is no part of a result there; move it first")
-        self.lock()
         self._clear(old_kind)
         self.update()
 
     def _clear(self, kind: str) -> None:
-        for path, inner_kind in inner_results(self.path, kind):
+        self._take(shared=False)
+        for path, inner_kind in inner_results(self.writable, kind):
             Folder(path).remove(inner_kind)
-        remove_files(self.path, kind)
+        remove_files(self.writable, kind)
+        self._clear_up_after_others(shared=False)  # last, so that nothing is copied only to be removed
 
     def remove(self, kind: str) -> None:
         """The result goes, and the folder with it unless the user has files there."""
-        self.lock()
         self._clear(kind)
-        for path in (self.path / SETTINGS, self.path / _LOCK_OF_FORMAT_1):
-            path.unlink(missing_ok=True)
+        for name in (SETTINGS, _LOCK_OF_FORMAT_1):
+            (self.writable / name).unlink(missing_ok=True)
         self.unlock()
         remove_if_empty(self.path)
 
@@ -132,42 +141,57 @@ class Folder:
         self.settings = read_settings(self.path)
 
     def lock(self, shared: bool = False) -> None:
+        if self._take(shared):
+            self._clear_up_after_others(shared)
+
+    def _take(self, shared: bool) -> bool:
+        """Take the lease on the folder. Returns False if this object had it already."""
         if (holder := _idle.pop(self.path.resolve(), self)) is not self:
             holder.unlock()
-        if self._lock:
-            return
+        if self.is_locked:
+            return False
         with _as_bad_input(f"write in {self.path}"):
-            self._lock = None if _is_held_by_an_old_release(self.path) else Lease.take(self.path, shared=shared)
-            if self._lock is None:
-                raise InputError(f"{self.path} is in use by another job")
-            if not shared:
-                self._clear_up_after_the_dead()
+            lease = None if _is_held_by_an_old_release(self.path) else Lease.take(self.path, shared=shared)
+        if lease is None:
+            raise InputError(f"{self.path} is in use by another job")
+        self._leases["folder"] = lease
+        return True
 
-    def _clear_up_after_the_dead(self) -> None:
-        remove_drafts(self.path, (SETTINGS, *WITH_NEW_DRAFTS))
-        for lease in self.path.glob(f"{PREFIX}*"):
-            if not lease.name.startswith(f"{PREFIX}folder"):  # the others are only held beside one on the folder
-                lease.unlink(missing_ok=True)
+    def _clear_up_after_others(self, shared: bool) -> None:
+        with _as_bad_input(f"write in {self.path}"):
+            if not shared:
+                remove_drafts(self.writable, (SETTINGS, *WITH_NEW_DRAFTS))
+            replace_open_files(self.writable)
+
+    def lock_part(self, topic: str, patience: float = 2.0) -> bool:
+        """Take a further lease in a shared folder. Returns False if another job keeps it for longer."""
+        if lease := Lease.take(self.writable, topic, patience=patience):
+            self._leases[topic] = lease
+        return lease is not None
+
+    def unlock_part(self, topic: str) -> None:
+        if lease := self._leases.pop(topic, None):
+            lease.release()
 
     def confirm(self) -> None:
-        assert self._lock, "only a folder's holder may write to it"
-        self._lock.confirm()
+        """Raise if the folder was held and has been lost. That explains any other failure."""
+        if self.is_locked:
+            require_open(self.writable)
 
     @property
     def is_locked(self) -> bool:
-        return self._lock is not None
+        return bool(self._leases)
 
     def keep_while_idle(self) -> None:
         """Other jobs stay out, but this process may take the folder again, as a notebook's cell does when rerun."""
         _idle[self.path.resolve()] = self
 
     def unlock(self) -> None:
-        if self._lock:
-            self._lock.release()
-            self._lock = None
+        for topic in reversed(list(self._leases)):
+            self.unlock_part(topic)
 
     def update(self, **changes: Any) -> None:
         self.confirm()
         self.settings |= changes | {"version": __version__}
-        with replacing(self.path / SETTINGS) as draft:
+        with replacing(self.writable / SETTINGS) as draft:
             draft.write_text(json.dumps(self.settings, indent=2) + "\n")

@@ -2,14 +2,11 @@
 
 A job makes an empty file whose name says who it is, and then looks for the files of others. Of two that come
 at once, at least one sees the other and steps back. A holder touches its file every few seconds, so that a job on
-another machine can tell whether it still lives.
+another machine can tell whether it still lives. That can be misjudged, so each lease has a gate (see gate.py).
 """
 
 import contextlib
-import functools
-import hashlib
 import os
-import platform
 import random
 import threading
 import time
@@ -21,20 +18,12 @@ from typing import NamedTuple
 
 import psutil
 
-from ..errors import SppmpiError, warn
+from ..errors import GATE, warn
+from .gate import close_gate, forget_open_files, last_gate, machine, names_in, plain
 
-PREFIX = ".lease-"
+_PREFIX = ".lease-"
 _BEAT_SECONDS = 5.0
 _SILENT_BEATS = 12  # after which a holder on another machine counts as dead
-
-
-@functools.cache
-def _machine() -> str:
-    """Equal for processes that can see each other by their ids."""
-    marks = [platform.node()]
-    with contextlib.suppress(OSError):
-        marks += [Path("/proc/sys/kernel/random/boot_id").read_text(), os.readlink("/proc/self/ns/pid")]
-    return hashlib.sha256(repr(marks).encode()).hexdigest()[:12]
 
 
 def _birth(process: psutil.Process) -> int:
@@ -49,14 +38,23 @@ class _Holder(NamedTuple):
     process: str
     birth: str
     inode: str  # of the folder: a copy of it has the file too, but is not in use
-    nonce: str
+    nonce: str  # followed by a dot and that of the outer lease, if the folder was reached through one
 
     @property
     def name(self) -> str:
-        return PREFIX + "_".join(self)
+        return _PREFIX + "_".join(self)
 
-    def excludes(self, other: "_Holder") -> bool:
-        return other != self and other.topic == self.topic and "alone" in (other.mode, self.mode)
+    @property
+    def gate(self) -> str:
+        return GATE + self.nonce.partition(".")[0]
+
+    @property
+    def has_it_all(self) -> bool:
+        return (self.topic, self.mode) == ("folder", "alone")
+
+    def keeps_out(self, other: "_Holder") -> bool:
+        is_rival = other.has_it_all or (other.topic == self.topic and "alone" in (other.mode, self.mode))
+        return is_rival and other != self
 
     def runs_here(self) -> bool | None:
         """None if this user may not look at the process."""
@@ -100,26 +98,32 @@ def _beat(folder: int, name: str, held: LockType) -> None:
             os.utime(name, dir_fd=folder)
 
 
-def _end(folder: int, name: str, held: LockType, owner: int) -> None:
+def _end(folder: int, holder: _Holder, held: LockType, owner: int) -> None:
     """The garbage collector may call it in any thread, so it must not wait, as an Event would."""
     if os.getpid() == owner:  # and not a child that it forked
         held.release()
         with contextlib.suppress(OSError):
-            os.unlink(name, dir_fd=folder)
+            close_gate(folder, holder.gate)
+            os.unlink(holder.name, dir_fd=folder)
         os.close(folder)
 
 
 class Lease:
-    """It stays with the folder when that is renamed. Leases on different topics do not exclude each other."""
+    """The right to write in a folder, which stays with it when it is renamed.
+
+    Leases on different topics do not exclude each other, except that a sole one on the folder waits for all.
+    """
 
     def __init__(self, path: Path, topic: str, shared: bool) -> None:
-        self._path, self._folder = path, os.open(path, os.O_RDONLY)
-        who = _machine(), os.getpid(), _birth(psutil.Process()), os.fstat(self._folder).st_ino, uuid.uuid4().hex[:8]
+        self._folder, self._outer = os.open(path, os.O_RDONLY), last_gate(path)
+        nonce = uuid.uuid4().hex[:8] + (self._outer.name.replace(GATE, ".") if self._outer else "")
+        who = machine(), os.getpid(), _birth(psutil.Process()), os.fstat(self._folder).st_ino, nonce
         self._own = _Holder(topic, "shared" if shared else "alone", *map(str, who))
         self._watches: dict[_Holder, _Watch] = {}
         self._held = threading.Lock()
         self._held.acquire()
-        self.release = weakref.finalize(self, _end, self._folder, self._own.name, self._held, os.getpid())
+        self.gate = self._own.gate
+        self.release = weakref.finalize(self, _end, self._folder, self._own, self._held, os.getpid())
 
     @staticmethod
     def take(path: Path, topic: str = "folder", shared: bool = False, patience: float = 2.0) -> "Lease | None":
@@ -134,45 +138,53 @@ class Lease:
                 has_warned = True
                 warn(f"a job on another machine had {path}; waiting up to a minute to be sure that it has ended")
             time.sleep(random.SystemRandom().uniform(0.2, 1) * min(0.02 + waited / 10, _BEAT_SECONDS / 5))
+        lease._open_the_gate()
         threading.Thread(target=_beat, args=(lease._folder, lease._own.name, lease._held), daemon=True).start()
         return lease
 
     def _announce(self) -> list[bool | None]:
         _touched(self._folder, self._own.name, os.O_CREAT | os.O_EXCL | os.O_WRONLY)
         if rivals := self._rivals():
-            os.unlink(self._own.name, dir_fd=self._folder)
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(self._own.name, dir_fd=self._folder)
         return rivals
+
+    def _open_the_gate(self) -> None:
+        """Close all gates that have no lease. That includes the new one, if this job has been judged dead already."""
+        os.mkdir(self.gate, dir_fd=self._folder)
+        gates = {name for name in names_in(self._folder) if name.startswith(GATE)}
+        for gate in gates - {holder.gate for holder in self._holders()}:  # listed later, as a lease precedes its gate
+            close_gate(self._folder, gate)
+
+    def _holders(self) -> list[_Holder]:
+        found = (name.removeprefix(_PREFIX).split("_") for name in names_in(self._folder) if name.startswith(_PREFIX))
+        return [_Holder(*parts) for parts in found if len(parts) == len(self._own)]
 
     def _rivals(self) -> list[bool | None]:
         """For each: True if it lives, and None if that is not known yet. The files of the dead are removed."""
         rivals: list[bool | None] = []
-        for name in self._names():
-            parts = name.removeprefix(PREFIX).split("_")
-            if len(parts) == len(self._own) and (holder := _Holder(*parts)).excludes(self._own):
-                with contextlib.suppress(FileNotFoundError):
-                    if (is_alive := self._is_alive(holder)) is False:
-                        os.unlink(name, dir_fd=self._folder)
-                    else:
-                        rivals.append(is_alive)
+        for holder in self._holders():
+            with contextlib.suppress(FileNotFoundError):
+                if not holder.keeps_out(self._own):
+                    continue
+                if (is_alive := self._is_alive(holder)) is False:
+                    os.unlink(holder.name, dir_fd=self._folder)
+                else:
+                    rivals.append(is_alive)
         return rivals
 
-    def _names(self) -> list[str]:
-        afresh = os.open(".", os.O_RDONLY, dir_fd=self._folder)  # or NFS may give the list that it remembers
-        try:
-            return [name for name in os.listdir(afresh) if name.startswith(PREFIX)]
-        finally:
-            os.close(afresh)
-
     def _is_alive(self, holder: _Holder) -> bool | None:
-        is_here = holder.machine == self._own.machine
-        if is_here and (runs := holder.inode == self._own.inode and holder.runs_here()) is not None:
+        runs = holder.inode == self._own.inode and holder.runs_here() if holder.machine == self._own.machine else None
+        if runs is False:
+            forget_open_files(self._folder, holder.gate)
+        if self._has_lost_its_outer_lease(holder):
+            return False
+        if runs is not None:
             return runs
         touched = _touched(self._folder, holder.name)
         return self._watches.setdefault(holder, _Watch(touched)).is_alive(touched)
 
-    def confirm(self) -> None:
-        """Before writing. A job that was suspended for long may have been taken for dead."""
-        try:
-            os.utime(self._own.name, dir_fd=self._folder)
-        except FileNotFoundError:
-            raise SppmpiError("the output folder was removed, or another job has taken it over") from None
+    def _has_lost_its_outer_lease(self, holder: _Holder) -> bool:
+        """Then it cannot write, so the points of a sweep that was taken over need not each be waited for."""
+        outer = holder.nonce.partition(".")[2]
+        return bool(outer and self._outer and not plain(self._outer).with_name(GATE + outer).exists())

@@ -17,9 +17,9 @@ POINT_LOGS = f"points/{_NUMBER}-{_HEX * 8}.log"
 _TALLIES = POINT_LOGS.replace(".log", f".{_HEX * 16}.tally")
 POINT_FOLDERS = f"points/{_HEX * 24}"
 _LOCKS_OF_FORMAT_1 = ("points/.turn", "points/.shard-*")
-WITH_NEW_DRAFTS = ("undo.bin", "changes.log", "initial.state", CHECKPOINTS, f"{POINT_FOLDERS}.state", _TALLIES)
 _SERIES = ("run.h5", "journal.bin", "undo.bin", ".writing")
 _EVOLUTION = (*_SERIES, "initial.state", "changes.log", CHECKPOINTS)
+WITH_NEW_DRAFTS = (*_EVOLUTION, POINT_LOGS, _TALLIES, f"{POINT_FOLDERS}.state")
 _RESULTS = {
     "particles": _EVOLUTION,
     "kinetic": _EVOLUTION,

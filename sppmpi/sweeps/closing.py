@@ -36,7 +36,7 @@ class Closing:
         self._deadline = deadline
         is_signalled = bool(team.total(signals.received()))
         if team.on_root(lambda: self._prepare(was_stopped, is_signalled)):
-            write_sweep(team, self._tallies.folder, description, self._table)
+            write_sweep(team, team.on_root(lambda: self._folder.writable), description, self._table)
         return team.on_root(self._record)
 
     def _prepare(self, was_stopped: bool, is_signalled: bool) -> bool:
@@ -76,7 +76,7 @@ class Closing:
             [STATUSES.index(one.status) if one else MISSING for one in self._table.logged], np.uint8
         )
         if (tallied > self.statuses).any():  # a log is damaged, so the next job must read them all
-            self._tallies.remove()
+            self._tallies.remove(self._folder.writable)
 
     def _record(self) -> bool:
         is_complete, is_written = MISSING not in self.statuses, self._table is not None or self._is_written

@@ -43,7 +43,7 @@ def meanfield_point(point: Point) -> Outcome:
 class Work(NamedTuple):
     """What all points of a job share."""
 
-    path: Path
+    path: Path  # the sweep's folder, through its gate
     arrangements: Mapping[str, Any]
     deadline: Deadline
     starts: StartReader
@@ -130,4 +130,6 @@ def particle_point(group: Team, point: Point, earlier: Earlier | None, work: Wor
             break
     assert results is not None
     where, state = kept.keep_state(simulation, point, work.path)
+    with simulation._sink.holding():  # a job with other shards may have changed the folder while it was read
+        pass
     return Outcome(results | where, series | state, parameters["n"] * (simulation.step - first_step))

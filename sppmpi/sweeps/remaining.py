@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,11 +138,11 @@ class Remaining:
             [kept, *(checkpoint_steps(folder_of(self._path, point.key)) if point.key in self._in_progress else ())]
         )
 
-    def spare_later_jobs_the_survey(self) -> None:
+    def spare_later_jobs_the_survey(self, writable: Path) -> None:
         """Unless they need the logs anyway, to find the runs that their points build on."""
         if len(self._points) > _MOST_ROWS_IN_A_MOMENT and not self.tasks(np.arange(len(self._points))).building_on:
             found = ((row, self._logs.get(point.key)) for row, point in enumerate(self._points))
-            self._tallies.add_missing((one.path, row, one.status, one.start) for row, one in found if one)
+            self._tallies.add_missing(writable, ((one.path, row, one.status, one.start) for row, one in found if one))
 
     def refuse_fewer_steps(self) -> None:
         """Those runs would be computed again, only to be shorter. Where [vary] lists lengths, that is meant."""
@@ -172,9 +173,9 @@ class Remaining:
             return steps == point.parameters["steps"]
         return point.key in self._done or steps <= most_steps(point.parameters)
 
-    def rename_folders(self) -> None:
+    def rename_folders(self, writable: Path) -> None:
         """A folder is named by its point's key, which changes with the lengths."""
-        strays = [path for path in self._path.glob(POINT_FOLDERS) if path.name not in self._keys]
+        strays = [path for path in writable.glob(POINT_FOLDERS) if path.name not in self._keys]
         if not (strays and self._points) or self._study.kind != "particles":
             return
         homeless: dict[str, list[Point]] = {}
@@ -187,4 +188,4 @@ class Remaining:
             steps = max(checkpoint_steps(path), default=0)
             if heir := next((point for point in homeless.get(line, ()) if self._may_have(point, steps)), None):
                 homeless[line].remove(heir)
-                Folder(path).rename(folder_of(self._path, heir.key))
+                Folder(path).rename(folder_of(writable, heir.key))

@@ -118,11 +118,12 @@ class SweepJob:
         self._plan(overwrite)
         team, folder, description = self.team, SweepFolder(self.path), self.study.description()
 
-        def begin() -> None:
+        def begin() -> Path:
             folder.take_turn()
-            self._remaining.rename_folders()
-            self._remaining.spare_later_jobs_the_survey()
+            self._remaining.rename_folders(folder.writable)
+            self._remaining.spare_later_jobs_the_survey(folder.writable)
             folder.begin(description)
+            return folder.writable
 
         try:
             if is_new := overwrite or not team.on_root((self.path / SETTINGS).exists):
@@ -130,12 +131,15 @@ class SweepJob:
             team.on_root(lambda: folder.claim(description, overwrite, self.shard))
             if self.shard or not is_new or not team.on_root(lambda: folder.settings["status"] == "starting"):
                 self._make_sure_of_tasks(folder.settings)
-            team.on_root(begin)
+            writable = team.on_root(begin)
             if progress:
                 expected = team.on_root(lambda: self._estimate(team.size))
                 say(team, f"{expected}; sweep.h5 is written {describe_writer(team, self.path)}")
             with signals.listening():
-                self._finish(folder, was_stopped=not self._work(progress))
+                self._finish(folder, was_stopped=not self._work(writable, progress))
+        except Exception:
+            folder.confirm()
+            raise
         finally:
             folder.release()
 
@@ -168,7 +172,7 @@ class SweepJob:
         if self.study.kind == "particles":
             require_memory_for(self.team, self._points, self._tasks, self._group_size)
 
-    def _work(self, progress: bool) -> bool:
+    def _work(self, writable: Path, progress: bool) -> bool:
         """Returns whether it got to the end."""
         team, tasks, size = self.team, self._tasks, self._group_size
         if size > team.size and team.is_root:
@@ -177,10 +181,11 @@ class SweepJob:
         bar = Progress(progress and team.is_root, 0, len(tasks), "point", work.item)
         dispenser = Dispenser(team, tasks, size, bar.show)
         started, busy, counts = time.perf_counter(), 0.0, collections.Counter[str]()
-        with team.groups_of(size) as group, dispenser.serving(), team.together(), PointLog(self._tallies) as log:
+        log = PointLog(writable, self._tallies)
+        with team.groups_of(size) as group, dispenser.serving(), team.together(), log:
             every = self.study.callback_every or None
             starts = StartReader(group, self.study)
-            shared = Work(self.path, self.study.arrangements, self.deadline, starts, self.callback, every)
+            shared = Work(writable, self.study.arrangements, self.deadline, starts, self.callback, every)
             for task in dispenser.tasks_of(group):
                 began = time.perf_counter()
                 must_stop = signals.received() or (counts and self.deadline.reason())
@@ -218,7 +223,7 @@ class SweepJob:
         if group.is_root and not is_theory:
             clear_up(
                 point,
-                self.path,
+                work.path,
                 task.earlier.logged if task.earlier and task.is_alone and outcome.is_computed else None,
             )
         return outcome

@@ -73,7 +73,7 @@ def meanfield(*, output: str | os.PathLike[str] | None = None, overwrite: bool =
 def _save(path: Path, overwrite: bool, parameters: dict[str, Any], history: History) -> None:
     folder = Folder(path)
     folder.create("meanfield", parameters, overwrite)
-    file = RunFile(Team(), path, "meanfield", parameters)
+    file = RunFile(Team(), folder.writable, "meanfield", parameters)
     file.create()
     file.append(
         [

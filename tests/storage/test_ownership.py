@@ -4,7 +4,7 @@ import errno
 import shutil
 
 import pytest
-from support import assert_same_results, refusal
+from support import assert_same_results, contents, refusal
 
 import sppmpi
 from sppmpi import InputError, Kinetic, Simulation, SppmpiError
@@ -21,10 +21,6 @@ MAKERS = {
 }
 MINE = ["figure1.png", "claims.md", "growth_map.nc", "figure5/a", "points/mine.csv", "points/job.log", "plots/mine.png"]
 MINE += ["checkpoints/step-mine.ckpt", ".draft-of-my-paper.tex"]
-
-
-def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def add_files(folder, names):

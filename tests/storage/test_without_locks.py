@@ -121,7 +121,7 @@ def test_a_job_of_the_first_release_keeps_its_folder_and_a_dead_ones_drafts_go(t
 
 def elsewhere(monkeypatch, take):
     with monkeypatch.context() as patch:
-        patch.setattr(lease, "_machine", lambda: "elsewhere")
+        patch.setattr(lease, "machine", lambda: "elsewhere")
         return take()
 
 
@@ -130,7 +130,7 @@ def test_a_holder_on_another_machine_is_respected_while_it_beats(tmp_path, monke
     monkeypatch.setattr(lease, "_SILENT_BEATS", 2000)
     held = elsewhere(monkeypatch, lambda: Lease.take(tmp_path))
     assert Lease.take(tmp_path, patience=0) is None
-    held.confirm()
+    assert (tmp_path / held.gate).is_dir()
 
 
 def test_a_silent_holder_loses_the_folder_and_writes_no_more(tmp_path, monkeypatch, capsys):

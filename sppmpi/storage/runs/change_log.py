@@ -9,6 +9,7 @@ from ...parameters.history import Change
 from ..collective import UNREADABLE, open_file
 from ..entry_log import MAGIC, encode, entries
 from ..files import replacing
+from ..gate import open_in_place
 from . import h5md
 
 CHANGE_LOG = "changes.log"
@@ -19,7 +20,7 @@ def _entry(change: Change) -> bytes:
 
 
 def append_change(log: Path, change: Change) -> None:
-    with log.open("ab") as file:
+    with open_in_place(log, "ab") as file:
         file.write(MAGIC * (not file.tell()) + _entry(change))
 
 

@@ -154,9 +154,10 @@ def write_checkpoint(
     return written
 
 
-def remove_all_but(folder: Path, kept: Iterable[Path]) -> None:
-    """Drafts that a killed job left go too."""
-    for path in {*folder.glob(CHECKPOINTS), *folder.glob("checkpoints/.draft-*.ckpt")} - set(kept):
+def remove_all_but(folder: Path, steps: Iterable[int]) -> None:
+    """Remove the checkpoints of all other steps, and the drafts that a killed job has left."""
+    kept = {checkpoint_path(folder, step) for step in steps}
+    for path in {*folder.glob(CHECKPOINTS), *folder.glob("checkpoints/.draft-*.ckpt")} - kept:
         path.unlink()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..entry_log import MAGIC, Entry, encode, entries, pack_arrays, unpack_arrays
+from ..gate import open_in_place
 from ..rows import Rows, first_dropped
 
 ADDRESSES, CHECKSUM = "frame/addresses", "frame/checksum"
@@ -43,7 +44,8 @@ class Journal:
             return file.read(len(MAGIC)) == MAGIC
 
     def create(self) -> None:
-        self.path.write_bytes(MAGIC)
+        with open_in_place(self.path, "wb") as file:
+            file.write(MAGIC)
 
     def append(self, rows: Rows) -> None:
         self._write(_RECORDED if rows.is_recorded else _ROWS, pack_arrays({"steps": rows.steps, **rows.values}))
@@ -52,11 +54,11 @@ class Journal:
         self._write(step, b"")
 
     def _write(self, tag: int, payload: bytes) -> None:
-        with self.path.open("ab") as file:
+        with open_in_place(self.path, "ab") as file:
             file.write(encode(tag, payload))
 
     def drop_torn_end(self) -> None:
-        with self.path.open("r+b") as file:
+        with open_in_place(self.path, "r+b") as file:
             if end := max((entry.end for entry in entries(file)), default=0):
                 file.truncate(end)
                 return

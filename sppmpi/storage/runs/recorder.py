@@ -2,7 +2,7 @@
 
 import contextlib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from ...parameters.model import GENERATED_STARTS
 from ...parameters.schedule import CHANGEABLE_ON_RESUME
 from ..files import FORMAT_VERSION, link_or_copy, sync
 from ..folder import Folder, read_settings
+from ..gate import plain
 from ..rows import Rows, Series
 from .change_log import CHANGE_LOG, append_change, read_changes, rewrite_changes
 from .checkpoint import Checkpoint, State, checkpoint_path, newest_good, remove_all_but, write_checkpoint
@@ -28,6 +29,7 @@ class Recorder:
         self.team, self.path = team, path
         self.last_checkpoint: Checkpoint | None = None
         self._folder = Folder(path)
+        self._writable = path  # the folder's, while it is held, on all ranks
         self._job = uuid.uuid4().hex  # names the last writer
         self._run: str | None = None  # names the run, through all its jobs
         self.is_torn = False
@@ -37,21 +39,14 @@ class Recorder:
         self.early_end: tuple[int, str] | None = None  # where a callback has ended the run, and why
 
     def create(self, kind: str, parameters: dict[str, Any], overwrite: bool) -> None:
-        def create() -> None:
-            self._folder.create(kind, parameters, overwrite)
-            self._folder.update(run=self._job)
-
-        self.team.on_root(create)
+        self._take(lambda: self._folder.create(kind, parameters, overwrite))
+        self._update(run=self._job)
         self._run = self.team.broadcast(self._job)
 
     def reopen(self, kind: str) -> dict[str, Any]:
         """Lock the folder, find its newest good checkpoint, and return its settings."""
-
-        def reopen() -> dict[str, Any]:
-            self._folder.reopen()
-            return self._folder.settings
-
-        settings = self.team.on_root(reopen)
+        self._take(self._folder.reopen)
+        settings = self.team.broadcast(self._folder.settings)
         self._run, self.early_end = settings.get("run"), settings.get("early_end")
         if settings["kind"] != kind:
             advice = "; run the command that made it again" * (settings["kind"] in ("sweep", "paper"))
@@ -76,8 +71,8 @@ class Recorder:
 
     def attach(self, kind: str, parameters: dict[str, Any], replay: Replay, verify: bool = False) -> None:
         """Start run.h5, or make it whole up to the checkpoint."""
-        self._file = RunFile(self.team, self.path, kind, parameters)
-        self.team.on_root(lambda: rewrite_changes(self.path / CHANGE_LOG, self.changes))
+        self._file = RunFile(self.team, self._writable, kind, parameters)
+        self.team.on_root(lambda: rewrite_changes(self._writable / CHANGE_LOG, self.changes))
         if self.last_checkpoint is None:
             self._file.create()
         else:
@@ -89,8 +84,7 @@ class Recorder:
     @contextlib.contextmanager
     def holding(self) -> Iterator[None]:
         """The folder's status is true afterwards."""
-        with contextlib.ExitStack() as stack:
-            stack.callback(self.unlock)
+        with self.unlocking_on_failure():
             self._lock()
             try:
                 yield
@@ -101,6 +95,7 @@ class Recorder:
                     self.end("failed", str(error))
                 self._give_up(str(error) or repr(error))
                 raise
+        self.unlock()
 
     @contextlib.contextmanager
     def holding_briefly(self) -> Iterator[None]:
@@ -121,7 +116,13 @@ class Recorder:
                 raise InputError(f"another job has changed {self.path}; resume it afresh")
 
         self._require_whole()
+        self._take(lock)
+        self._file.write_through(self._writable)
+
+    def _take(self, lock: Callable[[], None]) -> None:
+        """Lock the folder on rank 0, and tell all ranks the path to write through."""
         self.team.on_root(lock)
+        self._writable = self.team.on_root(lambda: self._folder.writable)
 
     def _require_whole(self) -> None:
         if self.is_torn:
@@ -143,7 +144,7 @@ class Recorder:
     def add_change(self, change: Change) -> None:
         self._require_whole()
         self.is_torn = True
-        self.team.on_root(lambda: append_change(self.path / CHANGE_LOG, change))
+        self.team.on_root(lambda: append_change(self._writable / CHANGE_LOG, change))
         self.is_torn = False
         self.changes.append(change)
 
@@ -152,7 +153,7 @@ class Recorder:
         self._file.write_changes(self.changes)
         self._file.sync()
         if self.changes:
-            self.team.on_root(lambda: sync(self.path / CHANGE_LOG))
+            self.team.on_root(lambda: sync(self._writable / CHANGE_LOG))
 
     def flush(self) -> None:
         self._require_whole()
@@ -171,9 +172,9 @@ class Recorder:
         if previous and previous.step == step:
             return
         self._save()
-        path, parameters = checkpoint_path(self.path, step), dict(self._file.parameters)
+        path, parameters = checkpoint_path(self._writable, step), dict(self._file.parameters)
         written = write_checkpoint(self.team, path, step, state, parameters, len(self.changes))
-        self.team.on_root(lambda: remove_all_but(self.path, [written.path, (previous or written).path]))
+        self.team.on_root(lambda: remove_all_but(self._writable, [step, (previous or written).step]))
         self.last_checkpoint = written
         self._update(status="running")
         if step == 0 and self._file.parameters["init"] not in GENERATED_STARTS:
@@ -184,8 +185,8 @@ class Recorder:
 
         def keep() -> None:
             assert self.last_checkpoint is not None
-            if not (self.path / INITIAL_STATE).exists():
-                link_or_copy(self.last_checkpoint.path, self.path / INITIAL_STATE)
+            if not (self._writable / INITIAL_STATE).exists():
+                link_or_copy(self.last_checkpoint.path, self._writable / INITIAL_STATE)
 
         self.team.on_root(keep)
 
@@ -214,14 +215,17 @@ class Recorder:
     def own_path(self) -> Path:
         if read_settings(self.path).get("run") != self._run:
             raise InputError(f"another run has replaced this one in {self.path}")
-        return self.path
+        return plain(self.path)
 
     @contextlib.contextmanager
     def unlocking_on_failure(self) -> Iterator[None]:
         try:
             yield
         except BaseException:
-            self.unlock()
+            try:
+                self._folder.confirm()
+            finally:
+                self.unlock()
             raise
 
     def unlock(self) -> None:

@@ -12,6 +12,7 @@ from ...parallel.team import Team
 from ...parameters.history import Change
 from ..collective import open_file, write_rows
 from ..files import draft_of, require_space
+from ..gate import noted_as_open, open_in_place
 from ..header import write_header
 from ..rows import Rows, joined, rows_at
 from . import h5md
@@ -28,16 +29,23 @@ _STRUCTURES = 1 << 18  # bytes that HDF5 may need beside the data
 
 class RunFile:
     def __init__(self, team: Team, folder: Path, kind: str, parameters: Mapping[str, Any], draft: bool = False) -> None:
-        self.team, self.folder, self.kind, self.parameters = team, folder, kind, parameters
+        self.team, self.kind, self.parameters, self._is_draft = team, kind, parameters, draft
+        self.undo = Undo()
+        self.write_through(folder)
+
+    def write_through(self, folder: Path) -> None:
+        """Use this path for the folder, which changes with each lease. It needs no other rank."""
         self.path, self.marker, journal, undo = (
-            draft_of(folder / name) if draft else folder / name for name in (RUN_FILE, WRITING, JOURNAL, UNDO)
+            draft_of(folder / name) if self._is_draft else folder / name for name in (RUN_FILE, WRITING, JOURNAL, UNDO)
         )
-        self.journal, self.undo = Journal(journal), Undo(undo, self.path, journal)
+        self.folder, self.journal = folder, Journal(journal)
+        self.undo.use_paths(undo, self.path, journal)
 
     @contextlib.contextmanager
     def marked_as_torn(self, note: bytes = b"") -> Iterator[None]:
         """For one rank."""
-        self.marker.write_bytes(note)
+        with open_in_place(self.marker, "wb") as file:
+            file.write(note)
         yield
         self.marker.unlink()
 
@@ -61,7 +69,7 @@ class RunFile:
     def create(self) -> None:
         def create() -> None:
             self.undo.path.unlink(missing_ok=True)
-            with self._writing(0), self.marked_as_torn(), open_file(self.path, "w") as file:
+            with self._writing(0), self.marked_as_torn(), noted_as_open(self.path), open_file(self.path, "w") as file:
                 h5md.create(file, self.kind, self.parameters)
             self.journal.create()
 

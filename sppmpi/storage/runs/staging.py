@@ -10,6 +10,7 @@ import h5py
 
 from ..collective import FILE_OPTIONS
 from ..entry_log import MAGIC, encode, entries
+from ..gate import open_in_place
 
 _MOST_NOTED = 1 << 22
 
@@ -78,7 +79,7 @@ class Stage(io.RawIOBase):
         return is_whole
 
     def apply(self) -> None:
-        with self._path.open("r+b") as file:
+        with open_in_place(self._path, "r+b") as file:
             for offset, data in self.writes:
                 file.seek(offset)
                 file.write(data)

@@ -13,16 +13,19 @@ from pathlib import Path
 
 from ..entry_log import MAGIC, encode, entries
 from ..files import FORMAT_VERSION, replacing, sync
+from ..gate import open_in_place
 from .staging import Stage
 
 _PAGE, _SEAL = 4096, -1
 
 
 class Undo:
-    def __init__(self, path: Path, run_file: Path, journal: Path) -> None:
-        self.path, self._files = path, (run_file, journal)
+    def __init__(self) -> None:
         self._sealed_size = 0
         self._saved: set[int] = set()
+
+    def use_paths(self, path: Path, run_file: Path, journal: Path) -> None:
+        self.path, self._files = path, (run_file, journal)
 
     def seal(self) -> None:
         for path in self._files:
@@ -43,7 +46,7 @@ class Undo:
         """HDF5 may rewrite the first page whenever the file is open, so that is always saved."""
         stage.size = max(stage.size, self._sealed_size)
         if self._sealed_size and (pages := {0, *stage.pages(_PAGE, self._sealed_size)} - self._saved):
-            with self.path.open("ab") as file:
+            with open_in_place(self.path, "ab") as file:
                 file.writelines(encode(page, stage.on_disk(page, _PAGE)) for page in sorted(pages))
             sync(self.path)
             self._saved |= pages

@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError
 from ..files import FORMAT_VERSION
 from ..folder import SETTINGS, Folder, read_settings
-from ..lease import Lease
+from ..gate import replace_open_files
 
 BEGUN_AS = "begun_as"  # in the settings: the description before its first change
 
@@ -26,8 +26,11 @@ def is_described_by(settings: Mapping[str, Any], description: Mapping[str, Any])
 class SweepFolder:
     def __init__(self, path: Path) -> None:
         self._folder = Folder(path)
-        self._shard_lock: Lease | None = None
-        self._turn: Lease | None = None
+
+    @property
+    def writable(self) -> Path:
+        """The path for all writing. During a turn it is good only for that turn."""
+        return self._folder.writable
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -44,11 +47,11 @@ class SweepFolder:
                     raise
         folder.reopen(shared=bool(shard))
         require_sweep(path, folder.settings)
-        (path / "points").mkdir(exist_ok=True)
+        (folder.writable / "points").mkdir(exist_ok=True)
         if shard:
-            self._shard_lock = Lease.take(path, "shard-{}-of-{}".format(*shard))
-            if self._shard_lock is None:
+            if not folder.lock_part("shard-{}-of-{}".format(*shard)):
                 raise InputError(f"this shard of {path} is in use by another job")
+            replace_open_files(folder.writable)
 
     def begin(self, description: dict[str, Any]) -> None:
         """Ends the turn."""
@@ -59,18 +62,17 @@ class SweepFolder:
 
     def take_turn(self, patience: float = math.inf) -> bool:
         """One task at a time changes the settings or writes the table, so the last one's table is complete."""
-        self._turn = Lease.take(self._folder.path, "turn", patience=patience)
+        has_turn = self._folder.lock_part("turn", patience)
         self._folder.settings = read_settings(self._folder.path)  # another task may have changed them
-        return self._turn is not None
+        return has_turn
 
     def record(self, status: str, **changes: Any) -> None:
         """Ends the turn."""
         self._folder.update(status=status, **changes)
-        if self._turn:
-            self._turn.release()
+        self._folder.unlock_part("turn")
+
+    def confirm(self) -> None:
+        self._folder.confirm()
 
     def release(self) -> None:
-        for lock in (self._turn, self._shard_lock):
-            if lock:
-                lock.release()
         self._folder.unlock()

@@ -12,12 +12,13 @@ import time
 import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from .. import entry_log
 from ..files import sync
+from ..gate import open_in_place, require_open
 from ..ownership import POINT_LOGS
 from . import tally
 
@@ -55,18 +56,24 @@ def arrays_at(log: Path, start: int) -> dict[str, NDArray[Any]]:
 
 
 class PointLog:
-    def __init__(self, tallies: tally.Tallies) -> None:
-        self._path = tallies.folder / "points" / f"{time.time_ns():020d}-{uuid.uuid4().hex[:8]}.log"
+    """One worker's log, in a folder that is reached through its gate."""
+
+    def __init__(self, folder: Path, tallies: tally.Tallies) -> None:
+        self._path = folder / "points" / f"{time.time_ns():020d}-{uuid.uuid4().hex[:8]}.log"
         self._tally_path = tallies.path_of(self._path)
-        self._files: list[BinaryIO] = []
+        self._files: list[IO[bytes]] = []
+        self._stack = contextlib.ExitStack()
         self._synced = 0.0
 
     def add(
         self, row: int, key: str, status: str, results: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
     ) -> None:
         """The tally comes first, and counts once the log has the size that it foretells."""
+        require_open(self._path)  # behind a closed gate, files look missing, so the results could be wrong
         if not self._files:
-            self._files = [self._tally_path.open("xb"), self._path.open("xb")]
+            self._files = [
+                self._stack.enter_context(open_in_place(path, "xb")) for path in (self._tally_path, self._path)
+            ]
             self._write(tally.MAGIC, entry_log.MAGIC)
             sync(self._path.parent)
         shapes = {name: values.shape for name, values in arrays.items() if name not in (STATE, MEMORY)}
@@ -85,7 +92,7 @@ class PointLog:
             file.flush()
 
     @staticmethod
-    def _sync(files: list[BinaryIO]) -> None:
+    def _sync(files: list[IO[bytes]]) -> None:
         for file in files:
             os.fsync(file.fileno())
 
@@ -93,8 +100,8 @@ class PointLog:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with contextlib.ExitStack() as stack:
-            self._sync([stack.enter_context(file) for file in self._files])
+        with self._stack:
+            self._sync(self._files)
 
 
 def read_logs(folder: Path, between_entries: Callable[[], None] = lambda: None) -> dict[str, LoggedPoint]:

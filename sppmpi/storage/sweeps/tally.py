@@ -55,15 +55,15 @@ class Tallies:
                 covers_all = False
         return statuses, covers_all, total
 
-    def add_missing(self, entries: Iterable[tuple[Path, int, str, int]]) -> None:
+    def add_missing(self, writable: Path, entries: Iterable[tuple[Path, int, str, int]]) -> None:
         """For the logs of an earlier study. An entry is its log, its row, its status and its start."""
         lacking = {log: [MAGIC] for log in self.folder.glob(POINT_LOGS) if not self.path_of(log).exists()}
         for log, row, status, start in entries if lacking else ():
             lacking.get(log, []).append(RECORD.pack(row, STATUSES.index(status), start + 1))
         for log, records in lacking.items():
-            with replacing(self.path_of(log)) as draft:
+            with replacing(self.path_of(writable / log.relative_to(self.folder))) as draft:
                 draft.write_bytes(b"".join(records))
 
-    def remove(self) -> None:
-        for log in self.folder.glob(POINT_LOGS):
+    def remove(self, writable: Path) -> None:
+        for log in writable.glob(POINT_LOGS):
             self.path_of(log).unlink(missing_ok=True)
