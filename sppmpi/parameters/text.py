@@ -44,7 +44,7 @@ def detect_encoding(path: Path, head: bytes) -> tuple[str, int]:
         text = head[:4096].decode(encoding, "replace")
         if "\0" not in text and 2 * sum(letter.isascii() for letter in text) > len(text):
             return encoding, 0
-    raise InputError(f"{path} is not a text file")
+    raise InputError(f"{path} is not a text file, since it has zero bytes in it")
 
 
 def decode(data: bytes, encoding: str) -> str:
@@ -54,11 +54,12 @@ def decode(data: bytes, encoding: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """Undo what word processors do to spaces and minus signs, and drop invisible marks."""
+    """Undo what word processors do to spaces, points and minus signs, and drop invisible marks."""
     return text if text.isascii() and "\x1a" not in text else text.translate(_TIDY)
 
 
-_TIDY = {0xA0: " ", 0xDCA0: " ", 0x202F: " ", 0x3000: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None, 0x1A: None}
+_TIDY = {0xA0: " ", 0xDCA0: " ", 0x202F: " ", 0x3000: " ", 0x2212: "-", 0xFF0E: "."}
+_TIDY |= {0x200B: "", 0xFEFF: "", 0x1A: ""}
 
 
 def quoted(text: str) -> str:

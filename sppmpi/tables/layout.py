@@ -55,6 +55,7 @@ class Layout:
         """Read a row's numbers, in the order of the columns' roles."""
         if len(fields) != self.width:
             hint = " (decimal commas need semicolons)" if self.separator == "," and len(fields) > self.width else ""
+            hint = " (a quote is not closed; remove any line break inside a cell)" if line.count('"') % 2 else hint
             raise ValueError(f"{quoted(line)} has {len(fields)} values, not {self.width}{hint}")
         readers = self.columns.readers
         return [
@@ -73,7 +74,8 @@ class Layout:
     def _number(self, name: str, field: str) -> float:
         if (number := as_number(field)) is None:
             fault = MissingValue if field.lower() in _NO_VALUE else ValueError
-            raise fault(f"{name} = {quoted(field)} is not a number" if field else f"{name} is missing")
+            hint = "; write it without separators of thousands" * bool(re.match(r"-?\d{1,3}[ .,'’]\d{3}\b", field))
+            raise fault(f"{name} = {quoted(field)} is not a number{hint}" if field else f"{name} is missing")
         if self.foreign_mark in field:
             raise ValueError(f"{name} = {quoted(field)} is ambiguous: the file has both decimal points and commas")
         if not math.isfinite(number):

@@ -53,6 +53,8 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("x;y;theta\n1,5;2;3\n1.234;2;3\n", "line 3.*ambiguous"),
         ("x,y,vx\n1,2,3\n", "no column theta"),
         ("x y x theta\n1 2 3 4\n", "twice"),
+        ('x,y,theta,note\n1,2,3,"two\nlines"\n', "line 3: .*line break inside a cell"),
+        ("x;y;theta\n1.204,5;2;3\n", "line 2: .*thousands"),
         ("0 1 2 3\n", "need a header"),
         ("1 2 3\n" + "1" * 2000000, "longer than"),
         ("\x93NUMPY\0\0\1", "not a text file"),
@@ -62,6 +64,10 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
 def test_a_faulty_table_names_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+def test_full_width_digits(tmp_path):
+    np.testing.assert_allclose(read(tmp_path, "１．５ 2 -0.25\n3 4.75 1\n"), EXPECTED, atol=1e-8)  # noqa: RUF001
 
 
 def test_a_table_of_several_blocks_keeps_every_row(tmp_path):
