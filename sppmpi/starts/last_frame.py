@@ -37,7 +37,7 @@ def last_frame(rows: Rows, n: int | None, breaks: Breaks = _NO_BREAKS) -> Rows:
             _by_time(rows, total)
             or _by_blocks(rows, total, breaks.titles, "title lines between its rows")
             or _by_ids(rows, total)
-            or _by_gaps(rows, total, breaks.gaps)
+            or _by_gaps(rows, total, breaks.gaps, n)
         )
     if total and breaks.numbers:
         size = frames.sizes[-1] if frames and frames.sizes else total
@@ -116,13 +116,18 @@ def _by_blocks(rows: Rows, total: int, breaks: Sequence[int], sign: str) -> _Fra
     return _Frames(rows.numbers() >= total - sizes[-1], sign, sizes) if len(sizes) > 1 else None
 
 
-def _by_gaps(rows: Rows, total: int, gaps: Sequence[int]) -> _Frames | None:
+def _by_gaps(rows: Rows, total: int, gaps: Sequence[int], n: int | None) -> _Frames | None:
     """Stray empty lines, and one after every row, are no sign of frames."""
     if (frames := _by_blocks(rows, total, gaps, "blocks of rows between empty lines or comments")) is None:
         return None
     *whole, last = frames.sizes
     is_plausible = len(set(whole)) == 1 and whole[0] > 1 and (last == whole[0] or (len(whole) > 1 and last < whole[0]))
-    return frames._replace(is_certain=False) if is_plausible else None
+    if is_plausible or n == last:
+        return frames._replace(is_certain=False)
+    is_similar = 2 * min(whole) >= max(frames.sizes) and min(whole) > 1 and (len(whole) > 1 or last < whole[0])
+    if is_similar and n is None and not {"id", "time"} & rows.values.keys():
+        note(rows.team, f"{rows.label} has {frames.sign}, read as one state; if they are frames, give n = {last}")
+    return None
 
 
 def _by_ids(rows: Rows, total: int) -> _Frames | None:

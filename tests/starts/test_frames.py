@@ -68,3 +68,11 @@ def test_a_row_that_only_may_be_a_summary_is_kept_with_a_warning(tmp_path, capsy
 def test_odd_labels_alone_make_no_summary(tmp_path, capsys, labels):
     assert len(start(tmp_path, "name,x,y,theta\n" + labelled(labels)).ids) == 5
     assert not capsys.readouterr().err
+
+
+def test_unequal_blocks_between_empty_lines_may_be_frames(tmp_path, capsys):
+    text = "\n".join(map(lines, (EARLIER, EARLIER[:4], ROWS)))
+    assert len(start(tmp_path, text).ids) == 14 and "if they are frames, give n = 5" in capsys.readouterr().err
+    np.testing.assert_allclose(start(tmp_path, text, n=5).positions, ROWS[:, :2], atol=1e-6)
+    capsys.readouterr()
+    assert len(start(tmp_path, lines(ROWS[:1]) + "\n" + lines(ROWS[1:])).ids) == 5 and not capsys.readouterr().err
