@@ -12,7 +12,7 @@ from ..parallel.team import Team
 from ..tables.columns import Columns
 from ..tables.layout import Layout
 from ..tables.rows import Rows, note
-from ..tables.text_file import TextFile, read_rows
+from ..tables.text_file import TextFile, ends_its_last_line, read_rows
 from .rows import as_source
 from .source import Source, Wanted
 from .types import TypeColumn
@@ -52,6 +52,8 @@ class CountedFrame(NamedTuple):
         if (n := team.total(len(rows))) != self.size:
             raise InputError(f"{rows.label} should have {self.size} atoms, but has {n}; remove it if it is cut short")
         rows.require_values()
+        if not team.on_root(lambda: ends_its_last_line(self.text)):
+            note(team, f"the last line of {self.text.path} has no end, so its last number may be cut short")
         if self.follows_others:
             note(team, f"{self.text.path} holds several frames; the start is the last one")
         if self.box:

@@ -94,6 +94,12 @@ def around_last(text: TextFile, mark: str) -> tuple[int, str, str]:
     return 0, "", ""
 
 
+def ends_its_last_line(text: TextFile) -> bool:
+    with text.path.open("rb") as file:
+        file.seek(max(text.size - 4, 0))
+        return decode(file.read(), text.encoding)[-1:].isspace()
+
+
 class _Stretch:
     """This is what one rank has read. The breaks count its own rows."""
 

@@ -60,6 +60,7 @@ def test_a_file_that_gives_no_state_is_refused_with_the_cause(tmp_path, text, ca
     ("text", "name", "warning"),
     [
         (xyz(ROWS), "a.xyz", ""),
+        (xyz(ROWS)[:-1], "a.xyz", "last number may be cut short"),
         (xyz(ROWS).replace("T T F", "T F F"), "a.xyz", "not periodic"),
         ("5\n\n" + lines(ROWS), "a.xyz", "read as theta, and not as z"),
         ("5\n\n" + lines(ROWS), "a.txt", ""),
@@ -67,7 +68,7 @@ def test_a_file_that_gives_no_state_is_refused_with_the_cause(tmp_path, text, ca
         (dump_with("mux muy c_phi", vectors(THETA), THETA), "a", ""),
         (dump_with("c_phi", THETA), "a", "c_phi .* is read as the heading"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_guess_is_told(tmp_path, capsys, text, name, warning):
     assert abs(wrapped(start(tmp_path, text, name, box=BOX).headings - THETA)).max() < 1e-6
