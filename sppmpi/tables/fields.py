@@ -34,10 +34,12 @@ def split(line: str, separator: str | None) -> list[str]:
 
 def as_number(field: str) -> float | None:
     """Read a number with either decimal mark, or with Fortran's exponent, as in 1.0D+00."""
-    try:
-        return None if "_" in field else float(field.replace(",", ".").lower().replace("d", "e"))
-    except ValueError:
+    if "_" in field:
         return None
+    try:
+        return float(field.replace(",", ".") if "," in field else field)
+    except ValueError:
+        return as_number(re.sub("[dD]", "e", field)) if "d" in field or "D" in field else None
 
 
 def is_number(field: str) -> bool:

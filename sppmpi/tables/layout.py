@@ -45,7 +45,9 @@ class Layout:
 
     def fields(self, line: str) -> list[str]:
         fields = split(line, self.separator)
-        if self.separator == "\t" and len(fields) != self.width and len(split(line, None)) == self.width:
+        if len(fields) == self.width:
+            return fields
+        if self.separator == "\t" and len(split(line, None)) == self.width:
             return split(line, None)
         if self.separator and (len(fields) > self._last_needed or line.count(self.separator) >= self.width - 1):
             fields += [""] * (self.width - len(fields))

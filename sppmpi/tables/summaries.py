@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .fields import is_number
+from .fields import as_number, is_number
 from .rows import Rows, note
 
 _WORDS = (
@@ -131,5 +131,8 @@ def are_data(rows: Rows, signs: NDArray[np.int8]) -> NDArray[np.bool_]:
 
 def sign_of(fields: Sequence[str], labels: Mapping[int, Labels]) -> Sign:
     """Judge a row of a file by the columns that may name it."""
-    signs = (usual.sign(fields[place] if place < len(fields) else "") for place, usual in labels.items())
-    return max(signs, default=Sign.NONE)
+    sign = Sign.NONE
+    for place, usual in labels.items():
+        if as_number(field := fields[place] if place < len(fields) else "") is None:
+            sign = max(sign, usual.sign(field))
+    return sign

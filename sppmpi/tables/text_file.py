@@ -100,8 +100,8 @@ def ends_its_last_line(text: TextFile) -> bool:
         return decode(file.read(), text.encoding)[-1:].isspace()
 
 
-class _Stretch:
-    """This is what one rank has read. The breaks count its own rows."""
+class _RowReader:
+    """This reads the lines of one rank, and keeps what they hold. The breaks count its own rows."""
 
     def __init__(self, label: str, layout: Layout) -> None:
         self.label, self.layout = label, layout
@@ -157,7 +157,7 @@ def read_rows(team: Team, text: TextFile, layout: Layout) -> tuple[Rows, Breaks]
     first_line = team.before(line_count) + text.first_line
     endings = team.everyones(last_line and last_line[:80])[: team.rank]
     previous = next((line for line in reversed(endings) if line is not None), "")
-    own, roles = _Stretch(text.label, layout), layout.columns.places
+    own, roles = _RowReader(text.label, layout), layout.columns.places
     with team.together(), text.path.open("rb") as file:
         own.read(enumerate(_lines(file, text, *stretch), first_line), previous)
     values = dict(zip(roles, np.asarray(own.values).reshape(-1, len(roles)).T, strict=True))
