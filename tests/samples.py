@@ -139,5 +139,6 @@ FILES = {
     "frames by titles that grow": "# t = 0\n" + lines(EARLIER[:2]) + "# t = 1\n" + lines(ROWS),
     "time 0": "0\n" + lines(ROWS),
     "animals named like summaries": "name,x,y,theta\n" + NAMED_ROWS,
+    "one word in every row": "# kind,x,y,theta\n" + labelled(["max"] * 5),
     "code fence": "```csv\n" + HEADER + NUMBERED + "```\n",
 } | SUMMARIES

@@ -194,7 +194,11 @@ def _with_habits(layout: Layout, lines: list[str]) -> Layout:
 
 def detect_layout(path: Path, lines: list[str], subject: Subject) -> Layout:
     """Work out the layout from the first lines of the file."""
-    starts = (k for k, line in enumerate(lines) if _starts_the_data(line) and not is_summary_word(line.strip()))
+    # A summary on top is not the first row, unless all rows begin with such a word.
+    has_others = any(_numbers_in(line) >= 3 and not is_summary_word(line) for line in lines)
+    starts = (
+        k for k, line in enumerate(lines) if _starts_the_data(line) and not (has_others and is_summary_word(line))
+    )
     first = data = next(starts, len(lines))
     if data < len(lines) and lone_number(lines[data]) is not None:
         data = next(starts, len(lines))

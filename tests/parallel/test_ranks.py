@@ -1,7 +1,10 @@
 """Run under mpirun, with --with-mpi."""
 
+import io
+
 import gsd.hoomd
 import numpy as np
+import pandas as pd
 import pytest
 from mpi4py import MPI
 from oracle import NOISE_FREE, assert_step_agrees, beside_lines, random_rows
@@ -178,6 +181,19 @@ def test_other_programs_files_give_the_start_of_one_rank(world, shared_path, for
     elif world.rank == 0:
         np.save(path, ROWS) if form == "npy" else path.write_text(FILES[form])
     assert_as_on_one_rank(3, init=world.bcast(path), box=BOX, eta=1)
+
+
+@pytest.mark.parametrize("form", ["summary in the place of x", "summary without a label", "frames with gaps"])
+def test_a_loaded_table_loses_the_same_rows_on_any_ranks(form):
+    simulation = Simulation(init=pd.read_csv(io.StringIO(FILES[form])), box=BOX, eta=1)
+    assert simulation.state_hash == Simulation(init=ROWS, box=BOX, eta=1).state_hash
+
+
+def test_a_gap_in_the_last_frame_is_refused_on_all_ranks(world, shared_path):
+    if world.rank == 0:
+        (shared_path / "t.csv").write_text(FILES["frames with gaps"].replace("2,4,6,6,1", "2,4,,,"))
+    with pytest.raises(InputError, match="line 16: x is missing"):
+        Simulation(init=world.bcast(shared_path / "t.csv"), box=BOX, eta=1)
 
 
 def test_a_simulation_is_a_start_wherever_its_particles_can_be_reached():
