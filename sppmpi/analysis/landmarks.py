@@ -5,7 +5,9 @@ from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 from scipy import interpolate
 
-from .curves import BINDER, SUSCEPTIBILITY, Curve
+from .curves import BINDER, SUSCEPTIBILITY, Curve, fits_well
+
+_MOST_RISE = 1.3  # of a fitted peak over its highest point. More means that the points are too far apart to show it
 
 
 def crossing(small: Curve, large: Curve) -> tuple[float, float] | None:
@@ -31,6 +33,13 @@ def crossing(small: Curve, large: Curve) -> tuple[float, float] | None:
     if not roots:
         return None
     place = min(roots, key=lambda root: abs(root - shared.control[last]))
+    above, below = (
+        shared.control[part][side * excess[part] > 3]
+        for side, part in ((1, slice(last + 1)), (-1, slice(last + 1, None)))
+    )
+    if not above.max(initial=-np.inf) <= place <= below.min(initial=np.inf):  # a point that is clearly apart denies it
+        pair = [last + 1, last]
+        place = np.interp(0, (excess * error)[pair], shared.control[pair])
     return float(place), float(upper(place))
 
 
@@ -43,17 +52,35 @@ def _widened(belongs: NDArray[np.bool_], start: int, stop: int) -> slice:
     return slice(start, stop)
 
 
+def _is_contradicted(fitted: NDArray[np.float64], height: float, curve: Curve, near: slice) -> bool:
+    """Tell whether the parabola misses the points that it was fitted to, or its top lies below any point."""
+    heights, errors = curve.values[:, SUSCEPTIBILITY], curve.errors[:, SUSCEPTIBILITY]
+    squares = np.sum(((fitted - np.log(heights[near])) * (heights / errors)[near]) ** 2)
+    is_above = heights > height
+    if (np.log(heights[is_above] / height) > 2 * errors[is_above] / heights[is_above]).any():
+        return len(fitted) > 3  # one through three points is below them only by rounding
+    return len(fitted) > 3 and not fits_well(squares / (len(fitted) - 3), len(fitted) - 3)
+
+
 def peak(curve: Curve) -> NDArray[np.float64] | None:
-    """The control and the height, from a parabola through ln χ at the points near the top."""
+    """Find the control and the height of the susceptibility's peak, from a parabola through ln χ near the top."""
     heights, errors = curve.values[:, SUSCEPTIBILITY], curve.errors[:, SUSCEPTIBILITY]
     top = int(heights.argmax())
-    if not 0 < top < len(heights) - 1:
+    is_clearly_lower = heights < heights[top] - 2 * np.hypot(errors, errors[top])
+    if not (is_clearly_lower[:top].any() and is_clearly_lower[top:].any()):
         return None
-    near = _widened(heights > heights[top] - 4 * errors[top], top - 1, top + 2)
-    if heights[near].min() <= 0:
-        return None
-    offsets = curve.control[near] - curve.control[top]
-    bend, slope, level = np.polyfit(offsets, np.log(heights[near]), 2, w=(heights / errors)[near])
-    if bend >= 0 or not offsets[0] < -slope / (2 * bend) < offsets[-1]:
-        return None
-    return np.array([curve.control[top] - slope / (2 * bend), np.exp(level - slope**2 / (4 * bend))])
+    # Only the top of a peak is a parabola, so a fit that its points contradict is made again on fewer.
+    for depth, least_share in ((4, 1 / 3), (2, 1 / 2), (0, 1)):
+        near = _widened(heights > max(heights[top] - depth * errors[top], least_share * heights[top]), top - 1, top + 2)
+        if heights[near].min() <= 0:
+            continue
+        offsets = curve.control[near] - curve.control[top]
+        bend, slope, level = parabola = np.polyfit(offsets, np.log(heights[near]), 2, w=(heights / errors)[near])
+        if bend >= 0 or not offsets[0] < -slope / (2 * bend) < offsets[-1]:
+            return None
+        log_height = level - slope**2 / (4 * bend)
+        if log_height > np.log(_MOST_RISE * heights[top]):
+            continue
+        if not _is_contradicted(np.polyval(parabola, offsets), np.exp(log_height), curve, near):
+            return np.array([curve.control[top] - slope / (2 * bend), np.exp(log_height)])
+    return None

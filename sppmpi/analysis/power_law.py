@@ -52,8 +52,13 @@ def power_law(curve: Curve, exponent: float | None) -> dict[str, float] | None:
 def is_sound(fit: dict[str, float], fitted: Curve, whole: Curve) -> bool:
     """The law describes the points, they fix its exponent, and the order is seen to vanish where it says."""
     freedom = len(fitted.control) - (3 if fit["exponent_error"] else 2)
+    ahead = np.maximum(whole.disordering * (fit["critical"] - whole.control), 0)
+    law, order = fit["amplitude"] * ahead ** fit["exponent"], whole.values[:, ORDER]
+    # A finite size only raises the order near the threshold, so a point far below the law denies it.
+    is_denied = (law < FITTED_ORDERS[1]) & (order + 3 * whole.errors[:, ORDER] < law / 2)
     return (
-        fits_well(fit["misfit"], freedom)
+        not is_denied.any()
+        and fits_well(fit["misfit"], freedom)
         and is_mostly_trusted(fitted)
         and fit["exponent_error"] < 0.2 * fit["exponent"]
         and whole.control[0] <= fit["critical"] <= whole.control[-1]
