@@ -1,20 +1,25 @@
 """sppmpi.analyze"""
 
+import dataclasses
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..formulas.lookup import ByName
-from ..parameters.history import has_ramps
+from ..parameters.history import History, changed, has_ramps
 from ..parameters.options import read_value
+from ..parameters.steady import with_numbers
+from ..parameters.study import with_constants_by_name
 from ..parameters.text import read_head
 from ..storage import results
 from ..storage.rows import Series
 from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
+from . import frozen
 from .jump import evidence_of_jump
 from .measured import Measurements
 from .observables import add_array_average, average, first_averaged, is_drifting
@@ -41,6 +46,11 @@ def _add_own_observable(report: Report, run: Run, name: str, first_step: int, is
     return report.add_row("points", **row | {"too_short": mean.too_short or not is_steady})
 
 
+def _as_it_began(run: Run) -> dict[str, Any]:
+    """Collect the parameters and constants of the first step, which `set` may have changed already."""
+    return with_constants_by_name(with_numbers(changed(run.parameters, History(run.changes).at(0))))
+
+
 def _add_ramps(report: Report, run: Run, burn_in: int) -> int:
     """Returns the step of the parameters' last change."""
     if not ((changes := run.changes) or has_ramps(run.parameters)):
@@ -51,9 +61,12 @@ def _add_ramps(report: Report, run: Run, burn_in: int) -> int:
         Timeline.of(run.parameters, changes),
         run.series(f"{run.parameters['alignment']}_order"),
     )
+    last_change = timeline.last_change(int(steps[-1]))
+    if frozen.is_always_frozen(_as_it_began(run) | {"last_change": last_change}):
+        return last_change
     for name, values in timeline.leading_to(steps).items():
         add_ramp(report, name, [Ramp(values[steps >= burn_in], orders[steps >= burn_in])], {})
-    return timeline.last_change(int(steps[-1]))
+    return last_change
 
 
 def _analyze_kinetic(run: Run, burn_in: int, last_step: int) -> Report:
@@ -83,14 +96,21 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
             if is_steady
             else "The parameters change until the end, so these are not averages of a steady state.",
         )
+    given = _as_it_began(run) | {"last_change": last_change, "steps": last_step}
     for name in _ORDERS:
         every = parameters["observe_every"] or max(last_step, 1)
         series = run.series(name)
         result = statistics(series.value, parameters["n"], every=every, burn_in=burn_in)
-        report.add_row("points", observable=name, **result.numbers() | {"too_short": result.too_short or not is_steady})
+        result = dataclasses.replace(result, too_short=result.too_short or not is_steady)
+        if is_blank := frozen.is_frozen([series.value], given):
+            result = frozen.without_numbers(result, given)
+            report.note(frozen.explanation(name, given))
+        elif frozen.only_walls_turn(given):
+            report.note(frozen.ONLY_WALLS)
+        report.add_row("points", observable=name, **result.numbers())
         if name.startswith(parameters["alignment"]):
             first_step = max(result.transient, burn_in)
-            if is_steady:
+            if is_steady and not is_blank:
                 report.notes += [f"Two phases seem to coexist: {evidence}." for evidence in evidence_of_jump(result)]
                 report.notes += ["The run is too short to trust its errors."] * result.too_short
     for name in run.own_observables:

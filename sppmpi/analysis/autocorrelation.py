@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Samples = NDArray[np.float64]
 LEAST_INDEPENDENT = 40  # with fewer independent samples, the error of the error is too large
 _MOST_SKEWNESS = 0.7  # beyond it, one or two events make the error
+_ROUNDING = 1e-14  # relative
 _GROWTH = 1.25  # of the stretches of lags
 
 
@@ -50,10 +51,15 @@ def _lopsidedness(departures: Samples, time: float) -> float:
     return float(abs((blocks**3).sum()) / max((blocks**2).sum(), 1) ** 1.5)
 
 
+def is_constant(samples: Samples) -> bool:
+    """Tell whether the samples differ only by the rounding of a few operations."""
+    return bool(np.ptp(samples) <= _ROUNDING * abs(samples).max())
+
+
 def uncertainty(replicas: Sequence[Samples]) -> Uncertainty:
     """Replicas share one mean, so a disagreement between them widens the error."""
     count, pooled = sum(map(len, replicas)), np.concatenate(replicas)
-    if count < 2 or not np.ptp(pooled):
+    if count < 2 or is_constant(pooled):
         return Uncertainty(math.nan if count < 2 else 0.0, 0.5, count < LEAST_INDEPENDENT)
     covariance = _autocovariance([series - pooled.mean() for series in replicas])
     total, window = _positive_sum(covariance)
@@ -70,7 +76,7 @@ def uncertainty(replicas: Sequence[Samples]) -> Uncertainty:
 def doubt_about_the_error(replicas: Sequence[Samples]) -> float:
     """The relative error of one replica's error, from the number of lags that were summed."""
     pooled = np.concatenate(replicas)
-    if len(pooled) < 2 or not np.ptp(pooled):
+    if len(pooled) < 2 or is_constant(pooled):
         return 0.0
     window = _positive_sum(_autocovariance([series - pooled.mean() for series in replicas]))[1]
     return math.sqrt((window + 0.5) * len(replicas) / len(pooled))

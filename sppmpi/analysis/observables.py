@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..storage.rows import Series
-from .autocorrelation import uncertainty
+from .autocorrelation import is_constant, uncertainty
 from .report import Report
 from .transient import transient_length
 
@@ -48,6 +48,7 @@ def average(replicas: Sequence[Series], first_step: int) -> Average:
     cuts = [transient_length(values / scale) for _, values in late]
     kept = [values[cut:] / scale for (_, values), cut in zip(late, cuts, strict=True)]
     error, time, too_short = uncertainty(kept)
+    time = math.nan if all(map(is_constant, kept)) else time
     too_short |= any(cut >= len(steps) // 3 for (steps, _), cut in zip(late, cuts, strict=True))
     transient = max(int(steps[cut]) for (steps, _), cut in zip(late, cuts, strict=True))
     return Average(float(np.concatenate(kept).mean() * scale), error * scale, too_short, transient, time)

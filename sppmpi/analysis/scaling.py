@@ -26,9 +26,12 @@ def add_landmarks(report: Report, curves: Sequence[Curve], label: Mapping[str, A
             report.add_row("peaks", **label, size=curve.size, **named(("at", "susceptibility"), top, errors))
 
 
-def note_missing_crossings(report: Report, curves: Sequence[Curve], label: Mapping[str, Any]) -> None:
+def note_missing_landmarks(report: Report, curves: Sequence[Curve], label: Mapping[str, Any]) -> None:
     if 0 < len(report.rows("crossings", **label)) < len(curves) - 1:
         report.note("Two sizes have no row in crossings if their Binder cumulants do not cross clearly.")
+    tops = [0 < curve.values[:, SUSCEPTIBILITY].argmax() < len(curve.control) - 1 for curve in curves]
+    if len(report.rows("peaks", **label)) < sum(tops):
+        report.note("A size has no row in peaks if its points are too noisy, or too far apart, to show the top.")
 
 
 def scaling(table: Any, *, convention: str | None = None) -> Report:
@@ -40,7 +43,7 @@ def scaling(table: Any, *, convention: str | None = None) -> Report:
     curves, report = read_curves(table, convention), Report()
     add_landmarks(report, curves, {})
     add_exponents(report, curves, {})
-    note_missing_crossings(report, curves, {})
+    note_missing_landmarks(report, curves, {})
     users = read_convention(convention)
     for columns in report.tables.values():
         if "binder" in columns:

@@ -5,6 +5,7 @@ projection is summed.
 """
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,12 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parameters.options import MOST_STEPS, read_value
 from ..parameters.values import whole
-from .autocorrelation import Samples, doubt_about_the_error, uncertainty
+from .autocorrelation import Samples, doubt_about_the_error, is_constant, uncertainty
 from .report import with_error
 from .series_input import Sampled, replicas_in
 from .transient import transient_length
 
-METHOD_VERSION = 2  # raise it when a change here alters the numbers; stored sweeps are then averaged again
+METHOD_VERSION = 3  # raise it when a change here alters the numbers; stored sweeps are then averaged again
 _SELECTION = 1.5  # errors of the error, chosen so that slow particles and jumps are covered too
 QUANTITIES = ("order", "susceptibility", "binder")
 
@@ -41,7 +42,8 @@ class Statistics:
     def __repr__(self) -> str:
         means = (f"{name} {with_error(getattr(self, name), getattr(self, f'{name}_error'))}" for name in QUANTITIES)
         caution = ", too short to trust" * self.too_short
-        return f"<Statistics: {', '.join(means)}; {self.independent_samples:.0f} independent samples{caution}>"
+        count = f"{self.independent_samples:.0f} independent samples" if self.independent_samples > 0 else "constant"
+        return f"<Statistics: {', '.join(means)}; {count}{caution}>"
 
     def ended_by_a_target(self) -> "Statistics":
         """A run that ends when its error is small ends more often on one that is too small by chance."""
@@ -98,7 +100,7 @@ def statistics(series: Any, n: int = 1, *, every: int | None = None, burn_in: in
         [(2 * fourth / second * one**2 - one**4) / (3 * second**2) for one in kept],
     ]
     errors, times, too_short = zip(*map(uncertainty, projections), strict=True)
-    independent = len(pooled) / (2 * times[0])
+    time = math.nan if all(map(is_constant, kept)) else times[0]  # without scatter, nothing shows how long memory lasts
     return Statistics(
         order=float(mean),
         order_error=errors[0],
@@ -106,8 +108,8 @@ def statistics(series: Any, n: int = 1, *, every: int | None = None, burn_in: in
         susceptibility_error=errors[1],
         binder=float(1 - fourth / (3 * second**2)),
         binder_error=errors[2],
-        autocorrelation_time=times[0] * every,
-        independent_samples=independent,
+        autocorrelation_time=time * every,
+        independent_samples=len(pooled) / (2 * time),
         transient=max(first_steps),
         too_short=bool(unsettled or too_short[0]),
         correlation=_correlation(projections, max(times)),

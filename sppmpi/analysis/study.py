@@ -9,9 +9,11 @@ import numpy as np
 
 from ..parameters.lengths import AT_THE_LIMIT
 from ..parameters.measurements import STORED
+from ..parameters.options import OPTIONS
 from ..storage.rows import Series
 from ..storage.sweeps.point_log import RAMPED
 from ..storage.sweeps.reader import Sweep
+from . import frozen
 from .curves import Curve
 from .exponents import add_exponents, has_enough_sizes
 from .extrapolation import add_extrapolation
@@ -22,7 +24,7 @@ from .power_law import in_fitted_range, is_sound, power_law
 from .ramps import Ramp, add_ramp
 from .report import Report
 from .roles import controls_of, distinguishing, grouped, model_follows_size, size_of
-from .scaling import add_landmarks, note_missing_crossings
+from .scaling import add_landmarks, note_missing_landmarks
 from .statistics import QUANTITIES, Statistics, statistics
 
 
@@ -37,8 +39,14 @@ class Measured(NamedTuple):
 
 def _finished(sweep: Sweep, row: int) -> list[int]:
     """The replicas of the point whose first row this is, without any that a callback ended before it was averaged."""
-    table = sweep.table
-    return [r for r in range(row, row + sweep.replicas) if table["status"][r] == "done" and table["order"][r] >= 0]
+    table, rows = sweep.table, range(row, row + sweep.replicas)
+    return [r for r in rows if table["status"][r] == "done" and "transient" in table and table["transient"][r] >= 0]
+
+
+def _given(sweep: Sweep, row: int) -> dict[str, Any]:
+    """Collect the parameters and constants of a point, as its first finished replica had them."""
+    row, names = (_finished(sweep, row) or [row])[0], (*OPTIONS, *sweep.varied, *sweep.parameters.get("constants", ()))
+    return {name: sweep.table[name][row].item() for name in (*names, "last_change") if name in sweep.table}
 
 
 def _last_change(sweep: Sweep, row: int) -> float:
@@ -59,6 +67,8 @@ def pooled(sweep: Sweep, row: int, burn_in: int | None = None) -> Statistics | N
         return None
     result = statistics(series, int(table["n"][row]), every=int(table["observe_every"][row]), burn_in=burn_in)
     result = result.ended_by_a_target() if "target_error" in table and table["target_error"][row] > 0 else result
+    if frozen.is_frozen(series, given := _given(sweep, row)):
+        return frozen.without_numbers(result, given)
     return result if _is_steady(sweep, row) else dataclasses.replace(result, too_short=True)
 
 
@@ -110,7 +120,7 @@ def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[Measured]:
                 size,
                 int(table["n"][row]),
                 dataclasses.replace(result, kept=[]),
-                evidence_of_jump(result) if _is_steady(sweep, row) else [],
+                evidence_of_jump(result) if _is_steady(sweep, row) and not math.isnan(result.order) else [],
             )
 
 
@@ -149,7 +159,7 @@ def _add_study(report: Report, points: list[Measured], control: str, size: str |
         report.notes.append(f"{prefix}The transition is a jump (first order), so no critical exponents are quoted.")
         return
     has_exponents = add_exponents(report, curves, label, prefix)
-    note_missing_crossings(report, curves, label)
+    note_missing_landmarks(report, curves, label)
     if not has_exponents and has_enough_sizes(curves):
         return  # sizes that do not scale together have no power law each
     for curve, group in zip(curves, by_size.values(), strict=True):
@@ -165,10 +175,16 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
         numbers = point.statistics.numbers() | _own_columns(report, sweep, point)
         report.add_row("points", **point.varied, size=point.size, row=point.row, **numbers)
         _add_measurements(report, sweep, point)
-        _add_ramps(report, sweep, point.row, burn_in)
+        given, is_blank = _given(sweep, point.row), math.isnan(point.statistics.order)
+        if is_blank:
+            report.note(frozen.explanation("Where it is not given, the order", given))
+        elif frozen.only_walls_turn(given):
+            report.note(frozen.ONLY_WALLS)
+        if not frozen.is_always_frozen(given):
+            _add_ramps(report, sweep, point.row, burn_in)
     if sweep.shortfall:
         report.notes.append(f"{sweep.shortfall}; the analysis is of the others.")
-    if ended := sweep.counts["done"] - int(np.sum(sweep.table.get("order", np.zeros(0)) >= 0)):
+    if ended := sweep.counts["done"] - int(np.sum(sweep.table.get("transient", np.zeros(0)) >= 0)):
         report.notes.append(f"{ended} runs were ended by the callback before burn_in, and are left out.")
     steady = [point for point in points if _is_steady(sweep, point.row)]
     if drifting := len(points) - len(steady):
@@ -176,6 +192,7 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
             f"At {drifting} of {len(points)} points the parameters change until the end, so the averages are not those "
             "of a steady state, and nothing is fitted to them."
         )
+    steady = [point for point in steady if not math.isnan(point.statistics.order)]
     if short := sum(point.statistics.too_short for point in steady):
         report.notes.append(
             f"{short} of {len(points)} points are too short to trust their errors; run the sweep again with more "

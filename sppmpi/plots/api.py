@@ -105,6 +105,8 @@ class _Album:
                 raise InputError(
                     f"{self.result.path} varies nothing, so it has no curves; see sppmpi analyze and sppmpi export"
                 )
+            if isinstance(self.result, Sweep) and self.result.counts["done"] == len(self.result.table["key"]):
+                raise InputError(f"{self.result.path} has no averages to draw; sppmpi analyze says why")
             raise InputError(f"{self.result.path} has nothing to draw yet")
         for name in (chosen := [as_stored(name, known) for name in chosen]):
             if name not in known:

@@ -42,6 +42,11 @@ def _in_time(run: Run, report: Report, *names: str) -> Picture:
         marks = {"markevery": max(len(time) // 12, 1), "ms": 4} | look_of(number)
         (line,) = axes.plot(time, values, label=label_of(name), lw=0.8, **marks)
         for row in report.rows("points", observable=name) if run.kind == "particles" else ():
+            if np.isnan(row["order"]):
+                figure.note(
+                    next((note for note in report.notes if note.startswith(f"{name} ")), f"{name} has no mean.")
+                )
+                continue
             axes.plot(
                 [row["transient"] * run.parameters["dt"], time[-1]], [row["order"]] * 2, color="k", lw=1, zorder=3
             )

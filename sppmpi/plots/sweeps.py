@@ -83,6 +83,8 @@ def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Pi
         logarithmic(axes, "y", column(rows, y))
     if x == size_of(sweep) and column(rows, x).dtype.kind != "U":
         logarithmic(axes, "x", column(rows, x))
+    if y in QUANTITIES and sweep.of == "particles" and np.isnan(column(rows, y)).any():
+        figure.note("Points whose order never changed are left out.")
     axes.set(xlabel=label_of(x), ylabel=label_of(y))
     figure.legend_beside(axes)
     return figure
@@ -113,7 +115,7 @@ def _phase_diagram(sweep: Sweep, rows: list[Row], x: str, y: str, quantity: str)
         if short := [(row[x], row[y]) for row in group if row.get("too_short")]:
             axes.plot(*zip(*short, strict=True), "o", ms=3, mfc="white", mec="k", mew=0.5)
             figure.note("White dots: the run is too short to trust.")
-        if len(found) < values.size:
+        if len(found) < values.size or (quantity == "order" and np.isnan(values).any()):
             figure.note("White cells have no result.")
         axes.set(xlabel=label_of(x), ylabel=label_of(y))
         axes.set_title(plain(named(others)), fontsize="medium")
@@ -129,14 +131,15 @@ def _theory_rows(sweep: Sweep) -> list[Row]:
 def _against_the_varied(sweep: Sweep, report: Report, rows: list[Row]) -> dict[str, Maker]:
     controls, found = controls_of(sweep), dict[str, Maker]()
     x = (controls or [size_of(sweep) or distinguishing(sweep)[0]])[0]
+    is_blank = sweep.of == "particles" and np.isnan(column(rows, "order")).all()
     for quantity in (*QUANTITIES, "critical_eta", "max_growth_rate"):
-        if quantity in rows[0]:
+        if quantity in rows[0] and not is_blank:
             found[quantity] = functools.partial(_curves, sweep, report, rows, x, quantity)
     for name in sweep.own_observables:
         if name in rows[0]:
             found[f"observable-{name}"] = functools.partial(_curves, sweep, report, rows, x, name)
     for name, quantity in (("phase_diagram", "order"), ("stability", "phase")):
-        if len(controls) > 1 and quantity in rows[0]:
+        if len(controls) > 1 and quantity in rows[0] and not is_blank:
             found[name] = functools.partial(_phase_diagram, sweep, rows, controls[1], x, quantity)
     return found
 

@@ -6,9 +6,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ..analysis.frozen import is_frozen, without_numbers
 from ..analysis.observables import average, first_averaged, is_drifting
 from ..analysis.statistics import METHOD_VERSION, statistics
 from ..parameters.plan import Point
+from ..parameters.study import with_constants_by_name
 from ..storage.rows import Series
 from ..storage.sweeps.point_log import LoggedPoint
 
@@ -24,11 +26,21 @@ def averages(row: Mapping[str, Any], series: Arrays) -> dict[str, Any]:
     summary = statistics(series[f"{row['alignment']}_order"], row["n"], every=row["observe_every"], burn_in=burn_in)
     summary = summary.ended_by_a_target() if "target_error" in row else summary
     means = {name: float(series[name][-len(summary.kept[0]) :].mean()) for name in ("polar_order", "nematic_order")}
-    results = summary.numbers() | means | {"s_lc": 0.25 + 0.75 * means["nematic_order"], _METHOD: METHOD_VERSION}
+    given = with_constants_by_name(row)
+    means |= {name: math.nan for name in means if is_frozen([series[name]], given)}
+    is_blank = math.isnan(means[f"{row['alignment']}_order"])
+    results = (
+        (without_numbers(summary, given) if is_blank else summary).numbers()
+        | means
+        | {"s_lc": 0.25 + 0.75 * means["nematic_order"], _METHOD: METHOD_VERSION}
+    )
     for name in (key.removesuffix("/value") for key in series if key.endswith("/value") and series[key].ndim == 1):
         steps = series[f"{name}/step"]
         results |= average([Series(steps, steps * row["dt"], series[f"{name}/value"])], summary.transient).columns(name)
-    return results if is_steady else results | {name: True for name in results if name.endswith("too_short")}
+    doubted = {name: True for name in results if name.endswith("_too_short")} | (
+        {} if is_blank else {"too_short": True}
+    )
+    return results if is_steady else results | doubted
 
 
 def up_to_date(point: Point, logged: LoggedPoint | None) -> LoggedPoint | None:

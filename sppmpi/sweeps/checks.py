@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..analysis.frozen import is_always_frozen
 from ..analysis.observables import is_drifting
 from ..errors import InputError
 from ..parallel.memory import require_room, room_for
@@ -44,6 +45,8 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
         refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
         if model.formulas.ramps:
             _check_ramps(parameters)
+        if "target_error" in parameters and is_always_frozen(with_constants_by_name(parameters)):
+            warnings["target"] = "target_error has no effect where the rule cannot change the order of the headings"
         needs_a_look = TIME_STEP not in warnings and can_be_unstable(model)
         if needs_a_look and (problem := Timeline.of(parameters).instability(0, most_steps(parameters))):
             place = named(pick(with_constants_by_name(parameters), varied))

@@ -1,9 +1,11 @@
 """Computing one point, on a group of ranks."""
 
+import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..analysis.frozen import NO_TARGET
 from ..errors import InputError
 from ..parallel.team import Team
 from ..parameters.lengths import AT_THE_LIMIT, most_steps, possible_ends
@@ -81,7 +83,8 @@ def _take_up(group: Team, point: Point, earlier: Earlier | None, work: Work) -> 
 
 def _is_precise(parameters: Mapping[str, Any], results: Mapping[str, Any]) -> bool:
     """Looking again and again favours an error that is too small by chance, unless it rests on many samples."""
-    is_sure = results["steps"] == parameters["steps"] or results.get("independent_samples", 0) >= _LEAST_SAMPLES
+    has_few = results.get("independent_samples", 0) < _LEAST_SAMPLES  # a constant order has no count
+    is_sure = results["steps"] == parameters["steps"] or not has_few
     return bool(is_sure and not results["too_short"] and results["order_error"] <= parameters["target_error"])
 
 
@@ -95,6 +98,8 @@ def _results(parameters: Mapping[str, Any], facts: Mapping[str, Any], series: Ar
         return results | ({"reason": facts[STOPPED]} if taken < most_steps(parameters) else {})
     if "target_error" not in parameters or _is_precise(parameters, results):
         return results
+    if math.isnan(results["order"]) and not results["too_short"]:
+        return results | {"reason": NO_TARGET}
     return results | {"reason": AT_THE_LIMIT} if taken == most_steps(parameters) else None
 
 

@@ -1,0 +1,77 @@
+"""Telling an order that only repeats the start's, and so has no average, from one that the dynamics reach."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..formulas.names import OF_THE_SYSTEM, TEXTS, names_in
+from ..formulas.texts import assignments_in
+from ..parameters.model import closed_axes
+from .autocorrelation import LEAST_INDEPENDENT, Samples
+from .observables import first_averaged
+from .statistics import Statistics
+
+_ROUNDING = 5e-7  # of an order parameter, as a flock turns as a whole
+_PERFECT = 1 - 1e-5  # a rule that aligns without noise stays here by itself
+NO_TARGET = "the order never changed, so target_error does not apply"  # a run's reason in the table
+ONLY_WALLS = "The rule turns no heading relative to another, so the order changes only by reflections at the walls."
+Parameters = Mapping[str, Any]  # with the constants by name
+
+
+def _assignments(parameters: Parameters, *texts: str) -> list[tuple[str, set[str]]]:
+    """List the name that each line assigns, and the names that it uses."""
+    lines = (line for text in texts for line in assignments_in(str(parameters.get(text, ""))))
+    return [(name, names_in(line.partition("=")[2])) for name, line in lines]
+
+
+def turns_all_alike(parameters: Parameters) -> bool:
+    """Tell whether the rule turns no heading relative to another, whatever the state."""
+    if not parameters.get("rule"):
+        return parameters.get("gamma") == parameters.get("diffusion") == 0 and not parameters.get("last_change", 0) > 0
+    shared = {*OF_THE_SYSTEM, *parameters} - {name for name, _ in _assignments(parameters, *TEXTS[:2])}
+    return all(used <= shared for name, used in _assignments(parameters, "rule") if name == "turn")
+
+
+def _ignores_headings(parameters: Parameters) -> bool:
+    lines = _assignments(parameters, "rule")
+    return {"vx", "vy"} <= {name for name, _ in lines} and not any("theta" in used for _, used in lines)
+
+
+def only_walls_turn(parameters: Parameters) -> bool:
+    return any(closed_axes(parameters)) and turns_all_alike(parameters)
+
+
+def is_always_frozen(parameters: Parameters) -> bool:
+    """Walls do change the order, but that means nothing if the headings move no particle."""
+    return turns_all_alike(parameters) and (_ignores_headings(parameters) or not only_walls_turn(parameters))
+
+
+def is_frozen(replicas: Sequence[Samples], parameters: Parameters) -> bool:
+    """Tell whether each series of an order, which begins at step 0, keeps the value that it was given.
+
+    It was given at the start, or at the parameters' `last_change`.
+    """
+    if is_always_frozen(parameters):
+        return True
+    given_at = max(first_averaged(0, parameters.get("last_change", 0), parameters["steps"]) - 1, 0)
+    late = [one[math.ceil(given_at / (parameters["observe_every"] or parameters["steps"] or 1)) :] for one in replicas]
+    most = math.inf if turns_all_alike(parameters) else _PERFECT
+    return all(len(one) > 1 and np.ptp(one) <= _ROUNDING and one[0] < most for one in late)
+
+
+def without_numbers(result: Statistics, parameters: Parameters) -> Statistics:
+    """Keep only the first step that other averages use. It is too short only if more steps might change the order."""
+    blank: dict[str, Any] = {name: math.nan for name in result.numbers() if name != "transient"}
+    blank["too_short"] = min(map(len, result.kept)) < LEAST_INDEPENDENT and not turns_all_alike(parameters)
+    return dataclasses.replace(result, **blank)
+
+
+def explanation(what: str, parameters: Parameters) -> str:
+    if not turns_all_alike(parameters):
+        return f"{what} keeps the value that it began with, so it has no average."
+    advice = " The rule moves particles by vx and vy, so give the order of those as a measure."
+    cause = f"{what} has no average: the rule turns no heading relative to another, so it cannot change their order."
+    return cause + advice * _ignores_headings(parameters)
