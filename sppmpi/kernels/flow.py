@@ -1,9 +1,11 @@
-"""Loops, branches and variables, for code that is written with vectors.py."""
+"""Loops, branches, variables and calls, for code that is written with vectors.py."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from .vectors import Operand, Vector, builder, scalar
+from llvmlite import ir
+
+from .vectors import Operand, Vector, builder, scalar, writing_with
 
 
 class Variable:
@@ -57,3 +59,24 @@ def when(condition: Vector, likely: bool | None = None) -> contextlib.AbstractCo
     """As an `if` on a scalar."""
     branch: contextlib.AbstractContextManager[object] = builder().if_then(condition.value, likely)
     return branch
+
+
+def instructions_so_far() -> int:
+    """The length of the function that is being written."""
+    return sum(len(block.instructions) for block in builder().function.blocks)
+
+
+def called(name: str, write: Callable[..., Vector], *arguments: Vector) -> Vector:
+    """The value of `write(*arguments)`, from code that all calls with this name share. It has the last one's type."""
+    module, kinds = builder().module, [argument.value.type for argument in arguments]
+    name = f"{name} of {' '.join(str(argument.dtype) for argument in arguments)}"
+    if (function := module.globals.get(name)) is None:
+        function = ir.Function(module, ir.FunctionType(kinds[-1], kinds), name)
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        entry, body = function.append_basic_block(), function.append_basic_block()
+        ir.IRBuilder(entry).branch(body)
+        with writing_with(ir.IRBuilder(body)):
+            result = write(*(Vector(inner, outer.dtype) for inner, outer in zip(function.args, arguments, strict=True)))
+            builder().ret(result.value)
+    return Vector(builder().call(function, [argument.value for argument in arguments]), arguments[-1].dtype)

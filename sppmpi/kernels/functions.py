@@ -4,14 +4,32 @@ They are series, with the same bits on every CPU, and treat infinities and NaN a
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from .flow import Variable, called, when
 from .maths import polynomial
-from .vectors import Vector, convert, filled, floor, fma, reinterpret, rint, select, with_sign_of
+from .vectors import (
+    Mask,
+    Vector,
+    convert,
+    filled,
+    floor,
+    fma,
+    mask_bits,
+    reinterpret,
+    remainder,
+    rint,
+    select,
+    sqrt,
+    with_sign_of,
+)
 
 # The rest of each constant beyond its float64.
 _HALF_PI, _LOG_2 = (math.pi / 2, 6.123233995736766e-17), (math.log(2), 2.3190468138462996e-17)
+_LOG10_2 = (math.log10(2), -2.8037281277851704e-18)
+_COMMON_DENOMINATOR = 720720  # of all fractions down to sixteenths
 
 
 def _terms(x: Vector, single: int, double: int) -> range:
@@ -37,11 +55,17 @@ def _two_to_the(whole: Vector) -> Vector:
     return reinterpret((as_integer(whole) << _mantissa_bits(whole)) + _bits(filled(1, whole.dtype)), whole.dtype)
 
 
+def _head_and_tail(constant: tuple[float, float], x: Vector) -> tuple[float, float]:
+    """The constant in the type of x, and what that lacks."""
+    head = float(np.array(constant[0], x.dtype))
+    return head, constant[0] - head + constant[1]
+
+
 def _reduced(x: Vector, period: tuple[float, float]) -> tuple[Vector, Vector]:
     """The nearest whole number of periods, and what is left."""
-    head = float(np.array(period[0], x.dtype))
+    head, tail = _head_and_tail(period, x)
     count = rint(x * (1 / period[0]))
-    return count, fma(count, head - period[0] - period[1], fma(count, -head, x))
+    return count, fma(count, -tail, fma(count, -head, x))
 
 
 def is_finite(x: Vector) -> Vector:
@@ -59,6 +83,11 @@ def cos_sin(x: Vector) -> tuple[Vector, Vector]:
     return select(quarter & 2 != 0, -cos, cos), select(quarter & 2 != 0, -sin, sin)
 
 
+def tan(x: Vector) -> Vector:
+    cos, sin = cos_sin(convert(x, np.float64))  # near a pole, float32 would leave too few digits of the angle
+    return convert(sin / cos, x.dtype)
+
+
 def _exp_minus_one(rest: Vector) -> Vector:
     return rest * polynomial(rest, [1 / math.factorial(k + 1) for k in _terms(rest, 7, 13)])
 
@@ -70,14 +99,31 @@ def exp(x: Vector) -> Vector:
     return (1 + _exp_minus_one(rest)) * _two_to_the(half) * _two_to_the(doublings - half)
 
 
-def tanh(x: Vector) -> Vector:
-    doublings, rest = _reduced(select(abs(x) > 20, 40, 2 * abs(x)), _LOG_2)
+def _growth(x: Vector) -> Vector:
+    """exp(x) - 1, for x from 0 to 40."""
+    doublings, rest = _reduced(x, _LOG_2)
     scale = _two_to_the(doublings)
-    grown = fma(scale, _exp_minus_one(rest), scale - 1)
+    return fma(scale, _exp_minus_one(rest), scale - 1)
+
+
+def tanh(x: Vector) -> Vector:
+    grown = _growth(select(abs(x) > 20, 40, 2 * abs(x)))
     return with_sign_of(grown / (grown + 2), x)
 
 
-def log(x: Vector) -> Vector:
+def cosh(x: Vector) -> Vector:
+    is_large = abs(x) > 40  # then as a square, because exp(x) overflows before its half does
+    grown = exp(select(is_large, 0.5 * abs(x), abs(x)))
+    return select(is_large, 0.5 * grown * grown, 0.5 * (grown + 1 / grown))
+
+
+def sinh(x: Vector) -> Vector:
+    grown = _growth(select(abs(x) > 20, 20, abs(x)))
+    return with_sign_of(select(abs(x) > 20, cosh(x), 0.5 * (grown + grown / (grown + 1))), x)
+
+
+def _logarithm(x: Vector, combined: Callable[[Vector, Vector], Vector]) -> Vector:
+    """`combined` takes the exponent of x, and the natural logarithm of its mantissa."""
     width, is_tiny = _mantissa_bits(x), x < 2.0**-100
     bits = _bits(select(is_tiny, x * 2.0**64, x))
     exponent = (bits - _bits(filled(math.sqrt(0.5), x.dtype))) >> width  # leaves a mantissa between √½ and √2
@@ -85,20 +131,62 @@ def log(x: Vector) -> Vector:
     ratio = (mantissa - 1) / (mantissa + 1)
     series = (ratio + ratio) * polynomial(ratio * ratio, [1 / (2 * k + 1) for k in _terms(x, 5, 11)])
     doublings = convert(convert(exponent, np.int32), x.dtype)
-    result = fma(select(is_tiny, doublings - 64, doublings), math.log(2), series)
+    result = combined(select(is_tiny, doublings - 64, doublings), series)
     return select((x > 0) & (x < math.inf), result, select(x == 0, -math.inf, select(x < 0, math.nan, x)))
 
 
-def atan2(y: Vector, x: Vector) -> Vector:
+def log(x: Vector) -> Vector:
+    return _logarithm(x, lambda doublings, rest: fma(doublings, math.log(2), rest))
+
+
+def log10(x: Vector) -> Vector:
+    """A power of ten gives a whole number."""
+    head, tail = _head_and_tail(_LOG10_2, x)
+    return _logarithm(x, lambda doublings, rest: fma(doublings, head, fma(rest, math.log10(math.e), doublings * tail)))
+
+
+def atan2(y: Vector, x: Vector, terms: int = 17) -> Vector:
+    """So many terms leave 3e-15 of the angle in float64. Trajectories depend on their number."""
     steep = abs(y) > abs(x)
     shorter, longer = select(steep, abs(x), abs(y)), select(steep, abs(y), abs(x))
     is_turned = shorter > longer * math.tan(math.pi / 8)  # by an eighth of a turn, so that the series is short
     across = select(is_turned, longer + shorter, longer)
     slope = select(is_turned, shorter - longer, shorter) / select(across == 0, 1, across)
-    angle = slope * polynomial(slope * slope, [(-1) ** k / (2 * k + 1) for k in _terms(x, 8, 17)])
+    angle = slope * polynomial(slope * slope, [(-1) ** k / (2 * k + 1) for k in _terms(x, 8, terms)])
     angle = select(is_turned, angle + math.pi / 4, angle)
     angle = select(steep, math.pi / 2 - angle, angle)
     return with_sign_of(select(x < 0, math.pi - angle, angle), y)
+
+
+def atan(x: Vector) -> Vector:
+    return atan2(x, filled(1, x.dtype), 20)
+
+
+def asin(x: Vector) -> Vector:
+    return atan2(x, sqrt((1 - x) * (1 + x)), 20)
+
+
+def acos(x: Vector) -> Vector:
+    return atan2(sqrt((1 - x) * (1 + x)), x, 20)
+
+
+def hypot(x: Vector, y: Vector) -> Vector:
+    longer, reach = maximum(abs(x), abs(y)), 128 if x.dtype.itemsize == 4 else 1024
+    is_large, is_small = longer > 2.0 ** (reach // 3), longer < 2.0 ** -(reach // 3)
+    shift = 2.0 ** (3 * reach // 4)  # it keeps the squares within the type's range
+    scale = select(is_large, 1 / shift, select(is_small, shift, filled(1, x.dtype)))
+    a, b = x * scale, y * scale
+    return select((abs(x) == math.inf) | (abs(y) == math.inf), math.inf, sqrt(fma(a, a, b * b)) / scale)
+
+
+def wrap(x: Vector) -> Vector:
+    """The angle in [-π, π). One that is there already keeps its bits."""
+    wide = convert(x, np.float64)
+    rest = modulo(abs(wide), filled(math.tau, np.float64))
+    rest = select(rest > math.pi, rest - math.tau, rest) * with_sign_of(1, wide)
+    angle = convert(select(rest == math.pi, -math.pi, rest), x.dtype)
+    below_pi = float(np.nextafter(np.float32(math.pi), np.float32(0)))  # the nearest float32 lies above it
+    return select(abs(angle) > below_pi, with_sign_of(below_pi, angle), angle) if x.dtype.itemsize == 4 else angle
 
 
 def whole_power(x: Vector, exponent: int) -> Vector:
@@ -110,16 +198,46 @@ def whole_power(x: Vector, exponent: int) -> Vector:
     return root * root * x if exponent % 2 else root * root
 
 
+def _rarely(is_needed: Mask, usual: Vector, write: Callable[..., Vector], *arguments: Vector) -> Vector:
+    """`write(*arguments)` in the lanes that need it. It costs little where none does."""
+    result = Variable(usual)
+    with when(mask_bits(is_needed) != 0, likely=False):
+        result.value = select(is_needed, called(write.__name__, write, *arguments), usual)
+    return result.value
+
+
+def _shortened(x: Vector, bits: int) -> Vector:
+    """The nearest float64 that has only so many bits."""
+    return reinterpret((_bits(x) + (1 << 52 - bits)) & -(1 << 53 - bits), x.dtype)
+
+
+def _exact_power(x: Vector, y: Vector, estimate: Vector) -> Vector:
+    """The power where float64 can hold it exactly, as for 100 ** (1 / 2) and 10 ** 15, and else the estimate."""
+    short = _shortened(estimate, 20)
+    is_short = abs(short - estimate) <= estimate * (2.0**-51 * (2 + abs(log(estimate))))
+    product, square, exponent = filled(1, x.dtype), x, as_integer(y)
+    for bit in range(6):
+        product, square = select(exponent & 1 << bit != 0, product * square, product), square * square
+    is_whole = (x == floor(x)) & (y == floor(y)) & (y > 0) & (y < 64) & (product <= 2.0**53)
+    return select(is_whole, product, select(is_short & is_finite(estimate), short, estimate))
+
+
 def power(x: Vector, y: Vector) -> Vector:
-    size, is_whole = exp(y * log(abs(x))), y == floor(y)
+    size, is_whole = select(abs(x) == 1, 1, exp(y * log(abs(x)))), y == floor(y)
     size = select(is_whole & (x == floor(x)) & (y > 0), rint(size), size)  # so that 3 ** 2 is 9
+    if x.dtype.itemsize == 8:
+        parts = y * _COMMON_DENOMINATOR
+        is_fraction = abs(parts - rint(parts)) <= abs(parts) * 2.0**-51
+        size = _rarely(is_fraction & (x == _shortened(x, 40)), size, _exact_power, abs(x), y, size)
     signed = select(is_whole, select(y * 0.5 == floor(y * 0.5), size, -size), math.nan)
     return select(y == 0, 1, select(x < 0, signed, size))
 
 
 def modulo(x: Vector, y: Vector) -> Vector:
     """With the sign of y, as in Python."""
-    rest = fma(-floor(x / y), y, x)
+    quotient = floor(x / y)
+    is_inexact = (abs(quotient) >= 2.0 ** _mantissa_bits(x)) | (abs(y) == math.inf)
+    rest = _rarely(is_inexact & (y != 0), fma(-quotient, y, x), remainder, x, y)
     return select(rest * with_sign_of(1, y) < 0, rest + y, rest)  # the quotient may have been rounded up
 
 

@@ -93,7 +93,15 @@ class _FloatSum:
     def result(self, end: Vector) -> Vector:
         info, grid_bits = np.finfo(self._dtype), _GRID_BITS[self._dtype]
         bias, largest = info.maxexp - 1, reinterpret(self._largest.value, self._dtype)
-        exponent = self._largest.value >> info.nmant
+        # The type cannot hold the scale of a grid for its smallest numbers, so those are lifted first.
+        is_tiny = (largest > 0) & (largest < 2.0 ** (grid_bits - bias))
+        lifted, drop = Variable(largest), Variable(filled(1, float64))
+        with when(mask_bits(is_tiny) != 0, likely=False):
+            lift = select(is_tiny, 2.0**100, filled(1, self._dtype))
+            lifted.value, drop.value = largest * lift, 1 / convert(lift, float64)
+            with loop(0, end) as number:
+                store(self._kept, number * WIDTH, load(self._kept, number * WIDTH) * lift)
+        exponent = reinterpret(lifted.value, self._bits) >> info.nmant
         exponent = select(exponent < grid_bits, grid_bits, exponent)
         scale = reinterpret((2 * bias + grid_bits - 1 - exponent) << info.nmant, self._dtype)
         offset = filled(1.5 * 2.0**info.nmant, self._dtype)  # near it, the floats are the integers
@@ -112,7 +120,7 @@ class _FloatSum:
                 wide.value += rounded(number)
             total = convert(wide.value, float64)
         spacing = reinterpret((2 * 1023 << 52) - reinterpret(convert(scale, float64), int64), float64)  # 1 / scale
-        return select(largest <= float(info.max), total * spacing, np.nan)
+        return select(largest <= float(info.max), total * spacing * drop.value, np.nan)
 
 
 def in_safe_parts(

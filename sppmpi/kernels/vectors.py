@@ -188,6 +188,11 @@ sqrt, rint, floor, with_sign_of = (
 )
 
 
+def remainder(a: Vector, b: Vector) -> Vector:
+    """C's fmod, lane by lane. It is slow, but exact, so every C library gives the same bits."""
+    return Vector(builder().frem(a.value, b.value), a.dtype)
+
+
 def total(source: Vector) -> Vector:
     """The sum of integer lanes."""
     return _intrinsic("vector.reduce.add", source, gives_scalar=True)
