@@ -13,6 +13,8 @@ OPERATORS |= {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, as
 OPERATORS |= {ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.And: np.logical_and, ast.Or: np.logical_or}
 FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "exp", "log", "sqrt", "tanh", "abs", "sign", "floor")}
 FUNCTIONS |= {"atan2": np.arctan2, "min": np.minimum, "max": np.maximum, "where": np.where}
+FUNCTIONS |= {name: getattr(np, name) for name in ("tan", "sinh", "cosh", "log10", "hypot", "clip", "round")}
+FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "wrap": lambda x: np.angle(np.exp(1j * x))}
 
 
 def pairs(frame, box, radius=1.0):

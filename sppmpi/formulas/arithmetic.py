@@ -1,16 +1,27 @@
 """The value of a formula of a few numbers, without the compiler."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .expressions import Reader
 from .graph import Node, walk
 from .syntax import Text
 
-_OPERATIONS: dict[str, Callable[..., object]] = {
+
+def _wrap(angle: NDArray[np.float64]) -> NDArray[np.float64]:
+    rest = np.fmod(angle, math.tau)
+    return rest - math.tau * (rest >= math.pi) + math.tau * (rest < -math.pi)
+
+
+OPERATIONS: dict[str, Callable[..., ArrayLike]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "exp", "log", "sqrt", "tanh", "abs", "sign", "floor")},
+    **{name: getattr(np, name) for name in ("tan", "sinh", "cosh", "log10", "hypot", "round")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
+    "wrap": _wrap,
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -27,7 +38,6 @@ _OPERATIONS: dict[str, Callable[..., object]] = {
     "or": np.logical_or,
     "not": np.logical_not,
     "negative": np.negative,
-    "atan2": np.arctan2,
     "min": np.minimum,
     "max": np.maximum,
     "where": np.where,
@@ -48,5 +58,5 @@ def calculated(title: str, source: str, names: tuple[str, ...], value_of: Callab
             if node.operation in ("number", "parameter"):
                 values[node] = float(node.label) if node.operation == "number" else value_of(str(node.label))
             else:
-                values[node] = float(np.asarray(_OPERATIONS[node.operation](*map(values.get, node.operands))))
+                values[node] = float(np.asarray(OPERATIONS[node.operation](*map(values.get, node.operands))))
     return float(f"{values[node]:.12g}")

@@ -6,26 +6,15 @@ import math
 from collections.abc import Collection
 
 from ..errors import suggestion
-from . import names
+from . import advice, names
 from .graph import COUNT, Node, negative, number, own, parameter
-from .names import FUNCTIONS, NEIGHBOURS_SUFFIX, OF_A_PAIR, OF_A_PARTICLE, OF_THE_SYSTEM, WHERE_GIVEN
-from .syntax import Text
+from .names import FUNCTIONS, NEIGHBOURS_SUFFIX, OF_A_PAIR, OF_A_PARTICLE, OF_THE_SYSTEM, STEP, WHERE_GIVEN
+from .syntax import Text, reserved
 
 _OPERATORS: dict[type[ast.AST], str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%"}
 _OPERATORS |= {ast.Pow: "**", ast.And: "and", ast.Or: "or"}
 _OPERATORS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
-_ADVICE: dict[type[ast.AST], str] = {
-    ast.BitXor: "write a power with **",
-    ast.FloorDiv: "write floor(a / b)",
-    ast.BitAnd: "write and",
-    ast.BitOr: "write or",
-    ast.IfExp: "write where(condition, a, b)",
-    ast.Attribute: "write a name or a function alone, as in pi or sin(theta)",
-    ast.Subscript: "to choose among values, write where(condition, a, b)",
-    ast.Tuple: "write numbers with a decimal point and no commas",
-}
-_OTHER_SPELLINGS = {"arctan2": "atan2", "ln": "log", "minimum": "min", "maximum": "max", "fabs": "abs", "π": "pi"}
-_OTHER_SPELLINGS |= {"rand": "uniform", "random": "uniform", "randn": "normal", "θ": "theta", "η": "eta", "v0": "speed"}
+_OTHER_SPELLINGS = {"π": "pi", "θ": "theta", "θ_j": "theta_j", "η": "eta", "v0": "speed", "time": "t"}
 _NEED_NEIGHBOURS, _NEED_ALL = ("sum", "count"), ("mean", "total")
 _NEED_A_PARTICLE = (*OF_A_PARTICLE, "normal", "uniform", "quenched")
 
@@ -46,6 +35,7 @@ class Reader:
         self._counts = {"operations": 0, "sums": 0, "means and totals": 0, "random numbers": 0}
         self._is_in_sum = False
         self._ambiguous: set[str] = set()
+        self.drawn_in_sums: list[str] = []  # the random functions that are written inside a sum
         self.used: set[str] = set()  # since their last assignment
         self.totals: list[Node] = []  # what is added up over all particles; number k is the parameter "total k"
 
@@ -86,10 +76,9 @@ class Reader:
                 return self._chained("and", tests, place)
             case ast.Call(ast.Name() as function, arguments, []):
                 return self._call(function, arguments, depth + 1)
-        kind = type(getattr(place, "op", getattr(place, "func", place)))
-        raise self._text.error(
-            place, "this is no part of a formula" + (f"; {_ADVICE[kind]}" if kind in _ADVICE else "")
-        )
+            case ast.Yield() | ast.Await():
+                raise self._text.error(place, reserved(type(place).__name__.lower()))
+        raise self._text.error(place, f"this is no part of a formula{advice.for_syntax(place)}")
 
     def _chained(self, operation: str, operands: list[Node], place: ast.expr) -> Node:
         for _ in operands[2:]:
@@ -97,6 +86,8 @@ class Reader:
         return functools.reduce(functools.partial(Node, operation), operands)
 
     def _number(self, place: ast.Constant) -> Node:
+        if place.value is None:
+            raise self._text.error(place, reserved("None"))
         if not isinstance(place.value, int | float) or isinstance(place.value, bool):
             raise self._text.error(
                 place, "this is not a real number" + "; a truth is 1 or 0" * isinstance(place.value, bool)
@@ -118,6 +109,8 @@ class Reader:
             raise self._text.error(place, f"{name} is both a property and a measure; give the measure another name")
         if name in self._known:
             return self._known[name]
+        if name == "step":
+            return parameter(STEP)
         if name not in OF_A_PAIR and stem not in self._known:
             raise self._text.error(place, self._unknown(name))
         if not self._is_in_sum:
@@ -136,31 +129,51 @@ class Reader:
             return f"{name} is used here, but has not been given"
         if name in FUNCTIONS:
             return f"{name} is a function; write {name}(...)"
-        known = [*self._known, *OF_A_PAIR]
+        known = [*self._known, *OF_A_PAIR, "step"]
         known += [
             f"{stem}{NEIGHBOURS_SUFFIX}" for stem, value in self._known.items() if value.scope and self._is_in_sum
         ]
-        by_case = {other.lower(): other for other in known}
+        by_case = {other.lower(): other for other in known if other not in ("t", "dt")}  # T and Dt are not times
         hint = suggestion(_OTHER_SPELLINGS.get(name, by_case.get(name.lower(), name)), known)
-        return f"unknown name {name}{hint or '; give it in constants, or assign it first'}"
+        return f"unknown name {name}{hint + ' If not,' if hint else ';'} give it in constants, or assign it first"
 
     def _call(self, function: ast.Name, arguments: list[ast.expr], depth: int) -> Node:
         name = function.id
+        if name in self._known:
+            problem = (
+                f"your own {name} hides the function; rename it, or"
+                if name in FUNCTIONS
+                else f"unknown function {name};"
+            )
+            raise self._text.error(function, f"{problem} write every product with *")
         if name not in FUNCTIONS:
-            hint = "; write every product with *" if name in self._known else ""
-            hint = hint or suggestion(_OTHER_SPELLINGS.get(name, name), FUNCTIONS)
-            raise self._text.error(function, f"unknown function {name}{hint}")
+            raise self._text.error(function, f"unknown function {name}{advice.for_a_function(name)}")
         self._check_available(function)
+        if name == "round" and len(arguments) == 2:
+            return self._rounded(arguments[0], arguments[1], depth)
         wanted, is_open = FUNCTIONS[name], name in ("min", "max")
         if len(arguments) < wanted or (len(arguments) > wanted and not is_open):
             count = f"{wanted}{' or more' * is_open} argument{'s' * (wanted != 1)}"
             raise self._text.error(function, f"{name} takes {count}, not {len(arguments)}")
         if name in ("normal", "uniform"):
+            self.drawn_in_sums += [name] * self._is_in_sum
             return Node(name, label=self._count("random numbers", names.MOST_RANDOM_NUMBERS, function))
         if name in ("sum", *_NEED_ALL):
             return self._added_up(function, arguments[0], depth)
         operands = [self.read(argument, depth) for argument in arguments]
+        if name == "clip":
+            return Node("min", Node("max", *operands[:2]), operands[2])
         return self._chained(name, operands, function) if is_open else Node(name, *operands)
+
+    def _rounded(self, value: ast.expr, decimals: ast.expr, depth: int) -> Node:
+        digits = self.read(decimals, depth)
+        if digits.operation != "number" or digits.label not in range(-22, 23):
+            raise self._text.error(decimals, "the decimals of round must be written as a whole number from -22 to 22")
+        scale, (there, back) = (
+            number(10 ** abs(int(digits.label))),
+            ("/", "*") if float(digits.label) < 0 else ("*", "/"),
+        )
+        return Node(back, Node("round", Node(there, self.read(value, depth), scale)), scale)
 
     def _added_up(self, function: ast.Name, argument: ast.expr, depth: int) -> Node:
         if self._is_in_sum:

@@ -3,7 +3,7 @@
 import enum
 import functools
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import ClassVar
 
 
@@ -27,7 +27,7 @@ class Node:
     | operation        | label                      | operands                                 |
     | ---------------- | -------------------------- | ---------------------------------------- |
     | number           | its value                  |                                          |
-    | parameter        | its name; t is one too     |                                          |
+    | parameter        | its name; also t and step  |                                          |
     | own              | x, y, theta, id, property  |                                          |
     | separation       | dx, dy or r, in quanta     |                                          |
     | normal, uniform  | which occurrence it is     |                                          |
@@ -98,3 +98,10 @@ def walk(roots: Iterable[Node], is_end: Callable[[Node], bool] = lambda node: Fa
 
 def labels(roots: Iterable[Node], operation: str) -> list[str]:
     return [str(node.label) for node in walk(roots) if node.operation == operation]
+
+
+def replaced(root: Node, replacements: Mapping[Node, Node]) -> Node:
+    new: dict[Node, Node] = {}
+    for node in walk([root], replacements.__contains__):
+        new[node] = replacements.get(node) or node.with_operands(new[operand] for operand in node.operands)
+    return new[root]

@@ -7,6 +7,8 @@ from collections.abc import Collection
 
 MOST_CHARACTERS = 10_000  # in one text
 MOST_OPERATIONS = 1000
+MOST_OPERATIONS_IN_TIME = 2000  # in all the parameters' formulas together, since they are compiled as one
+MOST_OPERATIONS_IN_PASSES = 2000  # in a measure, each counted once for every pass over the particles that needs it
 MOST_DEPTH = 100  # of one expression; a + b + c is two deep
 MOST_SUMS = 32  # and as many means and totals
 MOST_RANDOM_NUMBERS = 32
@@ -30,6 +32,12 @@ FUNCTIONS = dict.fromkeys(
     ("sin", "cos", "exp", "log", "sqrt", "tanh", "abs", "sign", "floor", "sum", "mean", "total"), 1
 )
 FUNCTIONS |= {"normal": 0, "uniform": 0, "atan2": 2, "min": 2, "max": 2, "quenched": 2, "where": 3}
+_RESERVED_FUNCTIONS = tuple(FUNCTIONS)
+# Users may take the following words for names of their own, which then win.
+FUNCTIONS |= dict.fromkeys(("tan", "asin", "acos", "atan", "sinh", "cosh", "log10", "round", "wrap"), 1)
+FUNCTIONS |= {"hypot": 2, "clip": 3}
+STEP = "the step"  # the parameter behind the word step; no constant can have this name
+CLOCKS = ("t", STEP)
 
 ORDER_PARAMETERS = ("polar_order", "nematic_order", "s_lc")
 # Files and their readers have these already.
@@ -44,11 +52,13 @@ def normalised(name: str) -> str:
 
 def objection_to(name: str, taken: Collection[str] = ()) -> str | None:
     """Why this cannot be a name of the user's own."""
-    if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_") or len(name) > LONGEST_NAME:
-        return f"must be a letter, then up to {LONGEST_NAME - 1} letters, digits or _, and no keyword of Python"
+    if keyword.iskeyword(name):
+        return f"is reserved, as a keyword of Python; call it {'lam or λ' if name == 'lambda' else f'{name}_'} instead"
+    if not name.isidentifier() or name.startswith("_") or len(name) > LONGEST_NAME:
+        return f"must be a letter, then up to {LONGEST_NAME - 1} letters, digits or _"
     if name in (*OF_THE_SYSTEM, *WHERE_GIVEN):
         return f"would hide the parameter {name}; choose another name"
-    if name in (*OF_A_PARTICLE, *OF_A_PAIR, *MOTION, *FUNCTIONS, "count", *taken):
+    if name in (*OF_A_PARTICLE, *OF_A_PAIR, *MOTION, *_RESERVED_FUNCTIONS, "count", *taken):
         return "already has a meaning, which it would hide; choose another name"
     if name.endswith(NEIGHBOURS_SUFFIX):
         return f"ends in {NEIGHBOURS_SUFFIX}, which marks a neighbour's value; choose another name"
@@ -59,3 +69,8 @@ def names_in(text: object) -> set[str]:
     """All that a text mentions, without parsing it. A number mentions none."""
     code = re.sub("#.*", "", normalised(text)) if isinstance(text, str) else ""
     return set(re.findall(r"(?<![\w.])[^\W\d]\w*", code))
+
+
+def clocks_among(words: Collection[str], constants: Collection[str]) -> set[str]:
+    """Those of a formula's words that make it change in time."""
+    return {"t", "step"}.intersection(words).difference(constants)

@@ -1,14 +1,24 @@
 """From a text to its assignments, and messages that point at a place in it."""
 
 import ast
+import keyword
 import re
 import warnings
 from typing import NamedTuple
 
 from ..errors import InputError
-from .names import MOST_CHARACTERS, MOST_DEPTH, TEXTS
+from .names import MOST_CHARACTERS, MOST_DEPTH, TEXTS, objection_to
 
 _SHOWN = 50  # characters on each side of the place
+# A keyword is meant as a name where an operand is due, and an operator or the end of the expression follows it.
+_KEYWORD_AS_A_NAME = re.compile(
+    rf"(?:^|[-+*/%=<>(,;]|\b(?:and|or|not) ) *(?!not *[-+])(?P<word>{'|'.join(keyword.kwlist)})\b"
+    r" *(?:[-+*/%=<>!),;]|$|(?:and|or)\b)"
+)
+
+
+def reserved(word: str) -> str:
+    return f"the name {word} {objection_to(word)}"
 
 
 class Assignment(NamedTuple):
@@ -41,6 +51,11 @@ class Text:
         before = self._lines[place.lineno - 1].encode()[: place.col_offset]  # Python counts bytes
         return self._error_at(place.lineno, len(before.decode()), problem)
 
+    def _refuse_keywords_as_names(self) -> None:
+        for number, line in enumerate(self._lines, 1):
+            if found := _KEYWORD_AS_A_NAME.search(line.partition("#")[0]):
+                raise self._error_at(number, found.start("word"), reserved(found["word"])) from None
+
     def _statements(self) -> list[ast.stmt]:
         for number, line in enumerate(self._lines, 1):
             if odd := re.search("[\0\ud800-\udfff]", line):
@@ -49,6 +64,7 @@ class Text:
             with warnings.catch_warnings(action="ignore"):
                 return ast.parse("\n".join(self._lines)).body
         except SyntaxError as error:
+            self._refuse_keywords_as_names()
             problem = re.sub(r"\. (Perhaps you forgot a comma|Maybe you meant).*", "", error.msg)
             hint = "; write every product with *" * bool(re.match("invalid (syntax|decimal literal)", problem))
             raise self._error_at(error.lineno or 1, max((error.offset or 1) - 1, 0), problem + hint) from None
@@ -74,4 +90,5 @@ class Text:
         match self._statements():
             case [ast.Expr(value)]:
                 return value
+        self._refuse_keywords_as_names()
         raise self._error_at(1, 0, "this is not one expression")

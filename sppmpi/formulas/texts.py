@@ -1,13 +1,21 @@
 """What the assignments of `setup`, `rule` and `measure` mean, and the formula of a parameter that changes in time."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ..errors import InputError, suggestion
-from .expressions import Reader
-from .graph import Node, Scope, labels, own, walk
-from .names import MOST_PROPERTIES, MOTION, NOT_FOR_OBSERVABLES, NOT_FOR_PROPERTIES, objection_to
+from .expressions import Reader, total_name
+from .graph import Node, Scope, labels, own, parameter, replaced, walk
+from .names import (
+    MOST_OPERATIONS_IN_PASSES,
+    MOST_OPERATIONS_IN_TIME,
+    MOST_PROPERTIES,
+    MOTION,
+    NOT_FOR_OBSERVABLES,
+    NOT_FOR_PROPERTIES,
+    objection_to,
+)
 from .syntax import Assignment, Text
 
 START = ("x", "y", "theta")  # what `setup` may change
@@ -24,10 +32,22 @@ class Formula(NamedTuple):
     lines: tuple[Line, ...] = ()
     results: tuple[Line, ...] = ()  # the last assignment to each name that is not temporary
     totals: tuple[Line, ...] = ()  # what a measure adds up over all particles
+    drawn_in_sums: Names = ()  # the random functions that are written inside a sum
 
     @property
     def names(self) -> Names:
         return tuple(line.name for line in self.results)
+
+    def passes(self) -> list[tuple[int, ...]]:
+        """The numbers of the totals in each pass. One that needs another, as a variance needs the mean, comes later."""
+        levels: dict[str, int] = {}
+        for number, line in enumerate(self.totals):
+            needed = (levels.get(name, 0) for name in labels([line.value], "parameter"))
+            levels[total_name(number)] = max(needed, default=0) + 1
+        return [
+            tuple(number for number, level in enumerate(levels.values()) if level == wanted)
+            for wanted in sorted(set(levels.values()))
+        ]
 
 
 def _line(text: Text, assignment: Assignment, value: Node) -> Line:
@@ -41,6 +61,12 @@ def _check_name(text: Text, assignment: Assignment, parameters: Names, taken: Na
     objection = objection_to(name, taken) or (f"would hide the constant {name}" if name in parameters else None)
     if objection:
         raise text.error(assignment.target, f"the name {name} {objection}")
+
+
+def _check_size(what: str, groups: Iterable[Iterable[Node]], limit: int) -> None:
+    """Each group is compiled by itself."""
+    if (size := sum(bool(node.operands) for group in groups for node in walk(group))) > limit:
+        raise InputError(f"{what} have {size:,} operations together; the limit is {limit:,}")
 
 
 def _last_of_each(lines: list[Line]) -> tuple[Line, ...]:
@@ -68,6 +94,8 @@ def read_setup(source: str, parameters: Names, brought: Names = ()) -> Formula:
     reader, lines = Reader(text, parameters), []
     for assignment in text.assignments():
         name = assignment.target.id
+        if name == "heading":
+            raise text.error(assignment.target, "the name heading is taken in files; did you mean theta, the heading?")
         if name not in START:
             _check_name(text, assignment, parameters, NOT_FOR_PROPERTIES)
         if name in properties_in(source)[MOST_PROPERTIES:]:
@@ -97,8 +125,11 @@ def read_rule(source: str, parameters: Names, properties: Names) -> Formula:
     for target in (assignment.target for assignment in assignments):
         if target.id not in (*lasting, *reader.used):
             hint = suggestion(target.id, lasting) or "; to keep it as a property, give it a first value in setup"
+            if target.id.lower() in ("θ", "theta", "heading", "angle", "orientation", "phi", "φ"):
+                hint = "; to change the heading theta, set turn, which is added to it"
             raise text.error(target, f"{target.id} is set, but nothing uses it{hint}")
-    return Formula(tuple(lines), tuple(line for line in _last_of_each(lines) if line.name in lasting))
+    results = tuple(line for line in _last_of_each(lines) if line.name in lasting)
+    return Formula(tuple(lines), results, (), tuple(reader.drawn_in_sums))
 
 
 @functools.lru_cache(maxsize=256)
@@ -120,7 +151,10 @@ def read_measure(source: str, parameters: Names, properties: Names) -> Formula:
     for assignment, line in zip(assignments, lines, strict=True):
         if line.value not in needed:
             raise text.error(assignment.value, f"{line.name} differs between particles; take mean(...) or total(...)")
-    return Formula(tuple(lines), results, tuple(totals))
+    measure = Formula(tuple(lines), results, tuple(totals), tuple(reader.drawn_in_sums))
+    passes = ([totals[number].value for number in numbers] for numbers in measure.passes())
+    _check_size("in measure, the passes for means that need earlier ones", passes, MOST_OPERATIONS_IN_PASSES)
+    return measure
 
 
 @functools.lru_cache(maxsize=256)
@@ -132,17 +166,12 @@ def _read_ramp(name: str, source: str, parameters: Names) -> Node:
 def read_ramps(sources: Mapping[str, str], parameters: Names) -> dict[str, Node]:
     """Of the parameters that are formulas of t. Where one uses another, that one's formula is put in."""
     waiting, ramps = {name: _read_ramp(name, source, parameters) for name, source in sources.items()}, dict[str, Node]()
+    _check_size("the parameters' formulas", [waiting.values()], MOST_OPERATIONS_IN_TIME)
     while waiting:
         name = next((name for name, node in waiting.items() if not waiting.keys() & labels([node], "parameter")), None)
         if name is None:
             raise InputError(f"the formula for {' or '.join(waiting)} depends on itself")
-        whole: dict[Node, Node] = {}
-        for node in walk([waiting.pop(name)]):
-            is_ramp = node.operation == "parameter" and node.label in ramps
-            whole[node] = (
-                ramps[str(node.label)] if is_ramp else node.with_operands(map(whole.__getitem__, node.operands))
-            )
-        ramps[name] = whole[node]
+        ramps[name] = replaced(waiting.pop(name), {parameter(other): ramp for other, ramp in ramps.items()})
     return ramps
 
 

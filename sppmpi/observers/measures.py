@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import Unresolved
 from ..formulas.expressions import total_name
-from ..formulas.graph import labels
+from ..formulas.names import STEP
 from ..formulas.texts import Formula
 from ..kernels import totals
 from ..parameters.model import Model
@@ -21,18 +21,7 @@ from .order import Numbers
 
 @functools.lru_cache(maxsize=64)
 def _passes(measure: Formula, radius_is_extreme: bool) -> list[Totals]:
-    """A total that needs another, as a variance needs the mean, waits for the next pass over the particles."""
-    levels: dict[str, int] = {}
-    for number, line in enumerate(measure.totals):
-        levels[total_name(number)] = (
-            max((levels.get(name, 0) for name in labels([line.value], "parameter")), default=0) + 1
-        )
-    return [
-        Totals(
-            measure, radius_is_extreme, tuple(number for number, level in enumerate(levels.values()) if level == wanted)
-        )
-        for wanted in sorted(set(levels.values()))
-    ]
+    return [Totals(measure, radius_is_extreme, numbers) for numbers in measure.passes()]
 
 
 class Measures(Observer):
@@ -48,7 +37,7 @@ class Measures(Observer):
             values |= {
                 total_name(number): totals.rounded(digits) for number, digits in zip(rule.numbers, sums, strict=True)
             }
-        values["t"] = system.step * self.model.dt
+        values |= {"t": system.step * self.model.dt, STEP: system.step}
         results = evaluate(tuple(line.value for line in measure.results), values, 1, system.seed)[:, 0]
         for line, result in zip(measure.results, results, strict=True):
             if not math.isfinite(result):

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formulas.arithmetic import calculated
-from ..formulas.names import CHANGEABLE, OF_THE_SYSTEM, names_in, normalised
+from ..formulas.names import CHANGEABLE, CLOCKS, OF_THE_SYSTEM, clocks_among, names_in, normalised
 from . import values
 from .layers import names_used
 from .measurements import STORED
@@ -60,11 +60,13 @@ class _Point:
         texts = [part for part in _parts(self.given.get(name)) if isinstance(part, str) and part != values.AUTO]
         if not texts or name not in self._in_time:
             return bool(texts)
-        return bool(names_in(texts[0]) & _ONLY_IN_SWEEPS or not names_in(texts[0]) & {"t", *self._in_time})
+        return bool(names_in(texts[0]) & _ONLY_IN_SWEEPS or not names_in(texts[0]) & {"t", "step", *self._in_time})
 
     def _changes_in_time(self, name: str, seen: frozenset[str] = frozenset()) -> bool:
         words = names_in(self.given.get(name)) - seen if name in self._in_time else set()
-        return "t" in words or any(self._changes_in_time(word, seen | words) for word in words)
+        return bool(clocks_among(words, self._in_time)) or any(
+            self._changes_in_time(word, seen | words) for word in words
+        )
 
     def value(self, name: str) -> Any:
         if self._changes_in_time(name):
@@ -87,7 +89,7 @@ class _Point:
 
     def _number(self, user: str, name: str) -> float:
         self.used.add(name)
-        if name == "t" or self._changes_in_time(name):
+        if name in CLOCKS or self._changes_in_time(name):
             raise InputError(f"{user} cannot change in time, so its formula cannot use {name}")
         if name in ("box", "Lx", "Ly") or (name in ("n", "density") and name not in self.given):
             return self._size(user, name)

@@ -10,25 +10,28 @@ from collections.abc import Iterable, Sequence
 from numpy import float32, float64, int32
 from numpy.typing import DTypeLike
 
-from ..formulas.graph import ONE, Node, Scope, labels, own, parameter, walk
+from ..formulas.graph import ONE, Node, Scope, labels, parameter, walk
+from ..formulas.names import STEP
 from ..kernels import functions
 from ..kernels.block import Block, OwnBlock
 from ..kernels.maths import cos_sin, fixed_point
 from ..kernels.state import TURN, UNIT
 from ..kernels.sums import Pair, Term
-from ..kernels.vectors import Vector, convert, filled, select
-from .operations import RandomNumbers, Writer, as_number, as_truth
+from ..kernels.vectors import Vector, convert, filled, select, with_sign_of
+from .cancellation import BOUNDED_FUNCTIONS, EXACT, long_sources
+from .operations import RandomNumbers, Writer, as_number, as_truth, written_for
 from .rewriting import TRUTHS, bounded_nodes, rewritten
 
-_NEVER_LARGE = (*TRUTHS, "cos", "sin", "atan2", "tanh", "sign", "quenched")
-_PERIODIC = ("cos", "sin", "%", "floor")
+_NEVER_LARGE = (*TRUTHS, *BOUNDED_FUNCTIONS, "sign")
+_PERIODIC = ("cos", "sin", "tan", "wrap", "%", "floor", "round")
 
 
 def _growing_with(nodes: Sequence[Node], sources: Iterable[Node]) -> set[Node]:
     """Those that may be large if a source is. Operands come first in `nodes`."""
     found = set(sources)
     for node in nodes:
-        if node.operation not in _NEVER_LARGE and not found.isdisjoint(node.operands[node.operation == "where" :]):
+        can_grow = node.operation not in _NEVER_LARGE or node.label == EXACT
+        if can_grow and not found.isdisjoint(node.operands[node.operation == "where" :]):
             found.add(node)
     return found
 
@@ -47,12 +50,11 @@ class Plan:
 
     def __init__(self, title: str, lines: Sequence[Node], needed: Sequence[Node], radius_is_extreme: bool) -> None:
         self.random_numbers = RandomNumbers(title, lines)
-        self.rewritten = rewritten(lines)
+        self.rewritten = rewritten(tuple(lines))
         nodes = list(walk(self.rewritten[node] for node in needed))
         self.bounded = bounded_nodes(nodes)
         self.sums = [node for node in nodes if node.operation == "sum"]
-        sources = [own(name) for name in labels(nodes, "own") if name != "theta"] + [parameter("t")]
-        sources += [parameter("one quantum")] * radius_is_extreme
+        sources = [*long_sources(nodes), *[parameter("one quantum")] * radius_is_extreme]
         self.needs_all_digits = _growing_with(nodes, [*sources, *_phases(nodes)])
         # A cosine from two unit vectors can exceed 1 by a rounding, and 1 minus it then has no root.
         self.clips = any(node.operation in ("sqrt", "log", "**") and node.scope & Scope.NEIGHBOUR for node in nodes)
@@ -86,6 +88,8 @@ class ParticleValues(Writer):
 
     def end_value(self, node: Node) -> Vector:
         particles, name = self._particles, str(node.label)
+        if node is parameter(STEP):
+            return convert(particles.step, float64)
         if node.operation == "parameter":
             return (
                 convert(particles.step, float64) * particles.parameter("dt")
@@ -148,6 +152,10 @@ class _PairValues(Writer):
         return {"dx": self._pair.dx, "dy": self._pair.dy, "r": self._pair.r}[str(node.label)]
 
     def operate(self, node: Node) -> Vector:
+        if node.operation in ("asin", "acos"):  # a pair's cosine, such as dx / r, can exceed 1 by a rounding
+            cosine = as_number(self.written[node.operands[0]], self.dtype_for(node))
+            is_barely_over = (abs(cosine) > 1) & (abs(cosine) < 1 + 1e-6)
+            return written_for(node.operation, select(is_barely_over, with_sign_of(1, cosine), cosine))
         value = super().operate(node)
         if node.operation == "unit" and self._plan.clips:
             return functions.maximum(functions.minimum(value, filled(1, value.dtype)), filled(-1, value.dtype))

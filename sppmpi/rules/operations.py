@@ -1,6 +1,7 @@
 """The code for each operation of a formula. A truth stays a mask until it is needed as a number."""
 
 import abc
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterable
@@ -10,18 +11,38 @@ from numpy.typing import DTypeLike
 
 from ..formulas.graph import Node, walk
 from ..kernels import functions, philox
+from ..kernels.flow import called, instructions_so_far
 from ..kernels.functions import as_integer
 from ..kernels.maths import standard_normal
-from ..kernels.vectors import Mask, Vector, Words, convert, filled, floor, select, sqrt
+from ..kernels.vectors import Mask, Vector, Words, convert, filled, floor, rint, select, sqrt
 
 _LARGEST_CELL = 2.0**50  # for quenched
-_OF_NUMBERS: dict[str, Callable[..., Vector]] = {
+# In a longer function, the dear operations are called, since LLVM's time grows faster than a function's length.
+_MOST_INSTRUCTIONS = 6000
+
+
+def _tied(value: Vector, threshold: Vector, slack: Vector) -> Vector:
+    """See ties.py. A threshold as small as the slack is the user's own allowance, as in t % 1 < 1e-12."""
+    is_allowance = (threshold != 0) & (abs(threshold) <= slack + slack)
+    return select((abs(value - threshold) <= slack) & ~is_allowance, threshold, value)
+
+
+_DEAR: dict[str, Callable[..., Vector]] = {
+    "%": functions.modulo,
+    "**": functions.power,
+    "cos": lambda x: functions.cos_sin(x)[0],
+    "sin": lambda x: functions.cos_sin(x)[1],
+    **{name: getattr(functions, name) for name in ("tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")},
+    **{name: getattr(functions, name) for name in ("exp", "log", "log10", "hypot", "wrap", "sign")},
+    "min": functions.minimum,
+    "max": functions.maximum,
+    "tied": _tied,
+}
+_CHEAP: dict[str, Callable[..., Vector]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
-    "%": functions.modulo,
-    "**": functions.power,
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -31,16 +52,8 @@ _OF_NUMBERS: dict[str, Callable[..., Vector]] = {
     "negative": operator.neg,
     "abs": abs,
     "floor": floor,
+    "round": rint,
     "sqrt": sqrt,
-    "cos": lambda x: functions.cos_sin(x)[0],
-    "sin": lambda x: functions.cos_sin(x)[1],
-    "atan2": functions.atan2,
-    "exp": functions.exp,
-    "log": functions.log,
-    "tanh": functions.tanh,
-    "sign": functions.sign,
-    "min": functions.minimum,
-    "max": functions.maximum,
     "unit": lambda x: x,
     "scaled": lambda factor, total: select(total == 0, 0, factor * total),
 }
@@ -63,6 +76,24 @@ def _quenched(seed: Vector, i: Vector, j: Vector) -> Vector:
     # The top byte of the first index is the purpose's.
     word = philox.random_words(seed, philox.QUENCHED, as_integer(floor(i)) & (1 << 56) - 1, as_integer(floor(j)))[0]
     return select((abs(i) < _LARGEST_CELL) & (abs(j) < _LARGEST_CELL), _as_uniform(word), math.nan)
+
+
+def _literal_power(exponent: float, x: Vector) -> Vector:
+    """For a multiple of a half."""
+    return (
+        functions.whole_power(x, int(exponent))
+        if exponent.is_integer()
+        else functions.whole_power(sqrt(x), int(2 * exponent))
+    )
+
+
+def _dear(name: str, write: Callable[..., Vector], *operands: Vector) -> Vector:
+    return called(name, write, *operands) if instructions_so_far() > _MOST_INSTRUCTIONS else write(*operands)
+
+
+def written_for(name: str, *numbers: Vector) -> Vector:
+    """The value of an operation on numbers of one type."""
+    return _dear(name, _DEAR[name], *numbers) if name in _DEAR else _CHEAP[name](*numbers)
 
 
 class RandomNumbers:
@@ -112,7 +143,7 @@ class Writer(abc.ABC):
         if name in _OF_TRUTHS:
             return _OF_TRUTHS[name](*map(as_truth, operands))
         if name == "quenched":
-            return _quenched(self._seed, *map(as_number, operands))
+            return _dear(name, _quenched, self._seed, *map(as_number, operands))
         numbers, last = [as_number(operand, self.dtype_for(node)) for operand in operands], node.operands[-1]
         if name == "where":
             return select(as_truth(operands[0]), *numbers[1:])
@@ -122,7 +153,5 @@ class Writer(abc.ABC):
             and abs(exponent := float(last.label)) <= 64
             and exponent % 0.5 == 0
         ):
-            if exponent.is_integer():
-                return functions.whole_power(numbers[0], int(exponent))
-            return functions.whole_power(sqrt(numbers[0]), int(2 * exponent))
-        return _OF_NUMBERS[name](*numbers)
+            return _dear(f"** {exponent}", functools.partial(_literal_power, exponent), numbers[0])
+        return written_for(name, *numbers)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..errors import InputError
+from ..formulas.names import CLOCKS
 from ..formulas.texts import Formula
 from ..kernels.between_walls import beyond_a_wall, off_the_walls
 from ..kernels.rule import Values
@@ -23,7 +24,8 @@ def set_up(
     for records in pieces:
         position, heading, extra = units.positions(records), units.headings(records), units.extra(records)
         start = {"x": position[:, 0], "y": position[:, 1], "theta": heading}
-        results = evaluate(nodes, {**values, "t": 0, "id": records[:, ID], **start, **extra}, len(records), seed, drawn)
+        named = {**values, **dict.fromkeys(CLOCKS, 0), "id": records[:, ID], **start, **extra}
+        results = evaluate(nodes, named, len(records), seed, drawn)
         for line, result in zip(setup.results, results, strict=True):
             if len(bad := records[~np.isfinite(result), ID]):
                 raise InputError(f"{line.place}: {line.name} is not finite for particle {bad.min()}")

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import int32, int64
 
-from ..formulas.graph import walk
+from ..formulas.graph import Node, walk
 from ..formulas.names import LARGEST_TURN, LEAST_REACH
 from ..formulas.texts import Formula, Line
 from ..kernels.block import Block, OwnBlock
@@ -36,10 +36,13 @@ class _Faults:
     def __init__(self, plan: Plan, values: OwnValues, lines: Sequence[Line]) -> None:
         self._checks: list[tuple[Mask, str]] = []
         self._plan, self._values, self._lines = plan, values, lines
+        first_lines: dict[Node, Line] = {}
+        for line in lines:
+            for node in walk([plan.rewritten[line.value]], first_lines.__contains__):
+                first_lines.setdefault(node, line)
         for node in plan.sums:
             if node.operands[0] not in plan.bounded:
-                line = next(line for line in lines if node in walk([plan.rewritten[line.value]]))
-                self.require(is_finite(values.value(node)), line, f"a term of a sum {_NOT_FINITE}")
+                self.require(is_finite(values.value(node)), first_lines[node], f"a term of a sum {_NOT_FINITE}")
 
     def require(self, is_good: Mask, line: Line, problem: str) -> None:
         self._checks.append((~is_good, f"{line.place}: {problem}"))

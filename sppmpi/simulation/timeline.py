@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, SppmpiError, Unresolved, suggestion
 from ..formulas.graph import labels
-from ..formulas.names import CHANGEABLE, normalised
+from ..formulas.names import CHANGEABLE, CLOCKS, STEP, normalised
 from ..kernels.rule import Values
 from ..kernels.state import QUANTUM, Units
 from ..parameters import time_step
@@ -92,7 +92,7 @@ class Timeline:
         target = min(target, self.history.next_after(step) or target)
         model = self.model_at(step)
         if self._ramps:
-            in_time = (name for name, ramp in self._ramps.items() if "t" in labels([ramp], "parameter"))
+            in_time = (name for name, ramp in self._ramps.items() if {*CLOCKS} & {*labels([ramp], "parameter")})
             check_can_change(model.options(), in_time)
             steps = np.arange(step, max(target, step + 1), (target - step) // _CHECKED_AHEAD + 1)
             self._evaluated(model, np.append(steps, max(target - 1, step)), InputError)
@@ -136,9 +136,8 @@ class Timeline:
         if not self._ramps:
             return numbers
         times = steps * model.dt
-        ramps = dict(
-            zip(self._ramps, evaluate(tuple(self._ramps.values()), numbers | {"t": times}, len(steps)), strict=True)
-        )
+        rows = evaluate(tuple(self._ramps.values()), {**numbers, "t": times, STEP: steps}, len(steps))
+        ramps = dict(zip(self._ramps, rows, strict=True))
         for name, values in ramps.items():
             low, high = model.range_of(name)
             if failure and len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))):
