@@ -15,6 +15,7 @@ from ..kernels.machine_code import Library, as_pointer
 from ..kernels.philox import as_signed, random_words
 from ..kernels.vectors import Vector, load, store
 from .operations import RandomNumbers, Writer, as_number
+from .ties import with_ties
 
 
 class _ArrayWriter(Writer):
@@ -40,7 +41,7 @@ class _Function:
                 return load(as_pointer(inputs, float64), length * self.inputs.index(name) + i)
 
             writer = _ArrayWriter(seed, named, RandomNumbers("setup", streams))
-            for row, node in enumerate(nodes):
+            for row, node in enumerate(with_ties(nodes)):
                 store(as_pointer(outputs, float64), length * row + i, as_number(writer.value(node)))
         self.library.compile()
 

@@ -8,9 +8,12 @@ Three operations are added to those of the language:
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from ..formulas.graph import ONE, Node, Scope, negative, number, own, parameter, walk
+from ..kernels.state import ROW_HEIGHT
+from .cancellation import EXACT, with_exact_functions
+from .ties import with_ties
 
 TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _ZERO = number(0)
@@ -141,6 +144,13 @@ def _is_a_factor(node: Node) -> bool:
     return not node.scope & Scope.PAIR or node.operation not in ("*", "/", "negative")
 
 
+def _is_safe_in_quanta(term: Node, lengths: int) -> bool:
+    """Whether it is too plain to come near the ends of float32's range, as (radius - r) * dx / r is."""
+    pairs = [node for node in walk([term], lambda node: not node.scope & Scope.PAIR) if node.scope & Scope.PAIR]
+    plain = ("+", "-", "*", "/", "negative", "separation", "neighbour", "unit", *TRUTHS)
+    return lengths <= 2 and all(node.operation in plain for node in pairs)
+
+
 def _factored(term: Node) -> _Separated:
     """With the particle's own factors taken out of the sum."""
     parts: dict[Node, tuple[Node, Node]] = {}
@@ -155,7 +165,11 @@ def _factored(term: Node) -> _Separated:
         keeps_its_unit = lengths[term] > _MOST_BARE_LENGTHS and any(p.operation == "separation" for p in node.operands)
         return _is_a_factor(node) or keeps_its_unit
 
+    in_radii = not _is_safe_in_quanta(term, lengths[term])
     for node in walk([term], is_whole):
+        if node.operation == "separation" and in_radii:  # a power of two changes no digit
+            parts[node] = Node("*", node, number(1 / ROW_HEIGHT)), number(ROW_HEIGHT)
+            continue
         if is_whole(node):
             parts[node] = (node, ONE) if node.scope & Scope.PAIR else (ONE, node)
             continue
@@ -188,15 +202,25 @@ def _with_one_factor(node: Node) -> Node:
     return node
 
 
-def rewritten(roots: Iterable[Node]) -> dict[Node, Node]:
-    """For each node, one with the same value."""
+def _exact_where_needed(node: Node) -> Node:
+    return Node("sum", with_exact_functions(node.operands[0])) if node.operation == "sum" else node
+
+
+def _cheaper(node: Node) -> Node:
+    if node.operation in ("cos", "sin") and node.label != EXACT:
+        return _cos_or_sin(node.operation, node.operands[0])
+    return _sum(node.operands[0]) if node.operation == "sum" else _shown_if_possible(_with_one_factor(node))
+
+
+def _changed(roots: Sequence[Node], change: Callable[[Node], Node]) -> list[Node]:
+    """The roots, after each node has been changed, its operands first."""
     new: dict[Node, Node] = {}
     for old in walk(roots):
-        node = old.with_operands(new[operand] for operand in old.operands)
-        if node.operation in ("cos", "sin"):
-            new[old] = _cos_or_sin(node.operation, node.operands[0])
-        elif node.operation == "sum":
-            new[old] = _sum(node.operands[0])
-        else:
-            new[old] = _shown_if_possible(_with_one_factor(node))
-    return new
+        new[old] = change(old.with_operands(new[operand] for operand in old.operands))
+    return [new[root] for root in roots]
+
+
+@functools.lru_cache(maxsize=16)
+def rewritten(roots: tuple[Node, ...]) -> dict[Node, Node]:
+    """For each root, one with the same value."""
+    return dict(zip(roots, _changed(_changed(with_ties(roots), _exact_where_needed), _cheaper), strict=True))

@@ -12,7 +12,8 @@ from sppmpi.kernels.state import ID
 def one_step(rule, simulation):
     before = simulation.gather()
     expected = evaluate(rule, before, simulation.parameters)
-    return {name: (values, expected[name]) for name, values in simulation.run(1).gather().properties.items()}
+    after = simulation.run(1).gather().properties
+    return {name: (values, expected[name]) for name, values in after.items() if name in expected}
 
 
 def test_x_in_the_longest_box():
@@ -97,3 +98,40 @@ def test_a_long_product_of_separations():
     rule = "a = sum(r * r * r * r * r * r * r * r); b = sum((r > 0.5) * dx / r / r / r / r / r / r / r / r / r) / 500"
     for actual, expected in one_step(rule, Simulation(n=100, box=6, rule=rule, setup="a = 0; b = 0", seed=1)).values():
         np.testing.assert_allclose(actual, expected, atol=1e-5, rtol=1e-5)
+
+
+def for_a_pair(term, setup="a = 0"):
+    """What the compiled code and numpy give."""
+    start, rule = {"x": [1, 1.875], "y": [1, 1], "theta": [0, 1]}, f"a = sum({term})"
+    return one_step(rule, Simulation(init=start, box=8, speed=0, setup=setup, rule=rule))["a"]
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "exp(45) * exp(-50 * r) / (r * r * r)",
+        "exp(78) * exp(-90 * r) / r * dx",
+        "exp(84) * exp(-96 * r)",
+        "exp(60 * r) * r * r * dx",
+        "(1e6 * r * r + 2) % (r / 1024)",
+    ],
+)
+def test_a_term_anywhere_in_the_range_of_float32(term):
+    np.testing.assert_allclose(*for_a_pair(term), rtol=2e-6)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "sin(p_j - p) / (p_j - p)",
+        "sin(2 * (p - p_j)) * abs(p_j - p)**-1 * r",
+        "(sin(p_j) - sin(p)) / (p_j - p)",
+        "(tanh(p_j) - tanh(p)) / sqrt((p_j - p)**2 + 1e-30)",
+        "(1 - cos(1e4 * (p_j - p))) / (p_j - p)**2",
+        "log(abs(sin(p_j - p)))",
+        "sign(sin(p_j - p))",
+        "sin(p_j - p) > 0",
+    ],
+)
+def test_a_term_that_magnifies_the_difference_of_close_properties(term):
+    np.testing.assert_allclose(*for_a_pair(term, "a = 0; p = 1 + 1e-8 * id"), rtol=1e-7)
