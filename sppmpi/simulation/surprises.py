@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from ..errors import InputError
+from ..formulas.edges import wrong_across_the_edge
 from ..formulas.graph import labels
-from ..formulas.names import CHANGEABLE, names_in
+from ..formulas.names import CHANGEABLE, clocks_among, names_in
+from ..formulas.namesakes import namesakes
 from ..formulas.texts import START, assignments_in, read_setup
 from ..parameters.layers import is_of_a_run, names_used
 from ..parameters.model import Model
@@ -35,13 +37,36 @@ def _of_replaced_lines(model: Model, start: Source) -> Iterator[str]:
         yield f"{source}, which takes the place of what setup assigns"
 
 
-def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
-    """Warnings. What would mislabel a result is refused instead."""
-    moves_itself = {"vx", "vy"} <= set(model.formulas.rule.names)
-    if moves_itself and model.speed != Model.speed and "speed" not in model.formulas.parameters:
+def surprises_in_formulas(model: Model) -> Iterator[str]:
+    """Warnings that do not depend on the start."""
+    formulas = model.formulas
+    numbers = {name: value for name, value in model.changeable.items() if not isinstance(value, str)}
+    numbers |= {"Lx": model.box[0], "Ly": model.box[1], "radius": model.radius, "dt": model.dt, "n": model.n}
+    for axis in (axis for axis in "xy" if axis not in model.walls):
+        if line := wrong_across_the_edge(formulas, axis, numbers):
+            yield (
+                f"{line.place}: this is wrong for a neighbour across the box's edge, whose {axis} is nearly L{axis} "
+                f"away; write d{axis} for {axis}_j - {axis}, and {axis} + d{axis} for the neighbour's place"
+            )
+    for name, built_in in namesakes(formulas):
+        meaning = "the heading, and a rule changes it with turn" if built_in == "theta" else "the position"
+        yield f"setup makes {name} a property of your own; did you mean {built_in}? Only that is {meaning}"
+    for title, formula in (("rule", formulas.rule), ("measure", formulas.measure)):
+        for function in dict.fromkeys(formula.drawn_in_sums):
+            yield (
+                f"in {title}, {function}() inside sum gives a particle one number for all its neighbours; if you mean "
+                "that, assign it to a name first. quenched(id * n + id_j, step) is a uniform number for each neighbour"
+            )
+    moves_itself = {"vx", "vy"} <= set(formulas.rule.names)
+    if moves_itself and model.speed != Model.speed and "speed" not in formulas.parameters:
         yield "the rule sets vx and vy without speed, so speed only sets the longest step that is allowed"
     if model.neighbours and "radius - r" in model.rule and "max(radius - r" not in model.rule:
         yield "the rule's radius - r is negative for a nearest neighbour beyond the radius, so a repulsion attracts"
+
+
+def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
+    """Warnings. What would mislabel a result is refused instead."""
+    yield from surprises_in_formulas(model)
     if start is None:
         return
     if start.used_seed == seed:
@@ -51,7 +76,7 @@ def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
         )
     inherited = pick(start.known, CHANGEABLE) | start.known.get("constants", {})
     for name, value in model.changeable.items():
-        if value == inherited.get(name) and "t" in names_in(value):
+        if value == inherited.get(name) and clocks_among(names_in(value), model.constants):
             yield f"{name} = {value}, as in {start.label}, but t begins at 0 again"
     if is_of_a_run(start.known) and (moved := [name for name in model.formulas.setup.names if name in START]):
         yield f"setup replaces {' and '.join(moved)} of {start.label}"

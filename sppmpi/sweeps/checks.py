@@ -19,6 +19,7 @@ from ..parameters.study import Study, with_constants_by_name
 from ..parameters.time_step import TIME_STEP, can_be_unstable
 from ..parameters.wording import named
 from ..simulation.size import bytes_needed
+from ..simulation.surprises import surprises_in_formulas
 from ..simulation.timeline import Timeline
 from ..theory import homogeneous
 from .estimate import sampled
@@ -37,12 +38,16 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
     """Make the check of one point. It adds the first warning on each topic to `warnings`."""
     varied = study.varied_names
     varied_constants = {*varied} - {*SWEEP_NAMES}
+    looked_at: set[tuple[str, ...]] = set()
 
     def check_particles(parameters: dict[str, Any]) -> None:
         model = make_model(parameters)
         check_all_is_used(model)
         check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names)
         refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
+        if (texts := (model.setup, model.rule, model.measure, model.walls)) not in looked_at:
+            looked_at.add(texts)
+            warnings.update((message, message) for message in surprises_in_formulas(model))
         if model.formulas.ramps:
             _check_ramps(parameters)
         if "target_error" in parameters and is_always_frozen(with_constants_by_name(parameters)):
