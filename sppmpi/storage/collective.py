@@ -17,7 +17,8 @@ from ..parallel.team import Tag, Team
 from .gate import noted_as_open
 
 Piece = Sequence[NDArray[Any]]  # the same rows of each dataset
-UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError)  # from h5py
+# What h5py raises for a damaged file.
+UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError, MemoryError)
 # The folder's lease guards writers, so HDF5's lock would only shut out readers. The oldest file layout is the one
 # that a killed writer does not leave marked as open.
 FILE_OPTIONS: dict[str, Any] = {"locking": False, "libver": ("earliest", "v108"), "rdcc_nbytes": 0}

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import InputError, describe
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _RESULT_SUFFIXES = (".h5", ".bin", ".state", ".ckpt", ".log")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..version import __version__
+from .checksum import require_intact, text_checksum
 from .collective import UNREADABLE, open_file
 from .files import FORMAT_VERSION, check_format
 
@@ -30,6 +31,11 @@ def write_header(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> N
         if isinstance(value, str):
             value = value.encode("utf-8", "backslashreplace").decode()
         _set(attributes, name, np.uint64(value) if name == "seed" else value)
+    _set(file.attrs, "checksum", _checksum(file))
+
+
+def _checksum(file: h5py.File) -> int:
+    return text_checksum([file.attrs["kind"], read_parameters(file)])
 
 
 def read_parameters(file: h5py.File) -> dict[str, Any]:
@@ -43,7 +49,14 @@ def settings_in(path: Path) -> dict[str, Any]:
         with open_file(path) as file:
             version = file.attrs["format_version"]
             settings = {name: file.attrs[name] for name in ("kind", "version")} | {"parameters": read_parameters(file)}
+            if "checksum" in file.attrs and version <= FORMAT_VERSION:
+                require_intact(_checksum(file), file.attrs["checksum"], "the parameters")
     except UNREADABLE:
-        raise InputError(f"{path} is damaged, or is not a result file of sppmpi") from None
+        if path.suffix == ".h5" or h5py.is_hdf5(path):
+            raise InputError(f"{path} is damaged, or is not a result file of sppmpi") from None
+        raise InputError(
+            f"{path} is not a result of sppmpi; give a result's folder, or its run.h5 or sweep.h5. "
+            "A table of sizes can be given to analyze, and particles to init"
+        ) from None
     check_format(path, version)
     return settings | {"format_version": int(version)}

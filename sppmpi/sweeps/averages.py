@@ -12,9 +12,8 @@ from ..analysis.statistics import METHOD_VERSION, statistics
 from ..parameters.plan import Point
 from ..parameters.study import with_constants_by_name
 from ..storage.rows import Series
-from ..storage.sweeps.point_log import LoggedPoint
+from ..storage.sweeps.point_log import METHOD, LoggedPoint
 
-_METHOD = "_method"
 Arrays = Mapping[str, NDArray[Any]]
 
 
@@ -22,7 +21,7 @@ def averages(row: Mapping[str, Any], series: Arrays) -> dict[str, Any]:
     last_change, last_step = row.get("last_change", 0), row["steps"]
     burn_in, is_steady = first_averaged(row["burn_in"], last_change, last_step), not is_drifting(last_change, last_step)
     if burn_in > last_step:
-        return {"order": math.nan, "too_short": True, _METHOD: METHOD_VERSION}
+        return {"order": math.nan, "too_short": True, METHOD: METHOD_VERSION}
     summary = statistics(series[f"{row['alignment']}_order"], row["n"], every=row["observe_every"], burn_in=burn_in)
     summary = summary.ended_by_a_target() if "target_error" in row else summary
     means = {name: float(series[name][-len(summary.kept[0]) :].mean()) for name in ("polar_order", "nematic_order")}
@@ -32,7 +31,7 @@ def averages(row: Mapping[str, Any], series: Arrays) -> dict[str, Any]:
     results = (
         (without_numbers(summary, given) if is_blank else summary).numbers()
         | means
-        | {"s_lc": 0.25 + 0.75 * means["nematic_order"], _METHOD: METHOD_VERSION}
+        | {"s_lc": 0.25 + 0.75 * means["nematic_order"], METHOD: METHOD_VERSION}
     )
     for name in (key.removesuffix("/value") for key in series if key.endswith("/value") and series[key].ndim == 1):
         steps = series[f"{name}/step"]
@@ -45,6 +44,6 @@ def averages(row: Mapping[str, Any], series: Arrays) -> dict[str, Any]:
 
 def up_to_date(point: Point, logged: LoggedPoint | None) -> LoggedPoint | None:
     """A point that an earlier release logged is averaged again, so that one table has one kind of error."""
-    if not (logged and logged.shapes) or logged.results.get(_METHOD) == METHOD_VERSION:
+    if not (logged and logged.shapes) or logged.results.get(METHOD) == METHOD_VERSION:
         return logged
     return logged._replace(results=logged.results | averages(point.parameters | logged.results, logged.series()))

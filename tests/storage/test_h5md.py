@@ -19,7 +19,7 @@ def folder(tmp_path):
 
 def test_plain_h5py_finds_the_documented_layout(folder):
     with h5py.File(folder / "run.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["version"]) == (2, sppmpi.__version__)
+        assert (file.attrs["format_version"], file.attrs["version"]) == (3, sppmpi.__version__)
         assert file["parameters"].attrs["seed"] == 2**64 - 1
         shapes = [file[f"particles/all/{name}/value"].shape for name in ("position", "heading", "id")]
         assert shapes == [(4, 50, 2), (4, 50), (4, 50)]

@@ -193,7 +193,7 @@ def test_points_of_format_1_are_averaged_again_or_computed_again(tmp_path, taken
         assert sum(taken) == rows * lengths.get("steps", 0)
         straight = sppmpi.sweep(study, tmp_path / str(number), **lengths)
         pd.testing.assert_frame_equal(pd.DataFrame(sppmpi.open(old / "sweep").table), pd.DataFrame(straight.table))
-    assert json.loads((old / "sweep/settings.json").read_text())["format_version"] == 2
+    assert json.loads((old / "sweep/settings.json").read_text())["format_version"] == 3
 
 
 def test_fewer_steps_are_refused_and_nothing_changes(tmp_path):

@@ -1,10 +1,10 @@
 """The log of the changes to a run's parameters. It is written at once; run.h5 gets a copy later."""
 
-import contextlib
 import json
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...errors import InputError
 from ...parameters.history import Change
 from ..collective import UNREADABLE, open_file
 from ..entry_log import MAGIC, encode, entries
@@ -37,7 +37,11 @@ def read_changes(log: Path | None, run_file: Path) -> list[Change]:
     if log and log.exists():
         with log.open("rb") as file:
             logged = [Change(entry.tag, json.loads(entry.payload)) for entry in entries(file)]
-    with contextlib.suppress(*UNREADABLE), open_file(run_file) as file:
-        if len(file.get(h5md.CHANGES, ())) > len(logged):
-            return h5md.read_changes(file)
+    try:
+        with open_file(run_file) as file:
+            if len(file.get(h5md.CHANGES, ())) > len(logged):
+                return h5md.read_changes(file)
+    except UNREADABLE as error:
+        if log is None:
+            raise InputError(f"{run_file} is damaged: {error}") from None
     return logged

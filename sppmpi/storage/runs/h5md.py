@@ -15,6 +15,7 @@ from ...kernels.columns import stored_columns
 from ...parameters.history import Change
 from ...parameters.model import closed_axes
 from ...version import __version__
+from ..checksum import require_intact, row_checksums, text_checksum
 from ..header import write_header
 from ..rows import Rows, first_dropped
 from .staging import StagedFile
@@ -24,6 +25,7 @@ POSITION = f"{PARTICLES}/position"
 CHANGES = "changes"  # a line of JSON for each call of `set`
 _RECORDED = "recorded"  # an attribute of the observables whose rows are `is_recorded`
 _CHECKSUMS = "checksums"  # a row for each snapshot: its step, and 128 bits. The first release wrote none
+_CHECKSUM = "checksum"  # in any other element, those of each row's step and value. Formats 1 and 2 have none
 _BEING_REPLACED = -1  # as the step of the last snapshot
 _LONGEST_CHUNK = 1 << 24  # particles; HDF5 allows 4 GB
 
@@ -91,9 +93,58 @@ def append(file: h5py.File, rows: Rows, dt: float) -> None:
             per_chunk = max(min(256, (1 << 15) // values[0].nbytes), 1)
             _create_element(file, name, values.dtype, values.shape[1:], (per_chunk, *values.shape[1:]))
             file[name].attrs.update({_RECORDED: 1} if rows.is_recorded else {})
+            _create_checksums(file[name])
         start = count_standing(file, name, rows.steps[0]) if _interval_of(name) else len(file[name]["step"])
         _put(file[name]["value"], start, values)
         _put_steps(file[name], start, rows.steps, dt)
+        _put_checksums(file, name, start, rows.steps, values)
+
+
+def _create_checksums(element: h5py.Group) -> None:
+    element.create_dataset(_CHECKSUM, (0, 2), "<u4", maxshape=(None, 2), chunks=(256, 2))
+
+
+def _put_checksums(file: h5py.File, name: str, start: int, steps: NDArray[np.int64], values: NDArray[Any]) -> None:
+    _put(file[name][_CHECKSUM], start, np.column_stack([row_checksums(name, steps), row_checksums(name, values)]))
+
+
+def lacks_checksums(file: h5py.File, element: str) -> bool:
+    """Whether this is a series or a field from before format 3."""
+    return not element.startswith(PARTICLES) and _CHECKSUM not in file[element]
+
+
+def add_row_checksums(file: h5py.File) -> None:
+    """Give checksums to the elements that lack them, once their rows are known to be right."""
+    for name in [name for name in elements(file) if lacks_checksums(file, name)]:
+        steps, values = file[name]["step"], file[name]["value"]
+        _create_checksums(file[name])
+        at_once = 32 * values.chunks[0]
+        for start in range(0, len(steps), at_once):
+            part = slice(start, min(start + at_once, len(steps)))
+            _put_checksums(file, name, start, steps[part], values[part])
+
+
+def checked_steps(file: h5py.File, element: str) -> NDArray[np.int64]:
+    """The steps of an element's rows. It raises OSError if they fail their checksums."""
+    steps = steps_of(file, element)
+    if _CHECKSUM in file[element]:
+        require_intact(len(steps), len(file[element][_CHECKSUM]), element)
+        require_intact(row_checksums(element, steps), file[element][_CHECKSUM][:, 0], element)
+    elif element == POSITION and _CHECKSUMS in file:
+        require_intact(len(file[_CHECKSUMS]) <= len(file[POSITION]["step"]), True, element)
+        rows = file[_CHECKSUMS][: len(steps)]
+        is_written = rows[:, 1:].any(axis=1)
+        require_intact(steps[: len(rows)][is_written], rows[is_written, 0], element)
+    return steps
+
+
+def checked_values(file: h5py.File, element: str, start: int, stop: int) -> NDArray[Any]:
+    """Some rows of a series or a field. It raises OSError if they fail their checksums."""
+    values: NDArray[Any] = file[element]["value"][start:stop]
+    require_intact(len(values), stop - start, element)
+    if _CHECKSUM in file[element]:
+        require_intact(row_checksums(element, values), file[element][_CHECKSUM][start:stop, 1], element)
+    return values
 
 
 def begin_frame(file: h5py.File, step: int) -> int:
@@ -166,7 +217,10 @@ def count_standing(file: h5py.File, element: str, step: int) -> int:
 
 
 def read_changes(file: h5py.File) -> list[Change]:
-    return [Change(*json.loads(line)) for line in file.get(CHANGES, ())]
+    changes = [Change(*json.loads(line)) for line in file.get(CHANGES, ())]
+    if CHANGES in file and _CHECKSUM in file[CHANGES].attrs:
+        require_intact(text_checksum(changes), file[CHANGES].attrs[_CHECKSUM], CHANGES)
+    return changes
 
 
 def write_changes(file: h5py.File, changes: Sequence[Change]) -> None:
@@ -175,6 +229,7 @@ def write_changes(file: h5py.File, changes: Sequence[Change]) -> None:
         file.create_dataset(CHANGES, (0,), h5py.string_dtype(), maxshape=(None,), chunks=(256,))
     if missing := changes[len(file.get(CHANGES, ())) :]:
         _put(file[CHANGES], len(file[CHANGES]), np.array([json.dumps(change) for change in missing], object))
+        file[CHANGES].attrs.modify(_CHECKSUM, text_checksum(changes))
 
 
 def rewind(file: h5py.File, step: int) -> None:
@@ -184,7 +239,7 @@ def rewind(file: h5py.File, step: int) -> None:
             del file[name]  # it may come back with another shape
             continue
         kept += bool(_interval_of(name) and (file[name]["step"][kept : kept + 1] <= step).any())
-        for part in ("step", "time", "value"):
-            file[name][part].resize(kept, axis=0)
+        for dataset in file[name].values():
+            dataset.resize(kept, axis=0)
     if _CHECKSUMS in file:
         file[_CHECKSUMS].resize(len(file[POSITION]["step"]), axis=0)

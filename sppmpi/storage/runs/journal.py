@@ -3,6 +3,7 @@
 An entry is an .npz archive of rows or, if its tag is a step, says that the run went on from there.
 """
 
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,6 +39,7 @@ class Journal:
         self.path = path
         self._contents: list[_Listed] = []
         self._version: tuple[int, ...] = ()
+        self._is_whole = False
 
     def has_its_signature(self) -> bool:
         with self.path.open("rb") as file:
@@ -75,11 +77,14 @@ class Journal:
 
     def _list(self) -> list[_Listed]:
         found: list[tuple[int, _Listed | None]] = []
+        end = len(MAGIC)
         with self.path.open("rb") as file:
             for entry in entries(file):
                 rows = _rows_in(entry) if entry.tag < 0 else None
                 frame = rows if rows and ADDRESSES in rows.values else None
                 found.append((entry.tag, rows and _Listed(entry.start, rows.steps, tuple(rows.values), frame)))
+                end = entry.end
+            self._is_whole = bool(found) and end == file.seek(0, os.SEEK_END)
         standing, limit = [], _NO_LIMIT
         for tag, listed in reversed(found):
             if listed is None:
@@ -87,6 +92,11 @@ class Journal:
             elif len(steps := listed.steps[listed.steps < first_dropped(limit, tag == _RECORDED)]):
                 standing.append(listed._replace(steps=steps))
         return standing[::-1]
+
+    def is_whole(self) -> bool:
+        """Whether it can be read to its end."""
+        self._listed()
+        return self._is_whole
 
     def _read(self, wanted: Iterable[_Listed]) -> Iterator[Rows]:
         with self.path.open("rb") as file:

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError, suggestion
+from ...errors import InputError, suggestion, warn
 from ...formulas.lookup import Names, as_stored, with_constants_as_typed
 from ...formulas.names import NOT_FOR_OBSERVABLES
 from ...kernels.columns import columns_of, stored_columns
@@ -23,7 +23,7 @@ from ..collective import UNREADABLE, open_file
 from ..folder import SETTINGS, read_settings
 from ..header import settings_in
 from ..labelled import FIELD_PLANES, Labelled, add_series, data_frame, series_columns
-from ..rows import Rows, Series
+from ..rows import Series
 from . import h5md
 from .change_log import CHANGE_LOG, read_changes
 from .checkpoint import checkpoint_path, checkpoint_steps
@@ -55,6 +55,7 @@ class Run:
         self.status: str = settings.get("status", "unknown")
         self.stop_reason: str | None = settings.get("stop_reason")
         self._journal = Journal(self.path / JOURNAL)
+        self._has_warned = False
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[h5py.File]:
@@ -74,11 +75,30 @@ class Run:
             with self._opened() as file:
                 if file.attrs["kind"] != self.kind:
                     raise KeyError("it belongs to another run")
-                return read(InFile(file, self._journalled_frames))
+                return read(InFile(file, self._journal if self._is_in_folder else None))
         except UNREADABLE as error:
             if not (self._is_in_folder and (self._journal.path.exists() or self.status == "starting")):
-                raise InputError(f"cannot read {self._file}: {error}") from None
-        return read(InJournal(self._journal))
+                raise InputError(f"{self._file} is damaged, or cannot be read: {error}") from None
+        if read_settings(self.path).get("status") in ("finished", "stopped"):  # or else it may only be in mid-write
+            self._report_damage()
+        try:
+            return read(InJournal(self._journal))
+        except IndexError:
+            raise self._both_are_damaged() from None
+
+    def _both_are_damaged(self) -> InputError:
+        return InputError(f"both {self._file} and its journal are damaged")
+
+    def _report_damage(self) -> None:
+        if not self._journal.is_whole():
+            raise self._both_are_damaged() from None
+        if not self._has_warned:
+            self._has_warned = True
+            warn(f"{self._file} is damaged, so its journal is read{self._advice}")
+
+    @property
+    def _advice(self) -> str:
+        return f"; sppmpi resume {self.path} --verify restores it" * (self._is_in_folder and self.kind != "meanfield")
 
     def _names(self, group: str) -> list[str]:
         names = self._read(lambda source: source.elements())
@@ -112,8 +132,7 @@ class Run:
             hint = suggestion(name, self.observables) or f"; it has {', '.join(self.observables) or 'none'}"
             raise InputError(f"{self.path} has no observable {name}{hint}")
         element = f"observables/{as_stored(name, observables)}"
-        steps = self._steps(element)
-        values = self._read(lambda source: source.values(element, 0, len(steps)))
+        steps, values = self._read(lambda source: (at := source.steps(element), source.values(element, 0, len(at))))
         return Series(steps, steps * self.parameters["dt"], values)
 
     @property
@@ -124,16 +143,12 @@ class Run:
             return np.append(steps, np.array(stops, np.int64))
         return steps
 
-    def _journalled_frames(self) -> list[Rows]:
-        return self._journal.frames() if self._is_in_folder else []
-
     def _snapshot(self, index: int) -> Snapshot | StoppedState:
         steps = self.frame_steps
         index = self._index(steps, index, "snapshots")
         if self.status == "stopped" and index == len(self._steps(h5md.POSITION)):
             return StoppedState(checkpoint_path(self.path, step := int(steps[index])), self.parameters, step)
-        advice = f"; sppmpi resume {self.path} --verify restores it" * self._is_in_folder
-        snapshot = Snapshot(self._file, self.parameters, index, int(steps[index]), None, advice=advice)
+        snapshot = Snapshot(self._file, self.parameters, index, int(steps[index]), None, advice=self._advice)
         return self._read(lambda source: source.locate(snapshot))
 
     def _index(self, steps: NDArray[np.int64], index: int, what: str) -> int:

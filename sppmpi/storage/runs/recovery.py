@@ -38,6 +38,8 @@ class Recovery:
         self.team.on_root(self._clear_up)
         if not self.team.on_root(self._roll_back) or verify:
             self._check_everything()
+        elif self.team.on_root(self.file.is_of_an_earlier_format):
+            self._check_everything(reads_snapshots=False)
         self.file.sync()
 
     def _roll_back(self) -> bool:
@@ -66,13 +68,14 @@ class Recovery:
     def _is_of_this_run(self, file: StagedFile) -> bool:
         return h5md.snapshot_elements(read_parameters(file)) == h5md.snapshot_elements(self.file.parameters)
 
-    def _check_everything(self) -> None:
+    def _check_everything(self, reads_snapshots: bool = True) -> None:
         self.team.on_root(self._forget_the_way_back)
         if not self.team.on_root(lambda: self._is_complete(self.file.journal)):
             self._rewrite_journal()
         frames = self.team.on_root(self._frames)
-        intact = [self._is_intact(frame) for frame in frames]
-        if not (all(intact) and self.team.on_root(self._agrees_with_journal)):
+        agrees = self.team.on_root(self._agrees_with_journal)
+        intact = [self._is_intact(frame) for frame in frames if reads_snapshots or not agrees]
+        if not (agrees and all(intact)):
             self._warn(f"{self.file.path} was left incomplete or damaged; rebuilding it")
             try:
                 self._rebuild(frames, intact)
@@ -127,6 +130,8 @@ class Recovery:
                 if not self._is_of_this_run(file):
                     return False
                 h5md.read_changes(file)
+                for name in h5md.elements(file):
+                    h5md.checked_steps(file, name)
                 for index, frame in enumerate(self._frames()):
                     if h5md.read_checksum(file, index) not in (None, frame.values[CHECKSUM][0]):
                         return False
@@ -140,7 +145,7 @@ class Recovery:
                         elif name in self._in_snapshots:
                             values = wanted = rows.steps
                         else:
-                            values, wanted = file[name]["value"][start:stop], rows.values[name]
+                            values, wanted = h5md.checked_values(file, name, start, stop), rows.values[name]
                         stored = (values, file[name]["step"][start:stop], file[name]["time"][start:stop])
                         journalled = (wanted, rows.steps, rows.steps * self.file.parameters["dt"])
                         if [a.tobytes() for a in stored] != [a.tobytes() for a in journalled]:
@@ -181,13 +186,11 @@ class Recovery:
             journal.create()
             with open_file(self.file.path) as file:
                 for name in set(h5md.elements(file)) - set(self._in_snapshots):
-                    steps, values = (
-                        file[name]["step"][: h5md.count_standing(file, name, self.step)],
-                        file[name]["value"],
-                    )
-                    for start in range(0, len(steps), values.chunks[0]):
-                        part = slice(start, min(start + values.chunks[0], len(steps)))
-                        journal.append(Rows(steps[part], {name: values[part]}, h5md.is_recorded(file, name)))
+                    steps = h5md.checked_steps(file, name)[: h5md.count_standing(file, name, self.step)]
+                    for start in range(0, len(steps), at_once := file[name]["value"].chunks[0]):
+                        part = steps[start : start + at_once]
+                        values = h5md.checked_values(file, name, start, start + len(part))
+                        journal.append(Rows(part, {name: values}, h5md.is_recorded(file, name)))
 
         def add_frame(index: int, step: int, digest: bytes) -> None:
             with Stage(self.file.path) as stage, StagedFile(stage) as file:

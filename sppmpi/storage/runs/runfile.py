@@ -11,7 +11,7 @@ from ...errors import SppmpiError
 from ...parallel.team import Team
 from ...parameters.history import Change
 from ..collective import open_file, write_rows
-from ..files import draft_of, require_space
+from ..files import FORMAT_VERSION, draft_of, require_space
 from ..gate import noted_as_open, open_in_place
 from ..header import write_header
 from ..rows import Rows, joined, rows_at
@@ -120,17 +120,24 @@ class RunFile:
         self.team.on_root(finish)
 
     def add_missing_checksums(self, frames: list[Rows]) -> None:
-        """From the journal's entries, to a file that was begun without them."""
+        """Bring a file of an earlier format up to date. The snapshots' checksums come from the journal's entries."""
 
         def add() -> None:
             with open_file(self.path) as file:
                 missing = [index for index in range(len(frames)) if h5md.read_checksum(file, index) is None]
-            if missing:
+            if missing or self.is_of_an_earlier_format():
                 with self._changing() as file:
+                    h5md.add_row_checksums(file)
+                    write_header(file, self.kind, self.parameters)
                     for index in missing:
                         h5md.write_checksum(file, index, frames[index].steps[0], frames[index].values[CHECKSUM][0])
 
         self.team.on_root(add)
+
+    def is_of_an_earlier_format(self) -> bool:
+        """For one rank."""
+        with open_file(self.path) as file:
+            return bool(file.attrs["format_version"] < FORMAT_VERSION)
 
     def rewind(self, step: int) -> None:
         """Drop the rows that do not stand at this step, and store the parameters as they now are."""

@@ -26,6 +26,7 @@ _SYNC_SECONDS = 0.2  # every point reaches the system at once, but tiny ones sha
 ORDERS, OWN_OBSERVABLES = "series", "observables"  # groups in sweep.h5
 STATE, MEMORY = "_state", "_memory"  # in the archive, beside the series
 RAMPED = "ramped:"  # before the name of a parameter that changes: its series
+METHOD = "_method"  # among the results: the version of the statistics. Format 1 has none
 SAME_AS = "_same_as"  # among the results: the key of the entry whose archive this one shares
 
 

@@ -12,17 +12,18 @@ from ...errors import InputError, suggestion
 from ...formulas.lookup import ByName, Names, as_stored, with_constants_as_typed
 from ...parameters.measurements import with_tables_of_their_own
 from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS
-from ...parameters.plan import Plan
+from ...parameters.plan import MOST_AT_ONCE, Plan
 from ...parameters.steady import as_in_the_table, with_numeric_columns
 from ...parameters.study import Study, with_constants_by_name
 from ...parameters.wording import model_in_words
+from ..checksum import require_intact
 from ..collective import UNREADABLE, open_file
 from ..files import check_format
 from ..folder import SETTINGS, read_settings
 from ..labelled import Labelled, data_frame
 from ..rows import Series
-from .point_log import OWN_OBSERVABLES, group_of, read_logs
-from .table import SWEEP_FILE, Columns, split_pairs, table_of
+from .point_log import METHOD, group_of, read_logs
+from .table import CHECKSUMS, SWEEP_FILE, Columns, checksum_of, series_names_in, split_pairs, table_checksum, table_of
 
 
 class _FromFile:
@@ -32,22 +33,36 @@ class _FromFile:
             with open_file(path) as file:
                 self.version, self.format_version = file.attrs["version"], int(file.attrs["format_version"])
                 check_format(path, self.format_version)
-                self.study = json.loads(file.attrs["study"])
-                self.columns = split_pairs({name: file["table"][name][:] for name in file["table"].attrs["columns"]})
-                self.series_names = [name for name in file["series"] if name != "offset"]
-                self.series_names += [f"{name}/value" for name in file.get(OWN_OBSERVABLES, ())]
+                columns = {name: file["table"][name][:] for name in file["table"].attrs["columns"]}
+                self.series_names = series_names_in(file)
+                self.has_checksums = "checksum" in file["table"].attrs
+                if self.has_checksums:
+                    found = table_checksum(file.attrs["study"], columns, self.series_names)
+                    require_intact(found, file["table"].attrs["checksum"], "the table")
+                self.study, self.columns = json.loads(file.attrs["study"]), split_pairs(columns)
         except InputError:
             raise
         except UNREADABLE:
-            raise InputError(f"{path} is damaged; its sweep command writes it again") from None
+            raise self._damaged() from None
+
+    def _damaged(self) -> InputError:
+        return InputError(f"{self._path} is damaged; its sweep command writes it again")
 
     def series(self, row: int, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
-        with open_file(self._path) as file:
-            if file["table/key"][row] != self.columns["key"][row]:
-                raise InputError(f"another job has written {self._path} since it was opened; open it again")
-            group, dataset = group_of(name)
-            part = slice(*file[group]["offset"][row : row + 2])
-            return file[group]["step"][part], file[group][dataset][part]
+        group, dataset = group_of(name)
+        try:
+            with open_file(self._path) as file:
+                if file["table/key"][row] != self.columns["key"][row]:
+                    raise InputError(f"another job has written {self._path} since it was opened; open it again")
+                part = slice(*file[group]["offset"][row : row + 2])
+                found = {one: file[group][one][part] for one in ("step", dataset)}
+                for one, values in found.items() if self.has_checksums else ():
+                    require_intact(checksum_of(values), file[f"{CHECKSUMS}/{group}/{one}"][row], name)
+                return found["step"], found[dataset]
+        except InputError:
+            raise
+        except UNREADABLE:
+            raise self._damaged() from None
 
 
 class _FromLogs:
@@ -65,6 +80,13 @@ class _FromLogs:
         series = point.series()
         return series[name.removesuffix(group_of(name)[1]) + "step"], series[name]
 
+    def can_stand_for(self, written: _FromFile) -> bool:
+        """Whether the logs, which have checksums, hold all of that table. A later format averages format 1's again."""
+        is_as_logged = written.format_version == 1 or all(
+            METHOD in one.results for one in self._logged if one and one.shapes
+        )
+        return is_as_logged and all(self._logged)
+
 
 def _done(columns: Columns) -> set[bytes]:
     return set(columns["key"][columns["status"] == b"done"].tolist())
@@ -78,9 +100,14 @@ def _most_complete(folder: Path, settings: dict[str, Any]) -> _FromFile | _FromL
         if settings["status"] == "finished" and not read_logs(folder):
             raise
         return _FromLogs(folder, settings)
-    if settings["status"] == "finished":
+    needs_a_check = not written.has_checksums and len(written.columns["key"]) <= MOST_AT_ONCE
+    if settings["status"] == "finished" and not needs_a_check:
         return written
     logged = _FromLogs(folder, settings)
+    if needs_a_check and logged.can_stand_for(written):
+        return logged
+    if settings["status"] == "finished":
+        return written
     has_the_same_rows = np.array_equal(written.columns["key"], logged.columns["key"])
     return written if has_the_same_rows and _done(written.columns) >= _done(logged.columns) else logged
 

@@ -1,8 +1,11 @@
 """Writing sweep.h5 from the logs: a table with a row for each point, and all raw series end to end."""
 
 import collections
+import functools
 import itertools
 import json
+import operator
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,12 +17,14 @@ from numpy.typing import NDArray
 from ...parallel.team import Team
 from ...parameters.plan import Point
 from ...parameters.study import with_constants_by_name
+from ..checksum import text_checksum
 from ..collective import Piece, open_file, write_rows
 from ..files import new_draft_of, remove_drafts, require_space, swap_in
 from ..header import write_header
-from .point_log import ORDERS, LoggedPoint, arrays_at, group_of
+from .point_log import ORDERS, OWN_OBSERVABLES, LoggedPoint, arrays_at, group_of
 
 SWEEP_FILE = "sweep.h5"
+CHECKSUMS = "checksums"  # a group that has, under the name of each series, a CRC-32 for each row of the table
 Columns = dict[str, NDArray[Any]]
 Widths = dict[str, list[int]]  # the shape of one value of each series
 
@@ -101,7 +106,23 @@ def _layout(logged: Sequence[LoggedPoint | None]) -> dict[str, Widths]:
     return layout
 
 
-def _series_pieces(share: _Share, group_number: int, widths: Widths) -> Iterator[Piece]:
+def checksum_of(values: NDArray[Any]) -> int:
+    return zlib.crc32(np.ascontiguousarray(values).tobytes())
+
+
+def series_names_in(file: h5py.File) -> list[str]:
+    names = [name for name in file[ORDERS] if name != "offset"]
+    return names + [f"{name}/value" for name in file.get(OWN_OBSERVABLES, ())]
+
+
+def table_checksum(study: str, columns: Columns, series_names: list[str]) -> int:
+    """A checksum of all in sweep.h5 that is read when it is opened."""
+    parts = [(name, column.dtype.str, checksum_of(column)) for name, column in columns.items()]
+    return text_checksum([study, parts, series_names])
+
+
+def _series_pieces(share: _Share, group_number: int, widths: Widths, checksums: list[int]) -> Iterator[Piece]:
+    """Each point's series in one group. Their checksums are added to that list."""
     for log, start, length in share.entries[:, [0, 1, 2 + group_number]]:
         if length:
             series, piece = arrays_at(share.logs[log], int(start)), []
@@ -110,6 +131,7 @@ def _series_pieces(share: _Share, group_number: int, widths: Widths) -> Iterator
                 if name in series:
                     values = series[name].reshape(series[name].shape + (1,) * (piece[-1].ndim - series[name].ndim))
                     piece[-1][tuple(map(slice, values.shape))] = values
+            checksums += map(checksum_of, piece)
             yield piece
 
 
@@ -136,9 +158,20 @@ def _lay_out(draft: Path, description: Mapping[str, Any], table: Table) -> tuple
             file[f"table/{name}"] = column
         for group, widths in layout.items():
             _create_group(file, group, widths, lengths[group])
+        file["table"].attrs["checksum"] = table_checksum(file.attrs["study"], columns, series_names_in(file))
     numbers: dict[Path, int] = {}
     places = [(numbers.setdefault(one.path, len(numbers)), one.start) if one else (0, 0) for one in table.logged]
     return layout, _Share(list(numbers), np.column_stack([places, *lengths.values()]))
+
+
+def _add_checksums(draft: Path, group: str, names: list[str], checksums: list[int]) -> None:
+    """Those of the points that have series in this group, in their order. An empty series has 0."""
+    with open_file(draft, "r+") as file:
+        has_series = np.diff(file[group]["offset"][:]) > 0
+        by_row = np.zeros((len(has_series), len(names)), np.uint32)
+        by_row[has_series] = np.reshape(checksums, (-1, len(names)))
+        for name, column in zip(names, by_row.T, strict=True):
+            file[f"{CHECKSUMS}/{name}"] = column
 
 
 def write_sweep(team: Team, folder: Path, description: Mapping[str, Any], table: Table | None) -> None:
@@ -156,9 +189,10 @@ def write_sweep(team: Team, folder: Path, description: Mapping[str, Any], table:
 
     layout = team.on_root(begin)
     share = team.scatter(shares)
-    for number, widths in enumerate(layout.values()):
+    for number, (group, widths) in enumerate(layout.items()):
         if names := ["/".join(group_of(name)) for name in widths]:
-            write_rows(
-                team, draft, names, (), int(share.entries[:, 2 + number].sum()), _series_pieces(share, number, widths)
-            )
+            count, checksums = int(share.entries[:, 2 + number].sum()), list[int]()
+            write_rows(team, draft, names, (), count, _series_pieces(share, number, widths, checksums))
+            of_all = team.merged_on_root(checksums, operator.add) or []
+            team.on_root(functools.partial(_add_checksums, draft, group, names, of_all))
     team.on_root(lambda: swap_in(draft, folder / SWEEP_FILE))
