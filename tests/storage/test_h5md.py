@@ -1,11 +1,12 @@
 import json
 import os
+import shutil
 
 import h5py
 import numpy as np
 import pyh5md
 import pytest
-from support import cli
+from support import ROOT, cli
 
 import sppmpi
 
@@ -48,3 +49,16 @@ def test_the_run_says_which_writer_it_took(tmp_path):
     assert is_parallel or not os.environ.get("SPPMPI_TEST_PARALLEL_HDF5")
     errors = cli("run --n 9 --box 9 --eta 1 --steps 1 -o", tmp_path / "run", ranks=2).stderr
     assert ("(mpio)" if is_parallel else "through rank 0") in errors
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_the_image_counts_share_the_steps_and_times_of_the_positions(tmp_path, is_old):
+    if is_old:
+        shutil.copytree(ROOT / "tests/data/f7867ca/measured-ramp", tmp_path / "run")
+    else:
+        sppmpi.Simulation(n=9, box=4, eta=1, unwrapped=True, snapshot_every=4, output=tmp_path / "run").run(11)
+    sppmpi.Simulation.resume(tmp_path / "run").run(3)
+    with h5py.File(tmp_path / "run/run.h5") as file:
+        image, position = file["particles/all/image"], file["particles/all/position"]
+        assert image["step"] == position["step"] and image["time"] == position["time"]
+        assert list(image["step"]) == [0, 4, 8, 12, 14] and len(image["value"]) == 5

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.columns import stored_columns
+from ...kernels.columns import IMAGE, stored_columns
 from ...parameters.history import Change
 from ...parameters.model import closed_axes
 from ...version import __version__
@@ -62,6 +62,14 @@ def create(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         _create_element(file, name, dtype, (n, *tail), (1, chunk_length(n), *tail), dcpl=properties, fill_time="never")
+    link_image_times(file)
+
+
+def link_image_times(file: h5py.File) -> None:
+    """Make the image counts share the steps and times of the positions, as H5MD demands."""
+    for part in ("step", "time") if (image := file.get(f"{PARTICLES}/{IMAGE.name}")) else ():
+        del image[part]
+        image[part] = file[POSITION][part]
 
 
 def chunk_length(n: int) -> int:

@@ -81,7 +81,7 @@ class Recovery:
                 self._rebuild(frames, intact)
             finally:
                 self.team.on_root(self._clear_up)
-        self.file.add_missing_checksums(frames)
+        self.file.bring_up_to_date(frames)
 
     def _warn(self, message: str) -> None:
         if self.team.is_root:

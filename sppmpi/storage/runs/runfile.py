@@ -119,8 +119,8 @@ class RunFile:
         )
         self.team.on_root(finish)
 
-    def add_missing_checksums(self, frames: list[Rows]) -> None:
-        """Bring a file of an earlier format up to date. The snapshots' checksums come from the journal's entries."""
+    def bring_up_to_date(self, frames: list[Rows]) -> None:
+        """Add what a file of an earlier format lacks. The snapshots' checksums come from the journal's entries."""
 
         def add() -> None:
             with open_file(self.path) as file:
@@ -128,6 +128,7 @@ class RunFile:
             if missing or self.is_of_an_earlier_format():
                 with self._changing() as file:
                     h5md.add_row_checksums(file)
+                    h5md.link_image_times(file)
                     write_header(file, self.kind, self.parameters)
                     for index in missing:
                         h5md.write_checksum(file, index, frames[index].steps[0], frames[index].values[CHECKSUM][0])
