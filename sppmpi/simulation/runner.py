@@ -48,12 +48,15 @@ class Runner:
         with signals.listening(), sink.holding():
             self._begin()
             bar = Progress(shows_progress and system.team.is_root, system.step, target)
-            failure = self._loop(target, callback, deadline, bar)
+            is_owed = sink.callback_failed_at == system.step and is_due(system.step, callback.every)
+            failure = (self._call(callback) if is_owed else None) or self._loop(target, callback, deadline, bar)
             stop_reason = self._pace.take_stop_reason(system.step < target and not self.finished_because)
             if failure:
                 self._end("failed", f"{CALLBACK_FAILED} {failure!r}")
             else:
                 self._end("stopped" if stop_reason else "finished", stop_reason or self.finished_because)
+                if is_owed:  # only now, when what it has recorded is safe
+                    sink.note_failed_callback(None)
             bar.show(system.step, final=True)
             if stop_reason and not failure:
                 advice = f"; go on with: sppmpi resume {sink.path}" if sink.path else ""
@@ -118,6 +121,7 @@ class Runner:
         except BaseException as error:  # all ranks get here, so the run can still be closed
             if self._sink.is_torn:
                 raise
+            self._sink.note_failed_callback(self._system.step)
             return error
         return None
 

@@ -23,6 +23,7 @@ class Sink(Protocol):
         """Where a callback ended the run in an earlier job, and why."""
 
     pending_bytes: int
+    callback_failed_at: int | None  # a step whose callback raised an exception, and has not been called again
     is_torn: bool  # rows have been lost, so no checkpoint may follow
 
     def holding(self) -> contextlib.AbstractContextManager[None]:
@@ -47,6 +48,9 @@ class Sink(Protocol):
     def note_early_end(self, step: int, reason: str) -> None:
         """Before the last checkpoint, so that a resumed run ends here too, unless it is given more steps."""
 
+    def note_failed_callback(self, step: int | None) -> None:
+        """Set `callback_failed_at`, also for later jobs."""
+
     def end(self, status: str, stop_reason: str | None) -> None: ...
 
     def observables(self) -> list[str]: ...
@@ -61,6 +65,7 @@ class Memory:
     pending_bytes = 0
     is_torn = False
     early_end = None
+    callback_failed_at: int | None = None
 
     def __init__(self, dt: float) -> None:
         self._dt = dt
@@ -100,6 +105,9 @@ class Memory:
 
     def note_early_end(self, step: int, reason: str) -> None:
         pass
+
+    def note_failed_callback(self, step: int | None) -> None:
+        self.callback_failed_at = step
 
     def end(self, status: str, stop_reason: str | None) -> None:
         pass

@@ -113,7 +113,11 @@ class Steering:
         if np.shape(last) != value.shape:
             raise InputError(f"the record {name} had the shape {np.shape(last)}, and now has {value.shape}")
         if last_step == step and not np.array_equal(last, value, equal_nan=True):
-            raise InputError(f"{name} was recorded at step {step} already, with another value")
+            problem = f"{name} was recorded at step {step} already, with another value"
+            if self._sink.callback_failed_at != step:
+                raise InputError(problem)
+            self._system.warn(f"{problem}, by the call that failed; that value stays")
+            value = last
         if last_step != step:
             self._sink.add(rows_at(step, {f"observables/{name}": value})._replace(is_recorded=True))
         self.recorded[name] = step, value

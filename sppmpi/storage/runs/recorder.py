@@ -37,6 +37,7 @@ class Recorder:
         self.pending_bytes = 0
         self.changes: list[Change] = []
         self.early_end: tuple[int, str] | None = None  # where a callback has ended the run, and why
+        self.callback_failed_at: int | None = None
 
     def create(self, kind: str, parameters: dict[str, Any], overwrite: bool) -> None:
         self._take(lambda: self._folder.create(kind, parameters, overwrite))
@@ -48,6 +49,7 @@ class Recorder:
         self._take(self._folder.reopen)
         settings = self.team.broadcast(self._folder.settings)
         self._run, self.early_end = settings.get("run"), settings.get("early_end")
+        self.callback_failed_at = settings.get("callback_failed_at")
         if settings["kind"] != kind:
             advice = "; run the command that made it again" * (settings["kind"] in ("sweep", "paper"))
             raise InputError(f"{self.path} holds a {settings['kind']} run, which cannot be resumed this way{advice}")
@@ -193,6 +195,10 @@ class Recorder:
     def note_early_end(self, step: int, reason: str) -> None:
         self.early_end = step, reason
         self._update(early_end=self.early_end)
+
+    def note_failed_callback(self, step: int | None) -> None:
+        self.callback_failed_at = step
+        self._update(callback_failed_at=step)
 
     def end(self, status: str, stop_reason: str | None) -> None:
         self._save()
