@@ -74,3 +74,12 @@ def test_a_journal_that_is_written_again_does_not_bless_it(new):
     (new / "journal.bin").unlink()
     Simulation.resume(new).run()
     np.testing.assert_array_equal(sppmpi.open(new).frame(2).position, good.position)
+
+
+def test_a_damaged_byte_order_is_noticed(new):
+    with h5py.File(new / "run.h5", "r+") as file:
+        element = file["particles/all/heading"]
+        same_bytes = element.pop("value")[:].view(">f8")
+        element["value"] = same_bytes
+    with pytest.raises(InputError, match="damaged"):
+        sppmpi.open(new).frame()

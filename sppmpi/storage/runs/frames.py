@@ -23,9 +23,9 @@ def units_of(parameters: Mapping[str, Any]) -> Units:
 def read_pieces(path: Path, parameters: Mapping[str, Any], index: int, rows: range) -> Iterator[Piece]:
     with open_file(path) as file:
         for start in rows[::PIECE]:
-            yield [
-                file[name]["value"][index, start : min(start + PIECE, rows.stop)]
-                for name in h5md.snapshot_elements(parameters)
+            yield [  # converted, or a damaged byte order would pass the checksum
+                np.asarray(file[name]["value"][index, start : min(start + PIECE, rows.stop)], dtype)
+                for name, (dtype, _) in h5md.snapshot_elements(parameters).items()
             ]
 
 
