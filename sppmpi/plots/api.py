@@ -47,6 +47,7 @@ class _Album:
     def __init__(self, source: results.Source, color: str | None, frame: int | None, burn_in: int | None) -> None:
         self.result = result = results.open(source)
         self._burn_in, self._frame = read_burn_in(result, burn_in), frame
+        self._lag = ""
         known = [] if isinstance(result, Sweep) else result.properties
         self.color = None if color is None or color in ("theta", "heading") else as_stored(color, known)
         if self.color is not None and self.color not in known:
@@ -59,6 +60,13 @@ class _Album:
             self._of_a_frame: dict[str, Maker] = {}
             return
         self.caption, self._notes = model_in_words(with_numbers(result.parameters)), self._cautions(result)
+        if isinstance(source, results.Writing) and frame is None:
+            result = source._present() or result
+            if any(steps[-1] != source.step for steps in (result.frame_steps, result.field_steps) if len(steps)):
+                self._lag = (
+                    f"the picture shows the last stored state, not that of step {source.step}; to draw on several "
+                    "ranks during a run, set snapshot_every to the callback's interval"
+                )
         self._of_a_frame = snapshot.makers(result, self._step_of(result, frame), self.color)
 
     @staticmethod
@@ -114,6 +122,8 @@ class _Album:
         return chosen or known
 
     def figure(self, name: str) -> Picture:
+        if self._lag and name in self._of_a_frame:
+            warn(self._lag)
         return (self._of_a_frame.get(name) or self._analysed[name])().captioned(self.caption, self._notes)
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import reprlib
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +24,7 @@ from ..storage.checksum import checksum
 from ..storage.folder import refuse_existing
 from ..storage.rows import Rows, Series
 from ..storage.runs.moments import Fields
+from ..storage.runs.present import PresentRun
 from ..storage.runs.recorder import Recorder
 from .initial import identify
 from .pace import Deadline
@@ -212,6 +214,11 @@ class Evolution(Views):
         self._require_a_state()
         return Fields(self.step, self.time, **self._system.fields())
 
+    def _present(self) -> PresentRun | None:
+        """The state now, for a picture. None if it cannot be had without the other ranks."""
+        gather = getattr(self, "gather", None) if self._system.has_snapshots else None
+        return PresentRun(self._output(), self.step, self.fields, gather) if self._is_at_hand else None
+
     def series(self, name: str) -> Series:
         """An observable so far, as `sppmpi.open` gives it."""
         if self._is_running and self._sink.path:
@@ -268,10 +275,12 @@ class Evolution(Views):
         return self
 
     def _call(self, callback: Callable[[Self], object]) -> None:
+        self._callback_thread = threading.get_ident()
         try:
             with self._team.together(patient=False):
                 callback(self)
         finally:
+            self._callback_thread = None
             self._runner.finished_because = self._steering.settle()
         self._warn_of_lost_changes()
 

@@ -1,5 +1,6 @@
 """A simulation in a notebook: its repr, its series as pandas and xarray have them, and its folder."""
 
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,23 @@ from .attributes import Attributes
 
 
 class Views(Attributes):
+    _callback_thread: int | None = None  # while the callback is being called
+
     def series(self, name: str) -> Series:
         raise NotImplementedError
 
     def _output(self) -> Path:
         if not isinstance(self._sink, Recorder):
             raise InputError("this simulation has stored nothing; make it with output=FOLDER, or see its to_pandas()")
+        if self._is_running and self._is_at_hand:
+            self._sink.flush()
         return self._sink.own_path()
+
+    @property
+    def _is_at_hand(self) -> bool:
+        """Whether this thread has the whole state, between two steps. Several ranks may not all be asking."""
+        is_at_rest = not self._is_running or self._callback_thread == threading.get_ident()
+        return is_at_rest and self._team.size == 1 and not self._system.fault
 
     def to_pandas(self) -> Any:
         """The observables so far that are numbers, with a row for each step that has any."""

@@ -17,7 +17,12 @@ from .sweeps.table import SWEEP_FILE
 class Writing(Protocol):
     """A simulation."""
 
+    @property
+    def step(self) -> int: ...
+
     def _output(self) -> Path: ...
+
+    def _present(self) -> Run | None: ...
 
 
 Source = str | os.PathLike[str] | Run | Sweep | Writing
