@@ -140,3 +140,22 @@ def test_a_file_that_is_no_result_is_not_called_damaged(tmp_path, use):
     with pytest.raises(InputError, match="is not a result.*analyze") as raised:
         use(path)
     assert "damaged" not in str(raised.value)
+
+
+def test_a_damaged_group_is_not_taken_for_a_missing_one(made, tmp_path):
+    path = Path(shutil.copy(made / "run/run.h5", tmp_path / "copy.h5"))
+    with h5py.File(path) as file:
+        header = h5py.h5o.get_info(file["observables"].id).addr
+    flip(path, header)
+    with pytest.raises(InputError, match="damaged"):
+        sppmpi.open(path).to_pandas()
+    with pytest.raises(InputError, match="damaged"):
+        list(sppmpi.open(path).observables)
+
+
+def test_a_series_whose_byte_order_is_damaged(made, tmp_path):
+    path = Path(shutil.copy(made / "sweep/sweep.h5", tmp_path / "copy.h5"))
+    with h5py.File(path, "r+") as file:
+        file["series/polar_order"] = file["series"].pop("polar_order")[:].view(">f8")
+    with pytest.raises(InputError, match="damaged"):
+        sppmpi.open(path).series(0)

@@ -198,7 +198,9 @@ def frame_addresses(file: StagedFile, index: int) -> NDArray[np.int64]:
 
 def elements(file: h5py.File) -> Iterator[str]:
     for group in ("observables", "fields", PARTICLES):
-        yield from (f"{group}/{name}" for name in file.get(group, ()) if name != "box")
+        # `get` would take a damaged group for a missing one. Every run has observables.
+        names = file[group] if group in file or group == "observables" else ()
+        yield from (f"{group}/{name}" for name in names if name != "box")
 
 
 def is_recorded(file: h5py.File, element: str) -> bool:
@@ -225,7 +227,7 @@ def count_standing(file: h5py.File, element: str, step: int) -> int:
 
 
 def read_changes(file: h5py.File) -> list[Change]:
-    changes = [Change(*json.loads(line)) for line in file.get(CHANGES, ())]
+    changes = [Change(*json.loads(line)) for line in (file[CHANGES] if CHANGES in file else ())]
     if CHANGES in file and _CHECKSUM in file[CHANGES].attrs:
         require_intact(text_checksum(changes), file[CHANGES].attrs[_CHECKSUM], CHANGES)
     return changes

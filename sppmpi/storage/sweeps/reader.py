@@ -55,7 +55,8 @@ class _FromFile:
                 if file["table/key"][row] != self.columns["key"][row]:
                     raise InputError(f"another job has written {self._path} since it was opened; open it again")
                 part = slice(*file[group]["offset"][row : row + 2])
-                found = {one: file[group][one][part] for one in ("step", dataset)}
+                types = {dataset: "<f8", "step": "<i8"}  # so that a damaged type changes the checksum
+                found = {one: np.asarray(file[group][one][part], dtype) for one, dtype in types.items()}
                 for one, values in found.items() if self.has_checksums else ():
                     require_intact(checksum_of(values), file[f"{CHECKSUMS}/{group}/{one}"][row], name)
                 return found["step"], found[dataset]
