@@ -34,7 +34,7 @@ if has_parallel_hdf5; then
     openmpi_environment
     echo "== .venv-openmpi: pytest"
     SPPMPI_TEST_PARALLEL_HDF5=yes .venv-openmpi/bin/pytest -q -n 2 tests/storage/test_h5md.py tests/cli/test_survival.py \
-        tests/cli/test_without_mpi.py
+        tests/cli/test_without_mpi.py tests/storage/test_takeover.py::test_a_suspended_job_is_taken_over
     on_several_ranks .venv-openmpi
     slurm_environment=.venv-openmpi
 else
