@@ -84,8 +84,9 @@ def test_a_simulation_can_be_copied_and_pickled(model):
         np.testing.assert_array_equal(one.series("polar_order"), simulation.series("polar_order"))
 
 
-def test_format_2_with_properties_changes_and_records(tmp_path):
-    old = shutil.copytree(ROOT / "tests/data/format-2", tmp_path / "old")
+@pytest.mark.parametrize("version", [2, 3])
+def test_properties_changes_and_records(tmp_path, version):
+    old = shutil.copytree(ROOT / f"tests/data/format-{version}", tmp_path / "old")
     run, sweep = sppmpi.open(old / "run"), sppmpi.open(old / "sweep")
     assert run.changes == [(4, {"J_AB": 0.5})] and run.series("pair").value.tolist() == [[4, 1], [8, 1]]
     assert run.frame().properties["species"].sum() == 20 and len(run.series("order_A").step) == 6
