@@ -15,8 +15,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 import sppmpi
-from sppmpi.analysis.autocorrelation import Samples
 from sppmpi.analysis.report import Report
+from sppmpi.analysis.series.autocorrelation import Samples
 from sppmpi.analysis.statistics import QUANTITIES
 
 T = TypeVar("T")

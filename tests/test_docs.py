@@ -8,8 +8,8 @@ from support import ROOT, finish, start
 
 from sppmpi import Simulation, sweep
 from sppmpi.parameters.options import OPTIONS
-from sppmpi.parameters.plan import plan
-from sppmpi.parameters.study import make_study
+from sppmpi.studies.plan import plan
+from sppmpi.studies.study import make_study
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -10,23 +10,23 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulas.lookup import ByName
+from ..parameters.arithmetic import with_numbers
 from ..parameters.history import History, changed, has_ramps
 from ..parameters.options import read_value
-from ..parameters.steady import with_numbers
-from ..parameters.study import with_constants_by_name
-from ..parameters.text import read_head
 from ..storage import results
 from ..storage.rows import Series
 from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
-from . import frozen
-from .jump import evidence_of_jump
+from ..studies.study import with_constants_by_name
+from ..tables.encodings import read_head
+from .finite_size.jump import evidence_of_jump
 from .measured import Measurements
-from .observables import add_array_average, average, first_averaged, is_drifting
-from .ramps import Ramp, add_ramp
 from .report import Report
 from .scaling import scaling
-from .spatial import add_spatial_statistics
+from .series import frozen
+from .series.observables import add_array_average, average, first_averaged, is_drifting
+from .series.ramps import Ramp, add_ramp
+from .space.spatial import add_spatial_statistics
 from .statistics import statistics
 from .study import analyze_sweep
 

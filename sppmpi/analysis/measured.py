@@ -11,11 +11,11 @@ import numpy as np
 from ..observers.grids import block_shares, whole_rings
 from ..parameters.measurements import STORED, cluster_bins, correlation_cells
 from ..storage.rows import Series
-from .autocorrelation import Samples
-from .fluctuations import fluctuation_fit, unsettled_frames
-from .frame_series import uncertainty_over_frames
 from .report import Report
-from .transient import transient_length
+from .series.autocorrelation import Samples
+from .series.frame_series import uncertainty_over_frames
+from .series.transient import transient_length
+from .space.fluctuations import fluctuation_fit, unsettled_frames
 
 DIRECTIONS = ("along", "across")
 

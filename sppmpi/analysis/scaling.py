@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .curves import BINDER, SUSCEPTIBILITY, Curve, bootstrap_errors, named
-from .exponents import add_exponents
-from .landmarks import crossing, peak
+from .finite_size.curves import BINDER, SUSCEPTIBILITY, Curve, bootstrap_errors, named
+from .finite_size.exponents import add_exponents
+from .finite_size.landmarks import crossing, peak
+from .finite_size.scaling_input import read_convention, read_curves
 from .report import Report
-from .scaling_input import read_convention, read_curves
 
 
 def add_landmarks(report: Report, curves: Sequence[Curve], label: Mapping[str, Any]) -> None:

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parameters.options import MOST_STEPS, read_value
 from ..parameters.values import whole
-from .autocorrelation import Samples, doubt_about_the_error, is_constant, uncertainty
 from .report import with_error
-from .series_input import Sampled, replicas_in
-from .transient import transient_length
+from .series.autocorrelation import Samples, doubt_about_the_error, is_constant, uncertainty
+from .series.series_input import Sampled, replicas_in
+from .series.transient import transient_length
 
 METHOD_VERSION = 3  # raise it when a change here alters the numbers; stored sweeps are then averaged again
 _SELECTION = 1.5  # errors of the error, chosen so that slow particles and jumps are covered too

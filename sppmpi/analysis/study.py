@@ -7,24 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..parameters.lengths import AT_THE_LIMIT
 from ..parameters.measurements import STORED
 from ..parameters.options import OPTIONS
 from ..storage.rows import Series
 from ..storage.sweeps.point_log import RAMPED
 from ..storage.sweeps.reader import Sweep
-from . import frozen
-from .curves import Curve
-from .exponents import add_exponents, has_enough_sizes
-from .extrapolation import add_extrapolation
-from .jump import cliff, evidence_of_jump
+from ..studies.lengths import AT_THE_LIMIT
+from .finite_size.curves import Curve
+from .finite_size.exponents import add_exponents, has_enough_sizes
+from .finite_size.extrapolation import add_extrapolation
+from .finite_size.jump import cliff, evidence_of_jump
+from .finite_size.power_law import in_fitted_range, is_sound, power_law
+from .finite_size.roles import controls_of, distinguishing, grouped, model_follows_size, size_of
 from .measured import Measurements
-from .observables import add_array_average, average, first_averaged, is_drifting
-from .power_law import in_fitted_range, is_sound, power_law
-from .ramps import Ramp, add_ramp
 from .report import Report
-from .roles import controls_of, distinguishing, grouped, model_follows_size, size_of
 from .scaling import add_landmarks, note_missing_landmarks
+from .series import frozen
+from .series.observables import add_array_average, average, first_averaged, is_drifting
+from .series.ramps import Ramp, add_ramp
 from .statistics import QUANTITIES, Statistics, statistics
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..parallel.team import Team
-from ..parameters.lengths import LENGTHS
+from ..studies.lengths import LENGTHS
 from ..sweeps.api import prepare_job
 from .arguments import Parser, given_parameters, report
 from .main import STARTED

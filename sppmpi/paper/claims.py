@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from ..parameters.model import HARMONICS
-from ..storage.runs.reader import Series
+from ..storage.rows import Series
 from ..theory.api import MeanField, meanfield
 from . import verdicts
 from .measurements import Transition, peak_angles

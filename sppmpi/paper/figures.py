@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.curves import ORDER, Curve
+from ..analysis.finite_size.curves import ORDER, Curve
 from ..analysis.report import with_error
 from ..parameters.model import HARMONICS
 from ..plots.curves import draw_points
 from ..plots.mean_field import draw_mean_field
 from ..plots.runs import draw_distribution
 from ..plots.style import ANGLE_TICKS, LABELS, new_figure
-from ..storage.runs.reader import Series
+from ..storage.rows import Series
 from ..theory.api import MeanField
 from ..theory.homogeneous import equation_of
 from ..theory.steady import AngularEquation, distribution_of

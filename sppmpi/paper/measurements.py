@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from ..analysis.autocorrelation import uncertainty
-from ..analysis.curves import ORDER, Curve
-from ..analysis.power_law import in_fitted_range, is_sound, power_law
+from ..analysis.finite_size.curves import ORDER, Curve
+from ..analysis.finite_size.power_law import in_fitted_range, is_sound, power_law
 from ..analysis.report import Report
+from ..analysis.series.autocorrelation import uncertainty
 from ..analysis.study import analyze_sweep, curve_of, measure
 from ..errors import SppmpiError
 from ..parallel.team import Team
 from ..parameters.options import pick
 from ..simulation.particles import Simulation
-from ..storage.runs.reader import Series
+from ..storage.rows import Series
 from ..storage.sweeps.reader import Sweep
 from ..theory.api import MeanField, meanfield
 from .studies import C_STAR, FIGURE_1

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..tables.encodings import decode, detect_encoding, quoted, read_head, tidy
 from .options import canonical
-from .text import decode, detect_encoding, quoted, read_head, tidy
 
 LARGEST_FILE = 1 << 20
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.extrapolation import LONG_RANGE
+from ..analysis.finite_size.extrapolation import LONG_RANGE
+from ..analysis.finite_size.roles import distinguishing, size_of
 from ..analysis.report import Report, with_error
-from ..analysis.roles import distinguishing, size_of
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import pooled
 from ..parameters.wording import SYMBOLS, named

@@ -11,8 +11,8 @@ from ..analysis.api import analyze_run, read_burn_in
 from ..analysis.report import Report
 from ..errors import InputError, suggestion, warn
 from ..formulas.lookup import Names, as_stored
+from ..parameters.arithmetic import with_numbers
 from ..parameters.options import read_switch, read_value
-from ..parameters.steady import with_numbers
 from ..parameters.values import choice, whole
 from ..parameters.wording import model_in_words
 from ..storage import results

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 
-from ..analysis.roles import grouped
+from ..analysis.finite_size.roles import grouped
 from ..parameters.wording import brief, named
 from .style import Picture, look_of, plain
 

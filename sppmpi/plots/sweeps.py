@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.observables import array_table
+from ..analysis.finite_size.roles import controls_of, distinguishing, size_of
 from ..analysis.report import Report, with_error
-from ..analysis.roles import controls_of, distinguishing, size_of
+from ..analysis.series.observables import array_table
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import analyze_sweep
 from ..parameters.model import closed_axes

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE, normalised
 from ..parallel.team import Team
+from ..parameters.arithmetic import with_numbers
 from ..parameters.history import changed
 from ..parameters.options import canonical
-from ..parameters.steady import with_numbers
 from .assignments import NEWER_NAMES, could_be_value, is_present_value, looks_like_a_parameter, parameter_copy, refusal
 from .sinks import Sink
 from .steering import Steering

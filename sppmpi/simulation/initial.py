@@ -9,9 +9,9 @@ from ..formulas.names import CHANGEABLE
 from ..kernels import philox
 from ..kernels.state import HEADING, ID, PIECE, Records, Units
 from ..parallel.team import Team
-from ..parameters.layers import completed
+from ..parameters.arithmetic import with_numbers
+from ..parameters.inheritance import completed
 from ..parameters.options import pick, read_options
-from ..parameters.steady import with_numbers
 from ..starts import reading
 from ..starts.source import Source, Wanted, note
 

@@ -13,7 +13,6 @@ from scipy.fft import next_fast_len
 from ..errors import InputError, Unresolved, warn
 from ..kernels.state import Records, Units
 from ..observers.order import observed, order_parameters
-from ..parallel.layers import Layers
 from ..parallel.memory import require_memory
 from ..parameters.kinetic import KINETIC_NAMES, KINETIC_SCHEDULE, resolve_box, resolve_physics
 from ..parameters.model import GENERATED_STARTS, make_model
@@ -21,6 +20,7 @@ from ..parameters.options import OPTIONS, pick, refuse_unused
 from ..parameters.schedule import is_due, make_schedule
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import State
+from ..theory.harmonic_shares import Layers
 from ..theory.homogeneous import equation_of
 from ..theory.kinetic import Planes, Solver
 from ..theory.steady import distribution_of

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..kernels.state import Records, Units
-from ..parallel.layers import Layers
+from ..theory.harmonic_shares import Layers
 from ..theory.homogeneous import equation_of
 from ..theory.kinetic import Planes
 from ..theory.spectral import perturbed_modes

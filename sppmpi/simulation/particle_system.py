@@ -18,7 +18,7 @@ from ..observers.particles import Headings, coarse_fields, observers_of
 from ..parallel.balance import Balancer, automatic_interval
 from ..parallel.domain import Domain
 from ..parallel.nearest import NearestDomain
-from ..parameters.layers import check_tile, with_shipped_model
+from ..parameters.inheritance import check_tile, with_shipped_model
 from ..parameters.measurements import measured_names, refuse_taken_names, with_intervals
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, check_all_is_used, check_resolution, make_model
 from ..parameters.schedule import is_due, make_schedule
@@ -31,9 +31,9 @@ from ..storage.runs.checkpoint import State
 from . import initial
 from .measuring import Measuring, check_crossings
 from .size import check_size
-from .surprises import never_measured, surprises
 from .system import System
 from .timeline import Timeline
+from .warnings import never_measured, surprises
 
 
 class ParticleSystem(System):

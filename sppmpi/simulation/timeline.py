@@ -15,7 +15,7 @@ from ..kernels.state import QUANTUM, Units
 from ..parameters import time_step
 from ..parameters import values as readers
 from ..parameters.history import Change, History, changed
-from ..parameters.layers import check_can_change
+from ..parameters.inheritance import check_can_change
 from ..parameters.model import MODEL_NAMES, PARTICLE_NAMES, Model, check_resolution, make_model
 from ..parameters.options import canonical, pick, read_value, reader_of
 from ..rules.elementwise import evaluate

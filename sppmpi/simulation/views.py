@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulas.names import NOT_FOR_OBSERVABLES
-from ..parameters.steady import with_numbers
+from ..parameters.arithmetic import with_numbers
 from ..parameters.wording import model_in_words
 from ..storage.labelled import Labelled, add_series, data_frame, series_columns
 from ..storage.rows import Series

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parallel.team import Team
-from ..parameters.named_columns import as_numbers, named_columns
 from ..tables import numpy_file
 from ..tables.columns import Columns, MissingColumns
 from ..tables.fields import label_number
+from ..tables.in_memory import as_numbers, named_columns
 from ..tables.rows import Rows, note
 from ..tables.summaries import Sign, are_data, signs_in_memory
 from .columns import UNNAMED, VECTORS, choose_columns, name_and_unit

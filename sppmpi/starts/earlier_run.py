@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..formulas.texts import without_changes_to_the_start
 from ..parallel.team import Team
 from ..parameters.history import History, changed
-from ..parameters.layers import over
+from ..parameters.inheritance import over
 from ..parameters.model import MODEL_NAMES
 from ..parameters.options import pick, read_options
 from ..storage.runs.checkpoint import newest_good

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..parallel.team import Team
-from ..parameters.text import read_head
 from ..storage.checksum import is_permutation
 from ..tables.columns import Columns, MissingColumns
+from ..tables.encodings import read_head
 from ..tables.fields import read_label
 from ..tables.rows import Rows, note
 from ..tables.text_file import LONGEST_LINE, TextFile, around_last

@@ -7,8 +7,8 @@ from typing import Any
 from ..errors import InputError
 from ..parallel.team import Team
 from ..parameters.model import GENERATED_STARTS
-from ..parameters.text import read_head
 from ..storage.runs.reader import Run
+from ..tables.encodings import read_head
 from ..tables.numpy_file import is_numpy_file
 from ..tables.text_file import inspect_text
 from . import arrays, gsd_file, lammps, xyz

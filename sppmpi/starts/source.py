@@ -13,7 +13,7 @@ from ..formulas.texts import properties_in
 from ..kernels.between_walls import beyond_a_wall, off_the_walls
 from ..kernels.state import PIECE, Records, Units
 from ..parallel.team import Team
-from ..parameters.layers import is_of_a_run
+from ..parameters.inheritance import is_of_a_run
 from ..parameters.model import Closed, Model
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..parallel.team import Team
-from ..parameters.text import quoted
 from ..tables.columns import MissingColumns
+from ..tables.encodings import quoted
 from ..tables.fields import as_number
 from ..tables.rows import note
 from ..tables.text_file import LONGEST_LINE, TextFile, around_last

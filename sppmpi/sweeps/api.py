@@ -11,11 +11,11 @@ from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.advice import ABOUT_DT
 from ..parameters.options import read_switch
-from ..parameters.plan import MOST_AT_ONCE
-from ..parameters.study import make_study, read_study_file, takes_dt_for_the_step
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
 from ..storage.sweeps.reader import Sweep, UnreadSweep
+from ..studies.plan import MOST_AT_ONCE
+from ..studies.study import make_study, read_study_file, takes_dt_for_the_step
 from .estimate import Estimate
 from .runner import SweepJob
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..analysis.frozen import is_frozen, without_numbers
-from ..analysis.observables import average, first_averaged, is_drifting
+from ..analysis.series.frozen import is_frozen, without_numbers
+from ..analysis.series.observables import average, first_averaged, is_drifting
 from ..analysis.statistics import METHOD_VERSION, statistics
-from ..parameters.plan import Point
-from ..parameters.study import with_constants_by_name
 from ..storage.rows import Series
 from ..storage.sweeps.point_log import METHOD, LoggedPoint
+from ..studies.plan import Point
+from ..studies.study import with_constants_by_name
 
 Arrays = Mapping[str, NDArray[Any]]
 

@@ -5,22 +5,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..analysis.frozen import is_always_frozen
-from ..analysis.observables import is_drifting
+from ..analysis.series.frozen import is_always_frozen
+from ..analysis.series.observables import is_drifting
 from ..errors import InputError
 from ..parallel.memory import require_room, room_for
 from ..parallel.team import Team
-from ..parameters.lengths import most_steps
 from ..parameters.measurements import refuse_never_measured
 from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
 from ..parameters.options import pick
-from ..parameters.plan import Check, Plan, refuse_twins
-from ..parameters.study import Study, with_constants_by_name
 from ..parameters.time_step import TIME_STEP, can_be_unstable
 from ..parameters.wording import named
 from ..simulation.size import bytes_needed
-from ..simulation.surprises import surprises_in_formulas
 from ..simulation.timeline import Timeline
+from ..simulation.warnings import surprises_in_formulas
+from ..studies.lengths import most_steps
+from ..studies.plan import Check, Plan, refuse_twins
+from ..studies.study import Study, with_constants_by_name
 from ..theory import homogeneous
 from .estimate import sampled
 from .names import check_names

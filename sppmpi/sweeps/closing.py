@@ -9,12 +9,12 @@ import numpy as np
 from .. import signals
 from ..errors import StoppedEarly
 from ..parallel.team import Team
-from ..parameters.plan import Plan, Point
 from ..simulation.pace import Deadline
 from ..storage.sweeps.folder import SweepFolder
 from ..storage.sweeps.point_log import LoggedPoint, read_logs
 from ..storage.sweeps.table import Table, table_of, write_sweep
 from ..storage.sweeps.tally import DONE, FAILED, MISSING, STATUSES, Statuses, Tallies
+from ..studies.plan import Plan, Point
 from .averages import up_to_date
 from .remaining import is_large
 

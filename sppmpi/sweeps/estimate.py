@@ -11,13 +11,13 @@ from ..kernels.columns import columns_of
 from ..kernels.state import CORE_COLUMNS
 from ..observers.displacements import MOST_TRACERS
 from ..parallel.team import Team
-from ..parameters.lengths import most_steps
 from ..parameters.measurements import cluster_bins
 from ..parameters.model import MODEL_NAMES, make_model
 from ..parameters.options import pick
-from ..parameters.plan import Plan, Point, step_cost
 from ..parameters.schedule import default_field_bins
 from ..simulation.handover import restored
+from ..studies.lengths import most_steps
+from ..studies.plan import Plan, Point, step_cost
 from ..theory import homogeneous
 from .kept import keeps_folder
 from .remaining import Task, Tasks

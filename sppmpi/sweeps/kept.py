@@ -19,7 +19,6 @@ from ..kernels.state import Records, no_records
 from ..parallel.team import Team
 from ..parameters.history import Change
 from ..parameters.measurements import measured_names
-from ..parameters.plan import Point, line_of
 from ..simulation.handover import Past
 from ..simulation.particles import Simulation
 from ..storage.files import link_or_copy
@@ -27,6 +26,7 @@ from ..storage.folder import Folder
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import checkpoint_path, verified, write_checkpoint
 from ..storage.sweeps.point_log import MEMORY, RAMPED, SAME_AS, STATE, LoggedPoint
+from ..studies.plan import Point, line_of
 
 MOST_IN_THE_LOG = 4096  # particles. A file for each small point would burden a shared file system
 # Among a point's results. Logs of format 1 have none of them.

@@ -5,19 +5,19 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..analysis.frozen import NO_TARGET
+from ..analysis.series.frozen import NO_TARGET
 from ..errors import InputError
 from ..parallel.team import Team
-from ..parameters.lengths import AT_THE_LIMIT, most_steps, possible_ends
 from ..parameters.model import PARTICLE_NAMES
 from ..parameters.options import pick
-from ..parameters.plan import Point
 from ..simulation.handover import aim_at, move_into_folder, restored
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
 from ..simulation.runner import CALLBACK_FAILED
 from ..storage.folder import SETTINGS, read_settings
 from ..storage.runs.checkpoint import drop_newest_checkpoint
+from ..studies.lengths import AT_THE_LIMIT, most_steps, possible_ends
+from ..studies.plan import Point
 from ..theory import homogeneous
 from . import kept
 from .averages import Arrays, averages

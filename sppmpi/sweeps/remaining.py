@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..parameters.lengths import most_steps
-from ..parameters.plan import Plan, Point, line_of
-from ..parameters.study import Study
 from ..storage.folder import SETTINGS, Folder, read_settings
 from ..storage.ownership import POINT_FOLDERS
 from ..storage.runs.checkpoint import checkpoint_steps
 from ..storage.sweeps.folder import BEGUN_AS, is_described_by
 from ..storage.sweeps.point_log import LoggedPoint, read_logs
 from ..storage.sweeps.tally import DONE, MISSING, STATUSES, Tallies
+from ..studies.lengths import most_steps
+from ..studies.plan import Plan, Point, line_of
+from ..studies.study import Study
 from .kept import KEEPS_STATE, LINE, STOPPED, TAKEN, folder_of, keeps_folder
 
 _MOST_ROWS_IN_A_MOMENT, _MOST_BYTES_IN_A_MOMENT = 1000, 5 * 10**7

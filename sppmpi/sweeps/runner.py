@@ -18,8 +18,6 @@ from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.model import without_defaults
 from ..parameters.options import MOST_STEPS, read_value
-from ..parameters.plan import Check, Plan, changed_with_the_lengths, check_same_study
-from ..parameters.study import Study
 from ..parameters.values import whole
 from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
@@ -30,6 +28,8 @@ from ..storage.folder import SETTINGS, read_settings, refuse_existing
 from ..storage.sweeps.folder import SweepFolder, require_sweep
 from ..storage.sweeps.point_log import PointLog
 from ..storage.sweeps.tally import DONE, STATUSES, Tallies
+from ..studies.plan import Check, Plan, changed_with_the_lengths, check_same_study
+from ..studies.study import Study
 from .checks import check_of, check_points, require_memory_for
 from .closing import Closing
 from .dispenser import Dispenser

@@ -10,16 +10,16 @@ import numpy as np
 
 from ..errors import InputError, SppmpiError
 from ..parallel.team import Team
-from ..parameters.following import mentioned
-from ..parameters.layers import is_of_a_run
+from ..parameters.inheritance import is_of_a_run
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES
 from ..parameters.options import pick
-from ..parameters.plan import Plan, plan
-from ..parameters.study import KnownStart, Study
 from ..simulation.particles import Simulation
 from ..starts.reading import read_start
 from ..starts.source import Source, Wanted, note
 from ..storage.sweeps.point_log import read_logs
+from ..studies.derived import mentioned
+from ..studies.plan import Plan, plan
+from ..studies.study import KnownStart, Study
 
 
 def paths_in(study: Study) -> list[str]:

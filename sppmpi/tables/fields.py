@@ -5,7 +5,7 @@ import hashlib
 import math
 import re
 
-from ..parameters.text import quoted
+from .encodings import quoted
 
 SEPARATORS = (";", "\t", "|", ",", None)  # None is any run of spaces
 _HASH = r"#(?!N/A|NV\b|NAME\?|[A-Z/0]+!)"  # a spreadsheet's #DIV/0! is a bad value, not a comment

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..errors import InputError
-from ..parameters.text import quoted
 from .columns import Columns, MissingColumns, Subject
+from .encodings import quoted
 from .fields import SEPARATORS, as_number, is_blank, is_number, lone_number, split
 from .summaries import Labels, is_summary_word
 

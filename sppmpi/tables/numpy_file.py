@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..parameters.text import read_head
+from .encodings import read_head
 
 
 def is_numpy_file(path: Path) -> bool:

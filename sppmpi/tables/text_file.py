@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..parallel.memory import require_memory
 from ..parallel.team import Team
-from ..parameters.text import decode, detect_encoding, read_head, tidy
+from .encodings import decode, detect_encoding, read_head, tidy
 from .fields import is_blank
 from .layout import Layout, MissingValue
 from .rows import Rows

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..errors import Unresolved
-from ..parallel.layers import Layers
 from ..parameters.model import HARMONICS
+from .harmonic_shares import Layers
 from .spectral import alignment_term
 from .stability import disc_average
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sppmpi.analysis.extrapolation import extrapolations
+from sppmpi.analysis.finite_size.extrapolation import extrapolations
 
 SIZES = 8.0 * 2 ** np.arange(6)
 ERRORS = np.array([1, 1, 1.5, 2, 3, 5]) * 1e-4

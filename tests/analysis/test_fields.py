@@ -7,7 +7,7 @@ from support import assert_same_results, cli
 
 import sppmpi
 from sppmpi import Simulation
-from sppmpi.analysis.fluctuations import fluctuation_fit
+from sppmpi.analysis.space.fluctuations import fluctuation_fit
 
 
 def analysis(folder, **parameters):

@@ -3,8 +3,8 @@ import pytest
 
 import sppmpi
 from sppmpi import Simulation
-from sppmpi.analysis.observables import average
 from sppmpi.analysis.report import with_error
+from sppmpi.analysis.series.observables import average
 from sppmpi.storage.rows import Series
 
 

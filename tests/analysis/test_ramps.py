@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import sppmpi
-from sppmpi.analysis.ramps import Ramp, add_ramp
 from sppmpi.analysis.report import Report
+from sppmpi.analysis.series.ramps import Ramp, add_ramp
 
 TRIANGLE = 1 - abs(np.linspace(-1, 1, 2001))
 

@@ -4,12 +4,12 @@ import pytest
 from support import cli_json
 
 import sppmpi
-from sppmpi.analysis.curves import Curve
-from sppmpi.analysis.jump import cliff, evidence_of_jump
-from sppmpi.analysis.power_law import is_sound, power_law
+from sppmpi.analysis.finite_size.curves import Curve
+from sppmpi.analysis.finite_size.jump import cliff, evidence_of_jump
+from sppmpi.analysis.finite_size.power_law import is_sound, power_law
+from sppmpi.analysis.finite_size.scaling_input import read_curves
 from sppmpi.analysis.report import Report, with_error
 from sppmpi.analysis.scaling import add_landmarks
-from sppmpi.analysis.scaling_input import read_curves
 from sppmpi.analysis.study import Measured, curve_of
 
 

@@ -9,7 +9,7 @@ from support import cli, refusal
 
 import sppmpi
 from sppmpi import InputError
-from sppmpi.analysis.scaling_table import read_table
+from sppmpi.analysis.finite_size.scaling_table import read_table
 
 SIZE, ETA = (grid.ravel() for grid in np.meshgrid([8, 16], [1.25, 1.5, 1.75, 2, 2.25]))
 BINDER = (0.4 - (ETA - 1.6) * SIZE / 32).round(4)

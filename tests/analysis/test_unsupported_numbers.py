@@ -5,9 +5,9 @@ import pytest
 
 import sppmpi
 from sppmpi import Simulation
-from sppmpi.analysis.curves import Curve
-from sppmpi.analysis.landmarks import crossing, peak
-from sppmpi.analysis.power_law import in_fitted_range, is_sound, power_law
+from sppmpi.analysis.finite_size.curves import Curve
+from sppmpi.analysis.finite_size.landmarks import crossing, peak
+from sppmpi.analysis.finite_size.power_law import in_fitted_range, is_sound, power_law
 
 SMALL = {"n": 50, "box": 5, "seed": 1, "observe_every": 2}
 BY_VELOCITY = {"setup": "u = normal()", "rule": "vx = u; vy = 0; u = u + J * sum(u_j - u)", "measure": "m = mean(u**2)"}

@@ -8,11 +8,11 @@ import xarray
 
 import sppmpi
 from sppmpi import InputError, Simulation
-from sppmpi.analysis.roles import controls_of
-from sppmpi.parameters.plan import plan
-from sppmpi.parameters.study import make_study
+from sppmpi.analysis.finite_size.roles import controls_of
 from sppmpi.plots.mean_field import has_a_theory
 from sppmpi.plots.sweeps import caption
+from sppmpi.studies.plan import plan
+from sppmpi.studies.study import make_study
 
 BASE = {"kind": "particles", "n": 30, "density": 2, "steps": 100}
 

@@ -5,9 +5,9 @@ from support import cli
 
 from sppmpi import Simulation
 from sppmpi.parameters import shipped
-from sppmpi.parameters.layers import with_shipped_model
+from sppmpi.parameters.inheritance import with_shipped_model
 from sppmpi.parameters.model import make_model
-from sppmpi.simulation.surprises import surprises_in_formulas
+from sppmpi.simulation.warnings import surprises_in_formulas
 
 
 def warnings_for(**given):

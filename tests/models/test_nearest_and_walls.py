@@ -10,9 +10,9 @@ from scipy import stats
 from support import cli, refusal
 
 from sppmpi import InputError, Kinetic, Simulation, sweep
-from sppmpi.parameters.plan import plan
-from sppmpi.parameters.study import make_study
 from sppmpi.simulation.size import bytes_needed
+from sppmpi.studies.plan import plan
+from sppmpi.studies.study import make_study
 
 pytestmark = pytest.mark.slow
 

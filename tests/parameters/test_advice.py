@@ -7,7 +7,7 @@ from sppmpi import InputError, Simulation
 from sppmpi.cli.arguments import Parser
 from sppmpi.errors import suggestion
 from sppmpi.parameters.model import PARTICLE_NAMES, SWEEP_NAMES
-from sppmpi.parameters.study import make_study
+from sppmpi.studies.study import make_study
 
 SMALL = {"n": 20, "box": 4, "eta": 1, "seed": 1}
 KNOWN = (*SWEEP_NAMES, "D_t", "J_AB", "J1", "polar", "sin", "tanh", "cos", "log")

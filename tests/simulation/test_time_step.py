@@ -7,7 +7,7 @@ from support import cli, wrapped
 import sppmpi
 from sppmpi import Simulation
 from sppmpi.parameters import shipped
-from sppmpi.parameters.layers import with_shipped_model
+from sppmpi.parameters.inheritance import with_shipped_model
 from sppmpi.parameters.model import PARTICLE_NAMES, make_model
 from sppmpi.parameters.options import read_options
 from sppmpi.simulation.timeline import Timeline

@@ -5,9 +5,9 @@ import xarray
 
 import sppmpi
 from sppmpi import InputError
-from sppmpi.analysis.roles import controls_of, distinguishing, model_follows_size, size_of
-from sppmpi.parameters.plan import plan
-from sppmpi.parameters.study import make_study
+from sppmpi.analysis.finite_size.roles import controls_of, distinguishing, model_follows_size, size_of
+from sppmpi.studies.plan import plan
+from sppmpi.studies.study import make_study
 
 BASE = {"kind": "particles", "density": 2, "eta": 1, "steps": 100, "vary": {"box": [4, 8]}}
 

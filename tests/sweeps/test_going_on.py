@@ -11,9 +11,9 @@ from support import ROOT, assert_same_results, cli, cli_json, kill, start, wait_
 
 import sppmpi
 from sppmpi import InputError
-from sppmpi.parameters.lengths import possible_ends
 from sppmpi.simulation.particle_system import ParticleSystem
 from sppmpi.storage.sweeps.point_log import read_logs
+from sppmpi.studies.lengths import possible_ends
 from sppmpi.sweeps import kept, points
 
 STUDY = {"kind": "particles", "fixed": {"n": 60, "density": 2, "burn_in": 100}, "vary": {"eta": [1, 4]}}

@@ -12,8 +12,8 @@ from support import cli, finish, kill, refusal, start, wait_for
 
 import sppmpi
 from sppmpi import InputError, SppmpiError, StoppedEarly
-from sppmpi.parameters import plan
 from sppmpi.storage.sweeps.point_log import PointLog
+from sppmpi.studies import plan
 from sppmpi.sweeps import closing, remaining
 
 pytestmark = pytest.mark.slow

@@ -227,7 +227,7 @@ def count_standing(file: h5py.File, element: str, step: int) -> int:
 
 
 def read_changes(file: h5py.File) -> list[Change]:
-    changes = [Change(*json.loads(line)) for line in (file[CHANGES] if CHANGES in file else ())]
+    changes = [Change(*json.loads(line)) for line in file.get(CHANGES, ())]
     if CHANGES in file and _CHECKSUM in file[CHANGES].attrs:
         require_intact(text_checksum(changes), file[CHANGES].attrs[_CHECKSUM], CHANGES)
     return changes

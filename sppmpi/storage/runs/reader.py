@@ -15,9 +15,9 @@ from ...formulas.lookup import Names, as_stored, with_constants_as_typed
 from ...formulas.names import NOT_FOR_OBSERVABLES
 from ...kernels.columns import columns_of, stored_columns
 from ...parallel.team import Team
+from ...parameters.arithmetic import with_numbers
 from ...parameters.history import Change, History
 from ...parameters.measurements import with_tables_of_their_own
-from ...parameters.steady import with_numbers
 from ...parameters.wording import model_in_words
 from ..collective import UNREADABLE, open_file
 from ..folder import SETTINGS, read_settings

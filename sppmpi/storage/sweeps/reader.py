@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, suggestion
 from ...formulas.lookup import ByName, Names, as_stored, with_constants_as_typed
+from ...parameters.arithmetic import as_in_the_table, with_numeric_columns
 from ...parameters.measurements import with_tables_of_their_own
 from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS
-from ...parameters.plan import MOST_AT_ONCE, Plan
-from ...parameters.steady import as_in_the_table, with_numeric_columns
-from ...parameters.study import Study, with_constants_by_name
 from ...parameters.wording import model_in_words
+from ...studies.plan import MOST_AT_ONCE, Plan
+from ...studies.study import Study, with_constants_by_name
 from ..checksum import require_intact
 from ..collective import UNREADABLE, open_file
 from ..files import check_format

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...parallel.team import Team
-from ...parameters.plan import Point
-from ...parameters.study import with_constants_by_name
+from ...studies.plan import Point
+from ...studies.study import with_constants_by_name
 from ..checksum import text_checksum
 from ..collective import Piece, open_file, write_rows
 from ..files import new_draft_of, remove_drafts, require_space, swap_in

@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..formulas.names import names_in
-from .following import NUMBERS, SIZES, followed, mentioned, split_off_helpers
-from .layers import check_tile, completed, names_used
+from ..parameters.inheritance import check_tile, completed, names_used
+from ..parameters.meanfield import resolve_meanfield
+from ..parameters.measurements import MEASURING, refuse_taken_names, with_intervals
+from ..parameters.model import Model, default_dt, make_model, without_defaults
+from ..parameters.options import pick
+from .derived import NUMBERS, SIZES, followed, mentioned, split_off_helpers
 from .lengths import LENGTHS, with_lengths
-from .meanfield import resolve_meanfield
-from .measurements import MEASURING, refuse_taken_names, with_intervals
-from .model import Model, default_dt, make_model, without_defaults
-from .options import pick
+from .spot_checks import suspects
 from .study import Study, with_constants_by_name
-from .suspects import suspects
 
 _PARTICLE_DEFAULTS: dict[str, Any] = {"init": "random", "burn_in": 0, "observe_every": 10, "angle_bins": 0}
 # Watching a point for longer or more closely does not change its path.

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..observers.grids import wrapped_indices
-from ..parameters.model import Closed
-from ..storage.runs.moments import Fields
-from .autocorrelation import Samples
-from .frame_series import Curves, FrameSeries, Measure, uncertainty_over_frames
+from ...observers.grids import wrapped_indices
+from ...parameters.model import Closed
+from ...storage.runs.moments import Fields
+from ..series.autocorrelation import Samples
+from ..series.frame_series import Curves, FrameSeries, Measure, uncertainty_over_frames
 from .spectra import power, wave_numbers
 
 PROFILES = ("density", "polar", "nematic")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..report import Report
+from ..statistics import QUANTITIES
 from .collapse import NAMES, Collapse, collapse, critical_part, describe_critical_part, errors_of
 from .curves import BINDER, ORDER, SUSCEPTIBILITY, Curve, fits_well, is_mostly_trusted, named
 from .landmarks import crossing
-from .report import Report
-from .statistics import QUANTITIES
 
 _LEAST_SIZES, _LEAST_SPAN, _LEAST_POINTS = 3, 1.9, 9
 _LARGEST_ERROR = 0.2  # of 1/ν, relative

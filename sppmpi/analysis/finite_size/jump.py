@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from .autocorrelation import uncertainty
+from ..report import with_error
+from ..series.autocorrelation import uncertainty
+from ..statistics import Statistics
 from .curves import ORDER, Curve
-from .report import with_error
-from .statistics import Statistics
 
 _BINS = 50
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..storage.rows import Series
+from ...storage.rows import Series
+from ..report import Report
 from .autocorrelation import is_constant, uncertainty
-from .report import Report
 from .transient import transient_length
 
 MOST_AVERAGED_VALUES = 10_000  # in one array

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
-from .options import MOST_STEPS, require
+from ..parameters.options import MOST_STEPS, require
 
 LENGTHS = ("steps", "burn_in", "target_error", "max_steps")
 AT_THE_LIMIT = "max_steps came before target_error"  # a run's reason in the table

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..report import Report
 from .autocorrelation import Samples
-from .report import Report
 
 _MOST_BINS = 50
 _LEAST_LEVELS = 3  # two make a quench

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .team import Team
+from ..parallel.team import Team
 
 LEAST_PER_RANK = 3  # so that neighbours within two planes are on the next rank
 

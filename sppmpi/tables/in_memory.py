@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .text import quoted
+from .encodings import quoted
 
 
 def named_columns(table: Any) -> dict[str, Any] | None:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..formulas.names import OF_THE_SYSTEM, TEXTS, names_in
-from ..formulas.texts import assignments_in
-from ..parameters.model import closed_axes
+from ...formulas.names import OF_THE_SYSTEM, TEXTS, names_in
+from ...formulas.texts import assignments_in
+from ...parameters.model import closed_axes
+from ..statistics import Statistics
 from .autocorrelation import LEAST_INDEPENDENT, Samples
 from .observables import first_averaged
-from .statistics import Statistics
 
 _ROUNDING = 5e-7  # of an order parameter, as a flock turns as a whole
 _PERFECT = 1 - 1e-5  # a rule that aligns without noise stays here by itself

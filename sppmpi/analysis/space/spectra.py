@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..observers.grids import Shape, at_offsets, distance_rings, overlaps, padded, resolved, rings, wrapped_indices
-from ..parameters.model import Closed
-from ..storage.collective import Piece
-from ..storage.runs.moments import Fields
-from .autocorrelation import Samples
-from .frame_series import Curves, Measure
+from ...observers.grids import Shape, at_offsets, distance_rings, overlaps, padded, resolved, rings, wrapped_indices
+from ...parameters.model import Closed
+from ...storage.collective import Piece
+from ...storage.runs.moments import Fields
+from ..series.autocorrelation import Samples
+from ..series.frame_series import Curves, Measure
 
 CELL_LIMIT = 0.5  # waves of fewer than four cells are blurred too much to be restored
 _ALIASES = range(-4, 5)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..observers.grids import block_shares, count_variances
-from ..parameters.model import Closed
-from ..storage.runs.moments import Fields
-from .autocorrelation import Samples
-from .frame_series import LEAST_FRAMES, Curves, Measure, uncertainty_over_frames
-from .transient import transient_length
+from ...observers.grids import block_shares, count_variances
+from ...parameters.model import Closed
+from ...storage.runs.moments import Fields
+from ..series.autocorrelation import Samples
+from ..series.frame_series import LEAST_FRAMES, Curves, Measure, uncertainty_over_frames
+from ..series.transient import transient_length
 
 _LEAST_COUNT, _LARGEST_SHARE = 10, 1 / 16  # the regions that the exponent may be fitted to
 _LEAST_POINTS, _LEAST_RATIO = 4, 6  # of the fitted range

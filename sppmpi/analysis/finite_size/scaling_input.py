@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..statistics import QUANTITIES
 from .curves import BINDER, Curve
 from .scaling_table import read_table
-from .statistics import QUANTITIES
 
 
 class Convention(NamedTuple):

@@ -8,7 +8,7 @@ from ..formulas.graph import labels
 from ..formulas.names import CHANGEABLE, clocks_among, names_in
 from ..formulas.namesakes import namesakes
 from ..formulas.texts import START, assignments_in, read_setup
-from ..parameters.layers import is_of_a_run, names_used
+from ..parameters.inheritance import is_of_a_run, names_used
 from ..parameters.model import Model
 from ..parameters.options import pick
 from ..parameters.schedule import Schedule

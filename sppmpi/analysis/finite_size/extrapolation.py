@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .autocorrelation import Samples
+from ..report import Report
+from ..series.autocorrelation import Samples
+from ..statistics import Statistics
 from .curves import fits_well
-from .report import Report
-from .statistics import Statistics
 
 LONG_RANGE, POWER_LAW, UNDECIDED = "long-range", "power law", "undecided"
 _LEAST_SIZES, _LEAST_SPAN = 4, 4

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from . import values
-from .config import beside, read_toml
-from .following import reader_in_sweeps
-from .layers import with_shipped_model
-from .meanfield import MEANFIELD_NAMES
-from .model import SWEEP_NAMES
-from .options import canonical, read_value, refuse_as_parameters, with_canonical_names
+from ..parameters import values
+from ..parameters.config import beside, read_toml
+from ..parameters.inheritance import with_shipped_model
+from ..parameters.meanfield import MEANFIELD_NAMES
+from ..parameters.model import SWEEP_NAMES
+from ..parameters.options import canonical, read_value, refuse_as_parameters, with_canonical_names
+from .derived import reader_in_sweeps
 from .varied import MOST_POINTS, Varied
 
 # These change no result, so a later job may change them.

@@ -9,10 +9,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE, TEXTS, names_in, normalised
-from . import values
-from .following import mentioned, reader_in_sweeps
-from .layers import with_shipped_model
-from .options import OPTIONS, canonical, pick, read_value, reader_of, require, unknown_name, with_canonical_names
+from ..parameters import values
+from ..parameters.inheritance import with_shipped_model
+from ..parameters.options import (
+    OPTIONS,
+    canonical,
+    pick,
+    read_value,
+    reader_of,
+    require,
+    unknown_name,
+    with_canonical_names,
+)
+from .derived import mentioned, reader_in_sweeps
 
 MOST_POINTS = 10**6
 

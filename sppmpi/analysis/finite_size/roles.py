@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..formulas.names import names_in
-from ..parameters.following import SIZES, mentioned
-from ..parameters.options import pick
-from ..parameters.plan import NOT_IN_SEED
-from ..parameters.study import NAMES, with_constants_by_name
-from ..storage.sweeps.reader import Sweep
+from ...formulas.names import names_in
+from ...parameters.options import pick
+from ...storage.sweeps.reader import Sweep
+from ...studies.derived import SIZES, mentioned
+from ...studies.plan import NOT_IN_SEED
+from ...studies.study import NAMES, with_constants_by_name
 
 T = TypeVar("T")
 _NOISES = ("eta", "diffusion", "scaled_diffusion")

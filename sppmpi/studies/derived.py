@@ -9,11 +9,11 @@ from typing import Any
 from ..errors import InputError
 from ..formulas.arithmetic import calculated
 from ..formulas.names import CHANGEABLE, CLOCKS, OF_THE_SYSTEM, clocks_among, names_in, normalised
-from . import values
-from .layers import names_used
-from .measurements import STORED
-from .model import check_constant_names, resolve_size, without_defaults
-from .options import OPTIONS, read_value, reader_of
+from ..parameters import values
+from ..parameters.inheritance import names_used
+from ..parameters.measurements import STORED
+from ..parameters.model import check_constant_names, resolve_size, without_defaults
+from ..parameters.options import OPTIONS, read_value, reader_of
 
 SIZES = ("n", "density", "box", "tile")
 _WHOLE: tuple[str, ...] = ("n", "tile", "steps", "burn_in", "max_steps", "angle_bins", "field_bins")

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..parallel.team import Team
-from ..parameters.named_columns import as_numbers, named_columns
-from ..tables import numpy_file
-from ..tables.columns import Columns, MissingColumns, Subject
-from ..tables.fields import as_number, is_text_label, label_number, read_flag
-from ..tables.layout import detect_layout
-from ..tables.rows import Rows
-from ..tables.summaries import Sign, are_data, signs_in_memory
-from ..tables.text_file import inspect_text, read_rows
-from .autocorrelation import Samples
-from .statistics import QUANTITIES
+from ...errors import InputError
+from ...parallel.team import Team
+from ...tables import numpy_file
+from ...tables.columns import Columns, MissingColumns, Subject
+from ...tables.fields import as_number, is_text_label, label_number, read_flag
+from ...tables.in_memory import as_numbers, named_columns
+from ...tables.layout import detect_layout
+from ...tables.rows import Rows
+from ...tables.summaries import Sign, are_data, signs_in_memory
+from ...tables.text_file import inspect_text, read_rows
+from ..series.autocorrelation import Samples
+from ..statistics import QUANTITIES
 
 # Without case or punctuation. The first of each is ours, and outranks the others.
 _NAMES = {

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..parameters.named_columns import as_numbers, named_columns
+from ...errors import InputError
+from ...tables.in_memory import as_numbers, named_columns
 from .autocorrelation import Samples
 
 _STEPS, _TIMES = ("step", "steps", "timestep", "iteration"), ("t", "time", "frame", "index", "unnamed: 0")

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..parallel.team import Team
-from ..parameters.model import closed_axes
-from ..storage.runs.reader import Run
+from ...parallel.team import Team
+from ...parameters.model import closed_axes
+from ...storage.runs.reader import Run
+from ..report import Report
+from ..series.frame_series import LEAST_FRAMES, FrameSeries, Measure, measure_frames
 from . import spectra
 from .bands import PROFILES, band_profile, has_band
 from .fluctuations import fluctuation_fit, number_fluctuations, unsettled_frames
-from .frame_series import LEAST_FRAMES, FrameSeries, Measure, measure_frames
-from .report import Report
 
 
 def _since(steps: NDArray[np.int64], first_step: int) -> range:

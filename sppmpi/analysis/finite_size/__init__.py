@@ -1,0 +1,1 @@
+"""How an average depends on the system's size: crossings, peaks, exponents and the collapse."""

@@ -1,0 +1,1 @@
+"""What stored fields and snapshots show of the structure in space."""
