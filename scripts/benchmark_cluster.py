@@ -17,9 +17,11 @@ from numpy.typing import NDArray
 from timing import MPIRUN, output_of
 
 import sppmpi
-from sppmpi.parallel import balance
-from sppmpi.parallel.domain import Domain
-from sppmpi.parallel.partition import Partition
+from sppmpi.engine.domain import balance
+from sppmpi.engine.domain.domain import Domain
+from sppmpi.engine.searches.radius.search import RadiusSearch
+from sppmpi.engine.state.box import Box
+from sppmpi.engine.state.partition import HIGH, Partition
 from sppmpi.parallel.team import Team
 from sppmpi.storage.runs.reader import Run
 from sppmpi.storage.runs.staging import Stage
@@ -126,12 +128,14 @@ def balancing(scratch: Path, repeats: int) -> None:
     alone = sppmpi.Simulation(n=10**6, density=2, eta=2, init="aligned").run(20)
     hundred_steps = statistics.median(_seconds(lambda: alone.run(100)) for _ in range(3))
     own, team = alone._system.domain, _StandIn()
-    domain = Domain(team, (100 * own.box[0], 100 * own.box[1]), own.width, own.count, None)
-    domain.exchange.post, domain.exchange.aim = own.exchange.post, lambda *_: None  # type: ignore[method-assign]
+    domain = Domain(team, Box(tuple(100 * side for side in own.box.sides)), own.layout, RadiusSearch(), own.count)
+    # The regions are found, but none is kept, so no message is sent.
+    find_regions = domain.partition.halo_regions
+    domain.partition.halo_regions = lambda *what: tuple(one[:0] for one in find_regions(*what))  # type: ignore
     by_area, repartition, loads = domain.partition, domain.repartition, balance.loads
     domain.repartition = lambda partition: repartition(by_area)  # type: ignore[method-assign]
     records = np.concatenate(list(own.pieces()))
-    records[:, :2] = records[:, :2] / own.box * by_area.rectangle(0)[2:]
+    records[:, :2] = records[:, :2] / own.box.size * by_area.rectangles[0, HIGH]
     domain.fill([records])
 
     def uneven(team: Team, partition: Partition, samples: Any, peak: float) -> Any:
@@ -160,7 +164,7 @@ import sppmpi, sys
 simulation = sppmpi.Simulation(n=int(sys.argv[1]), density=2, eta=5, balance_every=0).run(100)
 domain = simulation._system.domain
 def so_far():
-    return domain.seconds()["halo"] + domain.seconds()["exchange and wait"], domain.exchange.sent()[1]
+    return domain.seconds()["halo"] + domain.seconds()["exchange and wait"], int(domain.mpi.traffic[1])
 before = so_far()
 simulation.run(steps := 10**8 // (int(sys.argv[1]) + 10**4))
 seconds, sent = (later - earlier for later, earlier in zip(so_far(), before))

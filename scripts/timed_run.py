@@ -25,7 +25,7 @@ def main() -> None:
     simulation = sppmpi.Simulation(seed=1, **parameters).run(warm_up)
     team = simulation._team
     if team.size > 1:
-        sent_before = simulation._system.domain.exchange.sent()
+        sent_before = simulation._system.domain.mpi.traffic.copy()
     # A run with output ends by writing, which is not timed.
     clock = (lambda: simulation._runner.seconds) if "output" in parameters else time.perf_counter
     started = clock()
@@ -34,7 +34,7 @@ def main() -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     result = {"ns": 1e9 * seconds / steps / simulation.parameters["n"], "memory": team.total(peak)}
     if team.size > 1:
-        messages, sent = team.max(simulation._system.domain.exchange.sent() - sent_before) / steps
+        messages, sent = team.max(simulation._system.domain.mpi.traffic - sent_before) / steps
         result |= {"most_memory": team.largest(peak), "most_messages": messages, "most_bytes": sent}
     if team.is_root:
         print(json.dumps(result))

@@ -41,7 +41,7 @@ MODELS = [
 
 def other_width():
     """The environment for vectors of 8 lanes where this CPU has 16, and the other way round."""
-    from sppmpi.kernels import cpu
+    from sppmpi.engine.compiling import cpu
 
     if not cpu.has("avx2"):
         pytest.skip("this CPU has no AVX2")

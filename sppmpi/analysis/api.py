@@ -20,7 +20,7 @@ from ..storage.sweeps.reader import Sweep
 from ..studies.study import with_constants_by_name
 from ..tables.encodings import read_head
 from .finite_size.jump import evidence_of_jump
-from .measured import Measurements
+from .measured import MeasuredRows
 from .report import Report
 from .scaling import scaling
 from .series import frozen
@@ -119,7 +119,7 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
     def read(name: str) -> list[Series]:
         return [run.series(name)] if name in run.observables else []
 
-    Measurements(report, parameters, read, first_step, is_steady, {}).add_tables()
+    MeasuredRows(report, run.model, read, first_step, is_steady, {}).add_tables(run.schedule.measuring)
     add_spatial_statistics(report, run, first_step)
     return report
 

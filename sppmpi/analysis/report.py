@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulas.lookup import ByName, as_stored
+from ..measurements.registry import PICTURES
 from ..storage.files import replacing
 from ..storage.labelled import Labelled, data_frame
 from ..storage.netcdf import write_netcdf
@@ -20,10 +21,10 @@ _FOR_PLOTS = (
     "correlation",
     "structure_factor",
     "band_profile",
-    "velocity_correlation",
-    "spectra",
+    *(picture.name for picture in PICTURES),
 )
-_CURVES = ("msd", "clusters", "number_fluctuations", "ramp")  # printed only if they are short
+# These are printed only if they are short.
+_CURVES = ("number_fluctuations", "ramp", *(picture.name for picture in PICTURES if picture.is_printed))
 _MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..parameters.measurements import STORED
-from ..parameters.options import OPTIONS
+from ..measurements.registry import BY_INTERVAL
+from ..model import Model
+from ..parameters.options import OPTIONS, pick
 from ..storage.rows import Series
 from ..storage.sweeps.point_log import RAMPED
 from ..storage.sweeps.reader import Sweep
@@ -19,7 +20,7 @@ from .finite_size.extrapolation import add_extrapolation
 from .finite_size.jump import cliff, evidence_of_jump
 from .finite_size.power_law import in_fitted_range, is_sound, power_law
 from .finite_size.roles import controls_of, distinguishing, grouped, model_follows_size, size_of
-from .measured import Measurements
+from .measured import MeasuredRows
 from .report import Report
 from .scaling import add_landmarks, note_missing_landmarks
 from .series import frozen
@@ -87,14 +88,20 @@ def _own_columns(report: Report, sweep: Sweep, point: Measured) -> dict[str, Any
 
 def _add_measurements(report: Report, sweep: Sweep, point: Measured) -> None:
     table, rows = sweep.table, _finished(sweep, point.row)
-    parameters = {name: table[name][point.row].item() for name in ("n", "dt", "radius", *STORED) if name in table}
-    parameters["box"] = table["box"][point.row], table["box_y"][point.row]
+    cells = {
+        name: table[name][point.row].item()
+        for name in ("n", "box", "box_y", "dt", "radius", *BY_INTERVAL)
+        if name in table
+    }
+    model = Model(cells["n"], (cells["box"], cells["box_y"]), dt=cells["dt"], radius=cells["radius"])
 
     def read(name: str) -> list[Series]:
         return [sweep.series(row, name) for row in rows if name in sweep.series_names]
 
     is_steady = _is_steady(sweep, point.row)
-    Measurements(report, parameters, read, point.statistics.transient, is_steady, point.varied).add_tables()
+    MeasuredRows(report, model, read, point.statistics.transient, is_steady, point.varied).add_tables(
+        pick(cells, BY_INTERVAL)
+    )
 
 
 def _add_ramps(report: Report, sweep: Sweep, row: int, burn_in: int | None) -> None:

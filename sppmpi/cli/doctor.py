@@ -11,9 +11,9 @@ from typing import Any
 
 import psutil
 
-from ..kernels.cache import cache_folder, lack_of_a_folder, lack_of_room
-from ..kernels.compiler import compiler_problem
-from ..kernels.cpu import vector_unit
+from ..engine.compiling.cache import cache_folder, lack_of_a_folder, lack_of_room
+from ..engine.compiling.cpu import vector_unit
+from ..engine.compiling.kernel import compiler_problem
 from ..parallel.launcher import is_mpich_for_pmix, launched_ranks, launcher_problem, mpi, srun_plugin
 from ..parallel.team import Team
 from ..rank import ALONE, is_alone

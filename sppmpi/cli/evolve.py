@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError, StoppedEarly
+from ..model import FORMULA_NAMES
 from ..parallel.team import Team
-from ..parameters.model import FORMULA_NAMES
 from ..parameters.options import read_options
 from ..simulation.evolution import Evolution
 from ..simulation.pace import Deadline

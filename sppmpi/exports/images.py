@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..parameters.model import closed_axes
+from ..parameters.model import stored_model
 from ..storage.runs.moments import Frame
 from .motion import Motion
 
@@ -16,7 +16,7 @@ _ROUNDING = 1e-5  # of a path's length, and in radii
 class ImageCounter:
     def __init__(self, parameters: Mapping[str, Any], motion: Motion) -> None:
         self._box, self._radius, self._motion = np.array(parameters["box"]), parameters["radius"], motion
-        self._closed = closed_axes(parameters)
+        self._closed = stored_model(parameters).geometry.closed
         self._step_length = 0.0  # the longest that was in doubt
         self._last: Frame | None = None
         self.images = np.zeros((parameters["n"], 2), np.int64)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..formulas.names import LEAST_REACH
+from ..model import MODEL_NAMES
 from ..parameters.history import has_ramps
-from ..parameters.model import MODEL_NAMES, make_model
+from ..parameters.model import make_model
 from ..parameters.options import pick
 from ..storage.runs.reader import Run
 

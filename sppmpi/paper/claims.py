@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..parameters.model import HARMONICS
+from ..model import HARMONICS
 from ..storage.rows import Series
 from ..theory.api import MeanField, meanfield
 from . import verdicts

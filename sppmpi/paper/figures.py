@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.finite_size.curves import ORDER, Curve
 from ..analysis.report import with_error
-from ..parameters.model import HARMONICS
+from ..model import HARMONICS
 from ..plots.curves import draw_points
 from ..plots.mean_field import draw_mean_field
 from ..plots.runs import draw_distribution

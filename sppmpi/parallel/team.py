@@ -5,7 +5,7 @@ import enum
 import functools
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,14 +16,15 @@ from .cores import are_crowded, count_cores, own_allowance
 from .launcher import abort, abort_on_uncaught_exceptions, launcher_problem, mpi
 
 T = TypeVar("T")
-Rows = NDArray[np.int64]
 NAP = 2e-5
 _PATIENCE = 10.0  # seconds that a failed rank waits for the others before it ends them
 _RADIX = 32
 
 
 class Tag(enum.IntEnum):
-    HALO, ROWS, ASK, ANSWER, DELIVERY = range(5)
+    """The kinds of message between two ranks."""
+
+    HALO, ROWS, ASK, ANSWER, DELIVERY, QUESTIONS, ANSWERS = range(7)
 
 
 @functools.cache
@@ -187,19 +188,14 @@ class Team:
         rows = rows.take(np.argsort(digits.astype(np.uint8), kind="stable"), axis=0)
         own, *parts = np.split(rows, np.bincount(digits, minlength=len(distances) + 1).cumsum()[:-1])
         sending = {(self.rank + distance) % self.size: part for distance, part in zip(distances, parts, strict=True)}
-        sources = [(self.rank - distance) % self.size for distance in distances]
-        return np.concatenate([own, *self.trade(sending, sources, rows.shape[1]).values()])
-
-    def trade(self, sending: Mapping[int, Rows], sources: Iterable[int], width: int) -> dict[int, Rows]:
-        """Send rows to some ranks, and receive those of this width from others, which must send to this one."""
-        requests = [self.comm.Isend(rows, rank, Tag.DELIVERY) for rank, rows in sending.items()]
-        arrived, status = {}, mpi().Status()
-        for rank in sources:
-            message = self.next_message(rank, status, Tag.DELIVERY)
-            arrived[rank] = np.empty(status.Get_count(mpi().INT64_T), np.int64).reshape(-1, width)
-            requests.append(message.Irecv(arrived[rank]))
+        requests = [self.comm.Isend(part, rank, Tag.DELIVERY) for rank, part in sending.items()]
+        arrived, status = [own], mpi().Status()
+        for distance in distances:
+            message = self.next_message((self.rank - distance) % self.size, status, Tag.DELIVERY)
+            arrived.append(np.empty(status.Get_count(mpi().INT64_T), np.int64).reshape(-1, rows.shape[1]))
+            requests.append(message.Irecv(arrived[-1]))
         self.wait(requests)
-        return arrived
+        return np.concatenate(arrived)
 
     def on_root(self, task: Callable[[], T]) -> T:
         """Run a task on rank 0 alone. All ranks get its result or its error."""

@@ -1,75 +1,49 @@
-"""The measurements that a run makes on request: their parameters, what they store, and along which axes."""
+"""The intervals of the measurements, and the checks of them that need no particles."""
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..measurements.registry import BY_INTERVAL, measured_names
 from .values import AUTO
 
-# The observables of each interval. The users' own may have these names while it is 0.
-STORED = {
-    "msd_every": ("displacements",),
-    "cluster_every": ("cluster_counts", "largest_cluster", "mean_cluster_size"),
-    "correlation_every": ("velocity_correlation", "count_variance", "waves", "density_spectrum", "velocity_spectrum"),
-}
-PLAIN_NUMBERS = ("largest_cluster", "mean_cluster_size")  # averaged and drawn as the users' own are
-MEASURING = ("unwrapped", *STORED)
-_USUAL_INTERVALS = (300, 500, 1000, 2000, 5000)
-_LONGEST_USUAL = {"msd_every": 5000, "cluster_every": 2000, "correlation_every": 2000}
-_MOST_CELLS = 256  # along an axis
-
-
-def usual_interval(n: int) -> int:
-    """A measurement takes a few steps' time, and a fixed time that small systems must spread over more steps."""
-    return next((every for every in _USUAL_INTERVALS if every >= 250 + 3e6 / n), _USUAL_INTERVALS[-1])
+MEASURING = ("unwrapped", *BY_INTERVAL)
+_AUTOMATIC_INTERVALS = (300, 500, 1000, 2000, 5000)
 
 
 def with_intervals(options: Mapping[str, Any], n: int) -> dict[str, Any]:
-    """With numbers in place of auto."""
-    if options.get("msd_every") and not options.get("unwrapped"):
-        raise InputError("msd_every needs unwrapped = true")
-    options = {"msd_every": AUTO, **options} if options.get("unwrapped") else options
-    return {
-        **options,
-        **{name: min(usual_interval(n), _LONGEST_USUAL[name]) for name in STORED if options.get(name) == AUTO},
-    }
+    """Put numbers in place of auto. A measurement has a fixed cost, which a small system spreads over more steps."""
+    found = dict(options)
+    automatic = next((every for every in _AUTOMATIC_INTERVALS if every >= 250 + 3e6 / n), _AUTOMATIC_INTERVALS[-1])
+    for name, kind in BY_INTERVAL.items():
+        if kind.switch and options.get(name) and not options.get(kind.switch):
+            raise InputError(f"{name} needs {kind.switch} = true")
+        if options.get(name, AUTO if options.get(kind.switch) else 0) == AUTO:
+            found[name] = min(automatic, kind.longest_automatic_interval)
+    return found
 
 
-def measured_names(parameters: Mapping[str, Any]) -> list[str]:
-    return [name for interval, names in STORED.items() if np.any(parameters.get(interval, 0) > 0) for name in names]
+def intervals_in(parameters: Mapping[str, Any]) -> list[str]:
+    """Name the intervals that are set in a run's parameters, or in any row of a sweep's table."""
+    return [name for name in BY_INTERVAL if np.any(parameters.get(name, 0) > 0)]
 
 
 def with_tables_of_their_own(parameters: Mapping[str, Any]) -> list[str]:
-    return [name for name in measured_names(parameters) if name not in PLAIN_NUMBERS]
+    """Name the observables that are not averaged as the users' own are."""
+    return [name for interval in intervals_in(parameters) for name in BY_INTERVAL[interval].arrays]
 
 
 def refuse_taken_names(parameters: Mapping[str, Any], measures: Collection[str]) -> None:
-    for name in set(measures).intersection(measured_names(parameters)):
+    for name in set(measures).intersection(measured_names(intervals_in(parameters))):
         raise InputError(f"{name} is stored already; give the measure another name")
 
 
 def refuse_never_measured(parameters: Mapping[str, Any], steps: int, burn_in: int) -> None:
-    """For a sweep, whose intervals cannot be changed later."""
-    for name in ("cluster_every", "correlation_every"):
-        if (every := parameters.get(name)) and steps // every * every < max(burn_in, 1):
+    """Refuse an interval that leaves a sweep's point without a measurement, since it cannot be changed later."""
+    for name in (name for name in intervals_in(parameters) if not BY_INTERVAL[name].has_early_rows):
+        if steps // (every := parameters[name]) * every < max(burn_in, 1):
             raise InputError(
                 f"{name} comes to {every} steps, so nothing is measured between burn_in and steps; lower it"
             )
-
-
-def cluster_bins(n: int) -> NDArray[np.int64]:
-    """The smallest size in each bin, and then n + 1. Sizes up to 7 have a bin each; then come four an octave."""
-    edges = [1]
-    while edges[-1] <= n:
-        edges.append(edges[-1] + (1 << max(edges[-1].bit_length() - 3, 0)))
-    return np.minimum(edges, n + 1)
-
-
-def correlation_cells(box: Sequence[float], radius: float) -> tuple[int, int]:
-    """Along x and y. They are nearly square, and about a radius wide if that takes no more than the most."""
-    width = max(radius, max(box) / _MOST_CELLS)
-    return max(math.floor(box[0] / width + 1e-9), 2), max(math.floor(box[1] / width + 1e-9), 2)

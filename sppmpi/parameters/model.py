@@ -1,102 +1,39 @@
-"""The physical model: which parameters go together, and their defaults."""
+"""Making a `Model` from a user's options: which of them go together, and their defaults."""
 
-import dataclasses
 import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ..engine.state.layout import Layout
 from ..errors import InputError, suggestion
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, objection_to
-from ..formulas.texts import Formulas, read_formulas
+from ..model import COARSEST_STEP, LONGEST_LENGTH, MODEL_NAMES, Model
 from .options import MOST_PARTICLES, WITHIN_THE_RADIUS, canonical, pick, refuse_unused, require
 from .schedule import SCHEDULE_NAMES
 
-LONGEST_LENGTH = 10**6  # in radii, for a side or a step: float64 then still holds a position exactly
 SMALLEST_CHANGE = 1e-6  # in radii or radians a step: integer positions and headings round less than this away
-HARMONICS = {"polar": 1, "nematic": 2}
-FORMULA_NAMES = (*TEXTS, "constants")
 _IF_SET = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"}  # with the word for not being set
 _ROUNDED_TURN = 6.28318530718  # what the arithmetic 2*pi comes to
-_COARSEST_STEP = 1e3  # for a rate × dt
 _DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
-
-Closed = tuple[bool, bool]  # whether x and y end at walls
-PERIODIC: Closed = (False, False)
-
-
-def closed_axes(parameters: Mapping[str, Any]) -> Closed:
-    return "x" in parameters.get("walls", ""), "y" in parameters.get("walls", "")
+PARTICLE_NAMES = (*MODEL_NAMES, "model", "seed", "init", "tile", *SCHEDULE_NAMES)
+SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_steps", "ranks_per_point")
+GENERATED_STARTS = ("random", "aligned")
 
 
 def without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in _IF_SET or value != _IF_SET[name]}
 
 
-@dataclasses.dataclass(frozen=True)
-class Model:
-    n: int
-    box: tuple[float, float]
-    alignment: str = "polar"
-    dynamics: str = "discrete"
-    eta: float | str = 0.0  # text is a formula of t
-    noise: str = "angular"
-    gamma: float | str = 0.0
-    diffusion: float | str = 0.0
-    speed: float | str = 0.5
-    radius: float = 1.0
-    dt: float = 1.0
-    move: str = "old"
-    neighbours: int = 0  # the nearest so many; 0 is all within the radius
-    walls: str = ""  # the axes that they close
-    rule: str = ""
-    setup: str = ""
-    measure: str = ""
-    constants: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
-    rates: tuple[str, ...] = ("eta",)  # which of eta, gamma and diffusion it has
-
-    @property
-    def harmonic(self) -> int:
-        return HARMONICS[self.alignment]
-
-    @property
-    def closed(self) -> Closed:
-        return closed_axes({"walls": self.walls})
-
-    @property
-    def density(self) -> float:
-        return float(f"{self.n / (self.box[0] * self.box[1]):.14g}")  # 2, not 1.9999999999999996
-
-    def options(self) -> dict[str, Any]:
-        """The parameters that this model uses; `make_model` takes them back."""
-        unused = {*WHERE_GIVEN} - {*self.rates} | {
-            name for name in (*FORMULA_NAMES, *_IF_SET) if not getattr(self, name)
-        }
-        unused |= {"dynamics", "noise"} if self.rule else {"noise"} if self.dynamics == "continuous" else set()
-        options = {name: getattr(self, name) for name in MODEL_NAMES[1:] if name not in unused}
-        return options | ({"constants": dict(self.constants)} if self.constants else {})
-
-    @property
-    def changeable(self) -> dict[str, float | str]:
-        """What may change in time."""
-        return {name: getattr(self, name) for name in (*self.rates, "speed")} | dict(self.constants)
-
-    def range_of(self, name: str) -> tuple[float, float]:
-        """For a parameter that may change in time."""
-        if name in self.constants:
-            return -math.inf, math.inf
-        if name == "speed":
-            return 0, LONGEST_LENGTH * self.radius / self.dt
-        return 0, math.inf if self.rule else 2 * math.pi if name == "eta" else _COARSEST_STEP / self.dt
-
-    @property
-    def formulas(self) -> Formulas:
-        return read_formulas(self.setup, self.rule, self.measure, self.changeable)
+def stored_model(parameters: Mapping[str, Any]) -> Model:
+    """Give the model of a result, whose parameters were checked when it began. A theory's may have no n and no box."""
+    fields = without_defaults(pick(parameters, MODEL_NAMES[1:]))
+    fields |= {"n": parameters.get("n", 0), "box": tuple(parameters.get("box", ()))}
+    return Model(**fields, rates=tuple(pick(parameters, WHERE_GIVEN)))
 
 
-MODEL_NAMES = ("density", *(field.name for field in dataclasses.fields(Model) if field.name != "rates"))
-PARTICLE_NAMES = (*MODEL_NAMES, "model", "seed", "init", "tile", *SCHEDULE_NAMES)
-SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_steps", "ranks_per_point")
-GENERATED_STARTS = ("random", "aligned")
+def stored_layout(parameters: Mapping[str, Any]) -> Layout:
+    """Describe what each particle of a result carries."""
+    return stored_model(parameters).layout(bool(parameters.get("unwrapped")))
 
 
 def default_dt(options: Mapping[str, Any]) -> float:
@@ -186,8 +123,8 @@ def _check_scales(model: Model) -> None:
     if numbers.get("speed", 0) * model.dt > LONGEST_LENGTH * model.radius:
         raise InputError(f"speed × dt can be at most {LONGEST_LENGTH:.0e} radii")
     for name in () if model.rule else _CONTINUOUS_ONLY:
-        if numbers.get(name, 0) * model.dt > _COARSEST_STEP:
-            raise InputError(f"{name} × dt is above {_COARSEST_STEP:g}, far too coarse a step; lower dt")
+        if numbers.get(name, 0) * model.dt > COARSEST_STEP:
+            raise InputError(f"{name} × dt is above {COARSEST_STEP:g}, far too coarse a step; lower dt")
 
 
 def _numbers(model: Model) -> dict[str, float]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, suggestion
 from ..formulas.names import CHANGEABLE, OF_A_PAIR, TEXTS, names_in
+from ..measurements.registry import BY_INTERVAL
 from . import shipped, values
 from .advice import SEVERAL_CORES, advice_on, usual_meaning
 from .values import choice, pair, real, whole
@@ -68,11 +69,7 @@ OPTIONS = {
         pair(whole(1, 2048)), "cells of those fields along x and y (default: two radii wide, up to 256)", is_pair=True
     ),
     "unwrapped": Option(values.switch, "true: count each particle's crossings of the box, and measure displacements"),
-    "msd_every": Option(_INTERVAL_OR_AUTO, "with unwrapped, steps between the origins of displacements (auto)"),
-    "cluster_every": Option(_INTERVAL_OR_AUTO, "steps between distributions of cluster sizes, or auto (0: none)"),
-    "correlation_every": Option(
-        _INTERVAL_OR_AUTO, "steps between spectra and correlations in space, or auto (0: none)"
-    ),
+    **{name: Option(_INTERVAL_OR_AUTO, kind.help) for name, kind in BY_INTERVAL.items()},
     "checkpoint_every": Option(_INTERVAL, "steps between checkpoints (default: every ten minutes)"),
     "walltime": Option(values.walltime, "stop in time, with a checkpoint: minutes, HH:MM:SS or D-HH:MM:SS"),
     "replicas": Option(whole(1, 10**6), "independent runs of each point (1)"),

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .measurements import MEASURING
+from ..measurements.registry import BY_INTERVAL
 from .options import pick
 
 
@@ -16,36 +16,36 @@ class Schedule:
     angle_bins: int = 64
     snapshot_every: int = 0
     field_every: int = 0
-    field_bins: tuple[int, int] | None = None
+    field_bins: tuple[int, ...] | None = None
     unwrapped: bool = False
-    msd_every: int = 0
-    cluster_every: int = 0
-    correlation_every: int = 0
+    measuring: Mapping[str, int] = dataclasses.field(default_factory=dict)  # the measurements' intervals, by name
     checkpoint_every: int | None = None
     walltime: float = math.inf
     balance_every: int = 100
     balance_threshold: float = 1.05
 
     def options(self) -> dict[str, Any]:
-        """What a resumed run inherits. The wall time belongs to one job."""
-        stored = {name: value for name, value in vars(self).items() if value or name not in MEASURING}
-        stored |= {"msd_every": self.msd_every} if self.unwrapped else {}
-        stored["field_bins"] = self.field_bins and list(self.field_bins)
-        return {name: value for name, value in stored.items() if value is not None and name != "walltime"}
+        """Give the parameters that a resumed run inherits. The wall time belongs to one job."""
+        given = vars(self) | {"field_bins": self.field_bins and list(self.field_bins), "walltime": None}
+        given["unwrapped"] = self.unwrapped or None
+        # An interval of 0 is kept only where a switch would turn the measurement on again.
+        given |= {name: every for name, every in self.measuring.items() if every or given.get(BY_INTERVAL[name].switch)}
+        return {name: given[name] for name in SCHEDULE_NAMES if given.get(name) is not None}
 
 
-SCHEDULE_NAMES = tuple(field.name for field in dataclasses.fields(Schedule))
+_FIELDS = [field.name for field in dataclasses.fields(Schedule)]
+SCHEDULE_NAMES = tuple(name for field in _FIELDS for name in (BY_INTERVAL if field == "measuring" else [field]))
 CHANGEABLE_ON_RESUME = ("steps", "checkpoint_every", "walltime", "balance_every", "balance_threshold")
 
 
 def make_schedule(options: Mapping[str, Any]) -> Schedule:
-    return Schedule(**pick(options, SCHEDULE_NAMES))
+    return Schedule(**pick(options, _FIELDS), measuring=pick(options, BY_INTERVAL))
 
 
-def default_field_bins(box: Sequence[float], radius: float) -> tuple[int, int]:
-    """Nearly square cells."""
+def default_field_bins(box: Sequence[float], radius: float) -> tuple[int, ...]:
+    """Count the fields' cells along each axis, so that they are nearly square."""
     width = max(2 * radius, max(box) / 256)
-    return max(round(box[0] / width), 1), max(round(box[1] / width), 1)
+    return tuple(max(round(side / width), 1) for side in box)
 
 
 def is_due(step: int, every: int | None) -> bool:

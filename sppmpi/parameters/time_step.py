@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..model import Model
 from . import shipped
-from .model import Model
 
 TIME_STEP = "time step"  # the topic of the warning
 Values = Mapping[str, Any]  # of the parameters and constants: numbers, or arrays over some steps

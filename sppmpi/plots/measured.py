@@ -6,76 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.measured import DIRECTIONS
 from ..analysis.report import Report, with_error
+from ..measurements.measurement import Plot
+from ..measurements.registry import PICTURES
 from ..parameters.wording import named
 from .curves import MOST_CURVES, Group, at_most, column, draw_groups, draw_points, groups_of, log_log
 from .style import Picture, label_of, look_of, new_figure, plain
 
 Maker = Callable[[], Picture]
-_DISPLACEMENTS = {"value": "whole", "along": "along the flock", "across": "across the flock"}
-_SPECTRA = {"density_spectrum": "density spectrum", "velocity_spectrum": "velocity spectrum"}
 
 
 def _all_rows(groups: list[Group]) -> list[Any]:
     return [row for _, rows in groups for row in rows]
 
 
-def _msd(report: Report, names: Sequence[str]) -> Picture:
-    figure, panels = new_figure(3 if names else 1, size=(3.8 if names else 5.2, 3.9), squeeze=False)
-    groups = at_most(figure, groups_of(report.rows("msd"), names))
-    for number, (quantity, words) in enumerate(_DISPLACEMENTS.items()):
-        axes = panels[0, number if names else 0]
-        if names:
-            draw_groups(axes, groups, "time", quantity)
-        else:
-            draw_points(axes, groups[0][1], "time", quantity, label=words, **look_of(number))
-        log_log(axes, _all_rows(groups), "time", *([quantity] if names else _DISPLACEMENTS))
-        axes.set(xlabel="lag t", ylabel="mean squared displacement", title=words * bool(names))
-    if not all(report.tables["msd"]["settled"]):
-        figure.note(
-            f"{'Dotted curves' if names else 'These curves'} include the transient, so they are no steady averages."
-        )
-    figure.note("Along and across the flock, its own motion is taken out.")
-    figure.legend_beside(axes)
-    return figure
-
-
-def _clusters(report: Report, names: Sequence[str]) -> Picture:
-    figure, axes = new_figure()
-    rows = [row for row in report.rows("clusters") if not row["probability_error"] > row["probability"] / 2]
-    if len(rows) < len(report.rows("clusters")):
-        figure.note("Sizes that were met so seldom that the error is over half the value are left out.")
-    draw_groups(axes, at_most(figure, groups_of(rows, names)), "cluster_size", "probability", ls="", ms=3.5)
-    log_log(axes, rows, "cluster_size", "probability")
-    axes.set(xlabel="cluster size m", ylabel="share of particles in clusters of size m")
-    figure.note("From m = 8 up, a mark is the mean over a bin of sizes, so the shares add up to 1 over all whole m.")
-    figure.legend_beside(axes)
-    return figure
-
-
-def _velocity_correlation(report: Report, names: Sequence[str]) -> Picture:
-    figure, axes = new_figure()
-    axes.axhline(0, color="0.8", lw=0.6)
-    draw_groups(axes, at_most(figure, groups_of(report.rows("velocity_correlation"), names)), "distance", "value")
-    axes.set(xlabel="distance r", ylabel="correlation of velocity fluctuations C(r)", xlim=(0, None))
-    figure.legend_beside(axes)
-    return figure
-
-
-def _spectra(report: Report, names: Sequence[str]) -> Picture:
-    figure, panels = new_figure(2, 2 if names else 1, size=(4.4, 3.4), squeeze=False)
-    for place, (quantity, words) in enumerate(_SPECTRA.items()):
-        for side, direction in enumerate(DIRECTIONS):
-            axes, label = panels[side if names else 0, place], f"k {direction} the order"
-            groups = at_most(figure, groups_of(report.rows("spectra", direction=direction), names))
-            if names:
-                draw_groups(axes, groups, "wave_number", quantity)
+def _measured(plot: Plot, report: Report, names: Sequence[str]) -> Picture:
+    """Draw a measurement's table as that measurement describes it."""
+    parts = max(map(len, plot.panels.values())) if names else 1  # of each panel
+    if len(plot.panels) == 1:
+        figure, grid = new_figure(parts, size=(3.8 if parts > 1 else 5.2, 3.9), squeeze=False)
+    else:
+        figure, grid = new_figure(len(plot.panels), parts, size=(4.4, 3.4), squeeze=False)
+    for panels, (y_label, curves) in zip(grid if len(plot.panels) == 1 else grid.T, plot.panels.items(), strict=True):
+        table, ys = report.rows(plot.name), [curve.column for curve in curves]
+        if plot.is_histogram and (rare := [row for row in table if row[f"{ys[0]}_error"] > row[ys[0]] / 2]):
+            table = [row for row in table if row not in rare]
+            figure.note("Values that were met so seldom that the error is over half of them are left out.")
+        style = {"ls": "", "ms": 3.5} if plot.is_histogram else {}
+        for number, (y, label, where) in enumerate(curves):
+            axes, rows = panels[number % parts], [row for row in table if where.items() <= row.items()]
+            if names or len(curves) == 1:
+                draw_groups(axes, at_most(figure, groups_of(rows, names)), plot.x, y, **style)
             else:
-                draw_points(axes, groups[0][1], "wave_number", quantity, label=label, **look_of(side))
-            log_log(axes, report.rows("spectra"), "wave_number", quantity)
-            axes.set(xlabel="wave number k", ylabel=words, title=label * bool(names))
-    figure.legend_beside(panels[0, 1])
+                draw_points(axes, rows, plot.x, y, label=label, **look_of(number) | style)
+            axes.set(xlabel=plot.x_label, ylabel=y_label, title=label * bool(names))
+            if plot.is_logarithmic:
+                log_log(axes, table, plot.x, *([y] if names else ys))
+            else:
+                axes.axhline(0, color="0.8", lw=0.6, zorder=0)
+                axes.set_xlim(0)
+    if not all(report.tables[plot.name].get("settled", ())):
+        figure.note(f"{'Dotted' if names else 'These'} curves include the transient, so they are no steady averages.")
+    if plot.note:
+        figure.note(plot.note)
+    figure.legend_beside(grid[0, -1])
     return figure
 
 
@@ -142,11 +116,8 @@ def _ramp(report: Report, names: Sequence[str]) -> Picture:
     return figure
 
 
-_OF_TABLES = {
-    "msd": ("msd", _msd),
-    "clusters": ("clusters", _clusters),
-    "velocity_correlation": ("velocity_correlation", _velocity_correlation),
-    "spectra": ("spectra", _spectra),
+_OF_TABLES: dict[str, tuple[str, Callable[[Report, Sequence[str]], Picture]]] = {
+    **{plot.name: (plot.name, functools.partial(_measured, plot)) for plot in PICTURES},
     "fluctuations": ("number_fluctuations", _fluctuations),
     "ramp": ("ramp", _ramp),
 }

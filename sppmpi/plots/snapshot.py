@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap, Normalize
 from numpy.typing import NDArray
 from scipy import stats
 
-from ..parameters.model import HARMONICS, closed_axes
+from ..model import HARMONICS
 from ..parameters.schedule import default_field_bins
 from ..storage.runs.moments import Fields, Frame
 from ..storage.runs.reader import Run
@@ -63,7 +63,7 @@ def _frame_size(box: list[float]) -> tuple[float, float]:
 
 def _dress(axes: Any, run: Run, title: str) -> None:
     box = run.parameters["box"]
-    for ends, is_closed in zip((["left", "right"], ["bottom", "top"]), closed_axes(run.parameters), strict=True):
+    for ends, is_closed in zip((["left", "right"], ["bottom", "top"]), run.model.geometry.closed, strict=True):
         for end in ends * is_closed:
             axes.spines[end].set(visible=True, linewidth=3)
     aspect = "equal" if 0.1 < box[1] / box[0] < 10 else "auto"

@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from ..measurements.registry import NUMBERS
 from ..storage.files import replacing
 
 ANGLE_TICKS = (np.linspace(-np.pi, np.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
@@ -36,8 +37,7 @@ LABELS = {
     "speed": "speed v₀",
     "radius": "radius r₀",
     "dt": "time step Δt",
-    "largest_cluster": "share of the largest cluster",
-    "mean_cluster_size": "mean size of a particle's cluster",
+    **{name: number.label for name, number in NUMBERS.items()},
 }
 
 

@@ -10,7 +10,8 @@ from ..analysis.report import Report, with_error
 from ..analysis.series.observables import array_table
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import analyze_sweep
-from ..parameters.model import closed_axes
+from ..measurements.registry import NUMBERS
+from ..parameters.model import stored_model
 from ..parameters.options import pick
 from ..parameters.wording import MODEL_WORDS, SYMBOLS, model_in_words, named
 from ..storage.sweeps.reader import Sweep
@@ -48,7 +49,7 @@ def _draw_theories(axes: Any, sweep: Sweep, groups: list[Group], x: str, y: str)
             name: sweep.table[name][rows[0]["row"]].item() for name in PHYSICS if name in sweep.table and name != x
         }
         is_shared = list(others) in ([], [size_of(sweep)])
-        if not any(closed_axes(model)) and model not in drawn and not (is_shared and drawn):
+        if not stored_model(model).walls and model not in drawn and not (is_shared and drawn):
             label = "mean field" if y == "order" else "mean-field threshold"
             style = {"color": "k" if is_shared else look_of(number)["color"], "label": None if drawn else label}
             draw_mean_field(axes, model, x, (min(sweep.varied[x]), max(sweep.varied[x])), y == "order", **style)
@@ -79,7 +80,7 @@ def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Pi
     if y == "binder" and {*distinguishing(sweep)} == {x, size_of(sweep)} and (fits := report.rows("exponents")):
         label = f"fitted critical point,\n{with_error(fits[0]['critical'], fits[0]['critical_error'])}"
         axes.axvline(fits[0]["critical"], color="0.5", ls=":", lw=1, label=label)
-    if y in ("susceptibility", "mean_cluster_size"):
+    if y == "susceptibility" or (y in NUMBERS and NUMBERS[y].is_logarithmic):
         logarithmic(axes, "y", column(rows, y))
     if x == size_of(sweep) and column(rows, x).dtype.kind != "U":
         logarithmic(axes, "x", column(rows, x))

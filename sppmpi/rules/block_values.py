@@ -10,14 +10,15 @@ from collections.abc import Iterable, Sequence
 from numpy import float32, float64, int32
 from numpy.typing import DTypeLike
 
+from ..engine.compiling.lanes import Lanes, convert, filled, select, with_sign_of
+from ..engine.maths import functions
+from ..engine.maths.angles import cos_sin, fixed_point
+from ..engine.state.box import AXIS_NAMES
+from ..engine.state.units import TURN, UNIT
+from ..engine.stepping.block import Block, OwnBlock
+from ..engine.stepping.sums import Pair, Term
 from ..formulas.graph import ONE, Node, Scope, labels, parameter, walk
 from ..formulas.names import STEP
-from ..kernels import functions
-from ..kernels.block import Block, OwnBlock
-from ..kernels.maths import cos_sin, fixed_point
-from ..kernels.state import TURN, UNIT
-from ..kernels.sums import Pair, Term
-from ..kernels.vectors import Vector, convert, filled, select, with_sign_of
 from .cancellation import BOUNDED_FUNCTIONS, EXACT, long_sources
 from .operations import RandomNumbers, Writer, as_number, as_truth, written_for
 from .rewriting import TRUTHS, bounded_nodes, rewritten
@@ -27,7 +28,7 @@ _PERIODIC = ("cos", "sin", "tan", "wrap", "%", "floor", "round")
 
 
 def _growing_with(nodes: Sequence[Node], sources: Iterable[Node]) -> set[Node]:
-    """Those that may be large if a source is. Operands come first in `nodes`."""
+    """Find the nodes that may be large if a source is. Operands come first in `nodes`."""
     found = set(sources)
     for node in nodes:
         can_grow = node.operation not in _NEVER_LARGE or node.label == EXACT
@@ -37,7 +38,7 @@ def _growing_with(nodes: Sequence[Node], sources: Iterable[Node]) -> set[Node]:
 
 
 def _phases(nodes: Sequence[Node]) -> set[Node]:
-    """The parts of a pair's periodic functions that hold a constant, which may be a formula of t and grow."""
+    """Find the parts of a pair's periodic functions that hold a constant, which may be a formula of t and grow."""
     constants = [parameter(name) for name in labels(nodes, "parameter") if name not in ("one quantum", "radius")]
     angles = (
         angle for node in nodes if node.operation in _PERIODIC and node.scope & Scope.PAIR for angle in node.operands
@@ -63,15 +64,16 @@ class Plan:
         return not self.needs_all_digits.isdisjoint(node.operands[node.operation == "where" :])
 
     def is_ready_made(self, term: Node) -> bool:
-        """Whether neighbours show it in fixed point."""
+        """Tell whether a term is a value that the neighbour has stored in fixed point."""
         return term.operation == "neighbour" and term in self.bounded
 
     def selected(self, term: Node) -> tuple[Node, Node] | None:
-        """The truth and the value, if the term is a ready-made value wherever something is true."""
+        """Split a term that is a ready-made value wherever something is true into that truth and that value."""
         is_so = term.operation == "*" and term.operands[0].operation in TRUTHS and self.is_ready_made(term.operands[1])
         return (term.operands[0], term.operands[1]) if is_so else None
 
     def ends_of_pairs(self, sums: Sequence[Node]) -> list[Node]:
+        """List what the terms of these sums take from one particle, or from the separation."""
         terms = [(self.selected(one.operands[0]) or one.operands)[0] for one in sums]
         terms = [term for term in terms if not self.is_ready_made(term)]
         return [node for node in walk(terms, _is_end_of_pair) if _is_end_of_pair(node)]
@@ -82,11 +84,13 @@ def _is_end_of_pair(node: Node) -> bool:
 
 
 class ParticleValues(Writer):
+    """The values that belong to one particle, and need no neighbour."""
+
     def __init__(self, plan: Plan, particles: Block) -> None:
         super().__init__(particles.seed)
         self._plan, self._particles = plan, particles
 
-    def end_value(self, node: Node) -> Vector:
+    def end_value(self, node: Node) -> Lanes:
         particles, name = self._particles, str(node.label)
         if node is parameter(STEP):
             return convert(particles.step, float64)
@@ -100,40 +104,39 @@ class ParticleValues(Writer):
             return self.cos_sin(int(node.label))[node.operation == "heading sin"]
         if node.operation != "own":
             return self._plan.random_numbers.value(node, particles.random_words)
-        if name in ("x", "y"):
-            place, box = (
-                convert(particles.x if name == "x" else particles.y, float64),
-                particles.parameter(f"box {name}"),
-            )
-            return select(place < 0, place + box, select(place < box, place, place - box)) * particles.parameter(
-                "one unit"
-            )
+        if name in (axes := [*AXIS_NAMES[: len(particles.position)]]):
+            place, side = convert(particles.position[axes.index(name)], float64), particles.side(axes.index(name))
+            wrapped = select(place < 0, place + side, select(place < side, place, place - side))
+            return wrapped * particles.parameter("one unit")
         if name == "theta":
             return convert(particles.heading, float64) * (math.tau / TURN)
         return convert(particles.id if name == "id" else particles.columns[name], float64)
 
-    def cos_sin(self, harmonic: int) -> tuple[Vector, Vector]:
+    def cos_sin(self, harmonic: int) -> tuple[Lanes, Lanes]:
         return cos_sin(self._particles.heading * harmonic)
 
-    def value(self, root: Node) -> Vector:
+    def value(self, root: Node) -> Lanes:
         value = super().value(root)
         return value if value.count else filled(value, float64)
 
-    def show(self) -> None:
+    def precompute(self) -> None:
+        """Store what the sums need of a neighbour."""
         plan = self._plan
         for name, part in zip(("cos", "sin"), self.cos_sin(1), strict=True):  # nearly every rule needs them again
-            self._particles.show(name, part)
+            self._particles.store(name, part)
         for term in filter(
             plan.is_ready_made, ((plan.selected(one.operands[0]) or one.operands)[-1] for one in plan.sums)
         ):
-            self._particles.show((term, "fixed"), fixed_point(as_number(self.value(term.operands[0]), float32)))
+            self._particles.store((term, "fixed"), fixed_point(as_number(self.value(term.operands[0]), float32)))
         for node in plan.ends_of_pairs(plan.sums):
             if node.operation == "neighbour":
                 dtype = float64 if node in plan.needs_all_digits else float32
-                self._particles.show(node, as_number(self.value(node.operands[0]), dtype))
+                self._particles.store(node, as_number(self.value(node.operands[0]), dtype))
 
 
 class _PairValues(Writer):
+    """The values inside a sum, for one pair."""
+
     def __init__(self, plan: Plan, particles: OwnBlock, pair: Pair, values: ParticleValues) -> None:
         super().__init__(particles.seed)
         self._plan, self._particles, self._pair, self._own = plan, particles, pair, values
@@ -144,14 +147,14 @@ class _PairValues(Writer):
     def dtype_for(self, node: Node) -> DTypeLike:
         return float64 if self._plan.has_long_operand(node) else float32
 
-    def end_value(self, node: Node) -> Vector:
+    def end_value(self, node: Node) -> Lanes:
         if node.operation == "neighbour":
-            return self._particles.shown(node, self._pair)
+            return self._particles.stored(node, self._pair)
         if node.operation != "separation":
             return self._own.value(node)
-        return {"dx": self._pair.dx, "dy": self._pair.dy, "r": self._pair.r}[str(node.label)]
+        return self._pair.r if node.label == "r" else self._pair.separation[AXIS_NAMES.index(str(node.label)[1])]
 
-    def operate(self, node: Node) -> Vector:
+    def operate(self, node: Node) -> Lanes:
         if node.operation in ("asin", "acos"):  # a pair's cosine, such as dx / r, can exceed 1 by a rounding
             cosine = as_number(self.written[node.operands[0]], self.dtype_for(node))
             is_barely_over = (abs(cosine) > 1) & (abs(cosine) < 1 + 1e-6)
@@ -162,21 +165,21 @@ class _PairValues(Writer):
         return value
 
     def term(self, node: Node) -> Term:
-        """The particle's own share is subtracted afterwards where that is cheaper than leaving it out."""
+        """Give a sum's term. The particle's own share is subtracted afterwards, where that is the cheaper way."""
         plan = self._plan
         if node is ONE:
             return Term(filled(1, int32))
         if plan.is_ready_made(node):
-            return Term(self._particles.shown((node, "fixed"), self._pair))
+            return Term(self._particles.stored((node, "fixed"), self._pair))
         if parts := plan.selected(node):
             counts = as_truth(self.value(parts[0])) & self._pair.is_other
-            return Term(self._particles.shown((parts[1], "fixed"), self._pair), counts)
+            return Term(self._particles.stored((parts[1], "fixed"), self._pair), counts)
         value = as_number(self.value(node), float64 if node in plan.needs_all_digits else float32)
         return Term(fixed_point(convert(value, float32)) if node in plan.bounded else value, self._pair.is_other)
 
 
 class OwnValues(ParticleValues):
-    """With the sums over the other particles."""
+    """The values of one particle, with its sums over the others."""
 
     def __init__(self, plan: Plan, particles: OwnBlock) -> None:
         super().__init__(plan, particles)
@@ -185,15 +188,15 @@ class OwnValues(ParticleValues):
     def is_end(self, node: Node) -> bool:
         return node.operation == "sum" or super().is_end(node)
 
-    def end_value(self, node: Node) -> Vector:
-        return self._own_particles.shown(node) if node.operation == "sum" else super().end_value(node)
+    def end_value(self, node: Node) -> Lanes:
+        return self._own_particles.stored(node) if node.operation == "sum" else super().end_value(node)
 
-    def cos_sin(self, harmonic: int) -> tuple[Vector, Vector]:
-        shown = self._own_particles.shown
-        return (shown("cos"), shown("sin")) if harmonic == 1 else super().cos_sin(harmonic)
+    def cos_sin(self, harmonic: int) -> tuple[Lanes, Lanes]:
+        stored = self._own_particles.stored
+        return (stored("cos"), stored("sin")) if harmonic == 1 else super().cos_sin(harmonic)
 
-    def sum_up(self) -> None:
-        """The sums that need no earlier one share a loop, and so on."""
+    def sum_neighbours(self) -> None:
+        """Write the loops over the neighbours. The sums that need no earlier one share the first, and so on."""
         for depth in sorted({node.sums_deep for node in self._plan.sums}):
             self._write_sums([node for node in self._plan.sums if node.sums_deep == depth])
 
@@ -205,5 +208,5 @@ class OwnValues(ParticleValues):
         totals = particles.sum(lambda pair: list(map(_PairValues(plan, particles, pair, self).term, terms)))
         for node, term, total in zip(sums, terms, totals, strict=True):
             if plan.is_ready_made(term):
-                total -= convert(particles.shown((term, "fixed")), float64)
-            particles.show(node, total - 1 if term is ONE else total * (1 / UNIT) if term in plan.bounded else total)
+                total -= convert(particles.stored((term, "fixed")), float64)
+            particles.store(node, total - 1 if term is ONE else total * (1 / UNIT) if term in plan.bounded else total)

@@ -17,7 +17,7 @@ _DECISIONS = ("sign", "<", "<=", ">", ">=", "==", "!=")
 
 
 def long_sources(nodes: Sequence[Node]) -> set[Node]:
-    """The values that a term needs in float64: x, y, id, the properties and the time."""
+    """Find the values that a term needs in float64: x, y, id, the properties and the time."""
     return {node for node in nodes if node.operation == "own" and node.label != "theta"} | {*map(parameter, CLOCKS)}
 
 
@@ -26,7 +26,7 @@ def _is_sum(node: Node) -> bool:
 
 
 def _vanishing(nodes: Sequence[Node], long: set[Node]) -> set[Node]:
-    """Those that are nearly 0 for two particles with nearly equal properties."""
+    """Find the nodes that are nearly 0 for two particles with nearly equal properties."""
     found: set[Node] = set()
     for node in (node for node in nodes if node in long and node.operands):
         name, first, last = node.operation, node.operands[0], node.operands[-1]

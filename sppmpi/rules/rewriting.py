@@ -10,8 +10,8 @@ Three operations are added to those of the language:
 import functools
 from collections.abc import Callable, Iterable, Sequence
 
+from ..engine.state.units import RADIUS_IN_QUANTA
 from ..formulas.graph import ONE, Node, Scope, negative, number, own, parameter, walk
-from ..kernels.state import ROW_HEIGHT
 from .cancellation import EXACT, with_exact_functions
 from .ties import with_ties
 
@@ -25,26 +25,26 @@ _Separated = dict[Node, Node]  # a term as Σ (the neighbour's part) × (the par
 
 
 def _times(a: Node, b: Node) -> Node:
-    return b if a is ONE else a if b is ONE else _shown_if_possible(Node("*", a, b))
+    return b if a is ONE else a if b is ONE else _precomputed(Node("*", a, b))
 
 
 def _plus(a: Node, b: Node) -> Node:
-    return b if a is _ZERO else a if b is _ZERO else _shown_if_possible(Node("+", a, b))
+    return b if a is _ZERO else a if b is _ZERO else _precomputed(Node("+", a, b))
 
 
 def _minus(a: Node) -> Node:
-    return a if a is _ZERO else _shown_if_possible(negative(a))
+    return a if a is _ZERO else _precomputed(negative(a))
 
 
-def _shown_if_possible(node: Node) -> Node:
-    """What depends on the neighbour alone, the neighbour computes for itself."""
+def _precomputed(node: Node) -> Node:
+    """Let the neighbour compute for itself what depends on it alone."""
     if node.scope != Scope.NEIGHBOUR or node.operation == "neighbour":
         return node
     return Node("neighbour", node.with_operands(part.operands[0] if part.scope else part for part in node.operands))
 
 
 def bounded_nodes(roots: Iterable[Node]) -> set[Node]:
-    """Those that are sure to be finite and between -1 and 1, so that they can be summed in fixed point."""
+    """Find the nodes that are sure to be finite and between -1 and 1, so that they can be summed in fixed point."""
     found: set[Node] = set()
     for node in walk(roots):
         values = node.operands[node.operation == "where" :]
@@ -58,7 +58,7 @@ def bounded_nodes(roots: Iterable[Node]) -> set[Node]:
 
 
 def _harmonic(angle: Node) -> int | None:
-    """m, if the angle is m × theta for a small whole number m."""
+    """Give m, if the angle is m × theta for a small whole number m."""
     multiples: dict[Node, float] = {own("theta"): 1}
     for node in walk([angle], lambda node: node.operation not in ("negative", "*")):
         known = [multiples[part] for part in node.operands if part in multiples]
@@ -70,7 +70,7 @@ def _harmonic(angle: Node) -> int | None:
 
 
 def _split(angle: Node) -> tuple[Node, Node] | None:
-    """The neighbour's part and the particle's own, if the angle is their sum."""
+    """Split an angle into the neighbour's part and the particle's own, if it is their sum."""
     parts: dict[Node, tuple[Node, Node]] = {}
     for node in walk([angle], lambda node: node.scope != Scope.OWN | Scope.NEIGHBOUR):
         if node.scope in (Scope.NEIGHBOUR, Scope.OWN, Scope.SYSTEM):
@@ -89,7 +89,7 @@ def _split(angle: Node) -> tuple[Node, Node] | None:
         elif node.operation == "*" and not first.scope:
             parts[node] = _times(first, c), _times(first, d)
         elif node.operation in ("*", "/") and not last.scope:
-            parts[node] = _shown_if_possible(Node(node.operation, a, last)), Node(node.operation, b, last)
+            parts[node] = _precomputed(Node(node.operation, a, last)), Node(node.operation, b, last)
         else:
             return None
     return parts[angle]
@@ -113,13 +113,13 @@ def _cos_or_sin(function: str, angle: Node) -> Node:
 
 def _collected(parts: Iterable[tuple[Node, Node]]) -> _Separated:
     collected: _Separated = {}
-    for shown, factor in parts:
-        collected[shown] = _plus(collected.get(shown, _ZERO), factor)
+    for neighbours_part, factor in parts:
+        collected[neighbours_part] = _plus(collected.get(neighbours_part, _ZERO), factor)
     return collected
 
 
 def _separated(term: Node) -> _Separated | None:
-    """Then the loop over pairs only adds up integers that the neighbours have ready."""
+    """Separate a term, if that leaves the loop over pairs only integers to add that the neighbours have ready."""
     bounded, forms = bounded_nodes([term]), dict[Node, _Separated]()
     for node in walk([term], lambda node: not node.scope & Scope.PAIR or node.operation == "neighbour"):
         if not node.scope & Scope.PAIR:
@@ -130,10 +130,10 @@ def _separated(term: Node) -> _Separated | None:
             left, right = forms[node.operands[0]].items(), forms[node.operands[-1]].items()
             if node.operation == "/" and node.operands[1].scope & Scope.PAIR:
                 return None
-            opposite = [(shown, negative(factor)) for shown, factor in right]
+            opposite = [(neighbours_part, negative(factor)) for neighbours_part, factor in right]
             choices = {"+": [*left, *right], "-": [*left, *opposite], "negative": opposite, "unit": list(left)}
             choices["*"] = [(_times(a, c), _times(b, d)) for a, b in left for c, d in right]
-            choices["/"] = [(shown, Node("/", factor, node.operands[-1])) for shown, factor in left]
+            choices["/"] = [(neighbours_part, Node("/", factor, node.operands[-1])) for neighbours_part, factor in left]
             forms[node] = _collected(choices[node.operation])
         if node not in forms or len(forms[node]) > _MOST_SEPARATE_SUMS:
             return None
@@ -145,14 +145,14 @@ def _is_a_factor(node: Node) -> bool:
 
 
 def _is_safe_in_quanta(term: Node, lengths: int) -> bool:
-    """Whether it is too plain to come near the ends of float32's range, as (radius - r) * dx / r is."""
+    """Tell whether a term is too plain to come near the ends of float32's range, as (radius - r) * dx / r is."""
     pairs = [node for node in walk([term], lambda node: not node.scope & Scope.PAIR) if node.scope & Scope.PAIR]
     plain = ("+", "-", "*", "/", "negative", "separation", "neighbour", "unit", *TRUTHS)
     return lengths <= 2 and all(node.operation in plain for node in pairs)
 
 
 def _factored(term: Node) -> _Separated:
-    """With the particle's own factors taken out of the sum."""
+    """Take the particle's own factors out of a sum's term."""
     parts: dict[Node, tuple[Node, Node]] = {}
 
     lengths: dict[Node, int] = {}  # how many separations are factors
@@ -168,23 +168,23 @@ def _factored(term: Node) -> _Separated:
     in_radii = not _is_safe_in_quanta(term, lengths[term])
     for node in walk([term], is_whole):
         if node.operation == "separation" and in_radii:  # a power of two changes no digit
-            parts[node] = Node("*", node, number(1 / ROW_HEIGHT)), number(ROW_HEIGHT)
+            parts[node] = Node("*", node, number(1 / RADIUS_IN_QUANTA)), number(RADIUS_IN_QUANTA)
             continue
         if is_whole(node):
             parts[node] = (node, ONE) if node.scope & Scope.PAIR else (ONE, node)
             continue
         (a, b), (c, d) = parts[node.operands[0]], parts[node.operands[-1]]
         if node.operation == "/":  # as a product, so that dx / r and dy / r share one division
-            c, d = (part if part is ONE else _shown_if_possible(Node("/", ONE, part)) for part in (c, d))
+            c, d = (part if part is ONE else _precomputed(Node("/", ONE, part)) for part in (c, d))
         parts[node] = (a, negative(b)) if node.operation == "negative" else (_times(a, c), _times(b, d))
     return dict([parts[term]])
 
 
 def _separated_where_true(term: Node) -> _Separated | None:
-    """Of a truth times a term that separates. Then the loop adds the ready integers only where it is true."""
+    """Separate a truth times a term, so that the loop adds the ready integers only where it is true."""
     for truth, rest in (term.operands, term.operands[::-1]) if term.operation == "*" else ():
         if truth.operation in TRUTHS and truth.scope & Scope.PAIR and (parts := _separated(rest)):
-            return {_times(truth, shown): factor for shown, factor in parts.items()}
+            return {_times(truth, neighbours_part): factor for neighbours_part, factor in parts.items()}
     return None
 
 
@@ -195,7 +195,7 @@ def _sum(term: Node) -> Node:
 
 
 def _with_one_factor(node: Node) -> Node:
-    """A separation is quanta times their unit, and that unit can join a factor of the particle's own."""
+    """Join the unit of a separation, which is counted in quanta, to a factor of the particle's own."""
     for length, factor in (node.operands, node.operands[::-1]) if node.operation == "*" else ():
         if length.operands[1:] == (parameter("one quantum"),) and not factor.scope & Scope.PAIR:
             return Node("*", length.operands[0], Node("*", length.operands[1], factor))
@@ -209,11 +209,11 @@ def _exact_where_needed(node: Node) -> Node:
 def _cheaper(node: Node) -> Node:
     if node.operation in ("cos", "sin") and node.label != EXACT:
         return _cos_or_sin(node.operation, node.operands[0])
-    return _sum(node.operands[0]) if node.operation == "sum" else _shown_if_possible(_with_one_factor(node))
+    return _sum(node.operands[0]) if node.operation == "sum" else _precomputed(_with_one_factor(node))
 
 
 def _changed(roots: Sequence[Node], change: Callable[[Node], Node]) -> list[Node]:
-    """The roots, after each node has been changed, its operands first."""
+    """Give the roots after each node has been changed, its operands first."""
     new: dict[Node, Node] = {}
     for old in walk(roots):
         new[old] = change(old.with_operands(new[operand] for operand in old.operands))
@@ -222,5 +222,5 @@ def _changed(roots: Sequence[Node], change: Callable[[Node], Node]) -> list[Node
 
 @functools.lru_cache(maxsize=16)
 def rewritten(roots: tuple[Node, ...]) -> dict[Node, Node]:
-    """For each root, one with the same value."""
+    """Give for each root one with the same value, which is quicker to compute or more exact."""
     return dict(zip(roots, _changed(_changed(with_ties(roots), _exact_where_needed), _cheaper), strict=True))

@@ -27,7 +27,7 @@ def _abs(node: Node) -> Node:
 
 
 def _sizes(nodes: Sequence[Node]) -> dict[Node, Node]:
-    """For each value that is piecewise linear in time, the size of the numbers that it was computed from."""
+    """Give, for each value that is piecewise linear in time, the size of the numbers that it was computed from."""
     sizes = {parameter(name): parameter(name) for name in CLOCKS}
     for node in nodes:
         values = node.operands[node.operation == "where" :]
@@ -50,7 +50,7 @@ def _slack(size: Node) -> Node:
 
 
 def _decided(node: Node, sizes: Sequence[Node | None]) -> Node:
-    """The node with ties taken into account. `sizes` has an entry for each operand that is linear in time."""
+    """Give the node with ties taken into account. `sizes` has an entry for each operand that is linear in time."""
     timed, name, operands = [size for size in sizes if size], node.operation, node.operands
     if not timed or node.scope & Scope.SEPARATION:
         return node
@@ -63,7 +63,7 @@ def _decided(node: Node, sizes: Sequence[Node | None]) -> Node:
         return Node("where", Node("==", Node("tied", node, operands[1], slack), operands[1]), _ZERO, node)
 
     def settled(operand: Node, size: Node | None) -> Node:
-        """At the nearest place where this operation jumps, if it ties with that."""
+        """Move an operand to the nearest place where this operation jumps, if it ties with that."""
         if name in ("floor", "quenched", "round"):
             jump = Node("+", Node("floor", operand), number(0.5)) if name == "round" else Node("round", operand)
         else:
@@ -77,7 +77,7 @@ def _decided(node: Node, sizes: Sequence[Node | None]) -> Node:
 
 
 def with_ties(roots: Sequence[Node]) -> list[Node]:
-    """What to compute in the place of each root."""
+    """Give what to compute in the place of each root."""
     nodes = list(walk(roots))
     sizes, new = _sizes(nodes), dict[Node, Node]()
     changes: list[Node] = []  # whether a tie has changed a decision at this step

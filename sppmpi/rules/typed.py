@@ -1,4 +1,4 @@
-"""The rules that users type, and their measures, which are steps that move nothing."""
+"""The rules that users type as formulas, and their measures."""
 
 import dataclasses
 import functools
@@ -9,24 +9,26 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import int32, int64
 
+from ..engine.compiling.lanes import Lanes, Mask, convert, filled, rint, select
+from ..engine.maths.angles import fixed_point
+from ..engine.maths.functions import as_integer, is_finite
+from ..engine.state.units import RADIUS, TURN
+from ..engine.stepping.block import Block, OwnBlock, Update
+from ..engine.stepping.boundaries import shortest_image
+from ..engine.stepping.rule import Rule, Values
 from ..formulas.graph import Node, walk
 from ..formulas.names import LARGEST_TURN, LEAST_REACH
 from ..formulas.texts import Formula, Line
-from ..kernels.block import Block, OwnBlock
-from ..kernels.functions import as_integer, is_finite
-from ..kernels.maths import fixed_point
-from ..kernels.rule import Rule, Update, Values
-from ..kernels.state import RADIUS, TURN
-from ..kernels.vectors import Mask, Vector, convert, filled, rint, select
 from .block_values import OwnValues, ParticleValues, Plan
-from .motion import propelled, shortest_images, step_length
+from .motion import propelled, step_length
 from .operations import as_number
 
+_VELOCITY = ("vx", "vy")
 _NOT_FINITE = "is not finite, or is too large to hold"
 
 
 def is_extreme(radius: float) -> bool:
-    """Whether powers of a separation could leave the range of float32, as they do in metres."""
+    """Tell whether powers of a separation could leave the range of float32, as they do in metres."""
     return not 1 / 8 <= radius <= 8
 
 
@@ -47,17 +49,17 @@ class _Faults:
     def require(self, is_good: Mask, line: Line, problem: str) -> None:
         self._checks.append((~is_good, f"{line.place}: {problem}"))
 
-    def finite(self, line: Line, what: str) -> Vector:
+    def finite(self, line: Line, what: str) -> Lanes:
         value = as_number(self._values.value(self._plan.rewritten[line.value]))
         self.require(is_finite(value), line, f"{what} {_NOT_FINITE}")
         return value
 
     def report(self, particles: OwnBlock) -> tuple[Mask, list[str]]:
-        """Returns which particles are faulty, and the messages."""
+        """Write the code that reports a fault. Return which particles are faulty, and the messages."""
         is_faulty = functools.reduce(operator.or_, (bad for bad, _ in self._checks), filled(False, bool))
         earlier = [line for line in self._lines if self._plan.rewritten[line.value] in self._values.written]
 
-        def code() -> Vector:
+        def code() -> Lanes:
             check = origin = filled(0, int32)
             for number, (bad, _) in reversed(list(enumerate(self._checks))):
                 check = select(bad, number, check)
@@ -78,6 +80,8 @@ class _Faults:
 
 @dataclasses.dataclass(frozen=True)
 class _Typed(Rule):
+    """A rule whose code comes from a formula."""
+
     formula: Formula
     radius_is_extreme: bool  # see `is_extreme`
     messages: list[str] = dataclasses.field(default_factory=list, init=False, compare=False)
@@ -87,11 +91,11 @@ class _Typed(Rule):
     def plan(self) -> Plan:
         raise NotImplementedError
 
-    def show(self, particles: Block) -> None:
-        ParticleValues(self.plan, particles).show()
+    def precompute(self, particles: Block) -> None:
+        ParticleValues(self.plan, particles).precompute()
 
-    def sum_up(self, particles: OwnBlock) -> None:
-        OwnValues(self.plan, particles).sum_up()
+    def sum_neighbours(self, particles: OwnBlock) -> None:
+        OwnValues(self.plan, particles).sum_neighbours()
 
     def explain(self, fault_code: int) -> str:
         return self.messages[fault_code]
@@ -99,6 +103,8 @@ class _Typed(Rule):
 
 @dataclasses.dataclass(frozen=True)
 class TypedRule(_Typed):
+    """The formula `rule`."""
+
     moves_along_new: bool
 
     @functools.cached_property
@@ -108,7 +114,7 @@ class TypedRule(_Typed):
 
     @property
     def _sets_velocity(self) -> bool:
-        return not {"vx", "vy"}.isdisjoint(self.formula.names)
+        return not {*_VELOCITY}.isdisjoint(self.formula.names)
 
     def update(self, particles: OwnBlock) -> Update:
         values = OwnValues(self.plan, particles)
@@ -125,7 +131,7 @@ class TypedRule(_Typed):
         dt, radius = particles.parameter("dt"), particles.parameter("radius")
         usual = 2 * (particles.parameter("speed") * dt / radius)
         reach = select(usual > LEAST_REACH, usual, LEAST_REACH)
-        steps: dict[str, Vector] = {name: new.pop(name) * (dt / radius) for name in ("vx", "vy") if name in new}
+        steps: dict[str, Lanes] = {name: new.pop(name) * (dt / radius) for name in _VELOCITY if name in new}
         for name, step in steps.items():
             problem = (
                 f"{name} × dt is too long a step: the limit is {LEAST_REACH} radii, or twice speed × dt if that is more"
@@ -135,12 +141,11 @@ class TypedRule(_Typed):
         is_faulty, self.messages[:] = faults.report(particles)
         cos, sin = map(fixed_point, values.cos_sin(1))
         along = (heading, None) if self.moves_along_new else (particles.heading, (cos, sin))
-        moves = list(propelled(particles, *along))
-        for axis, name in enumerate(("vx", "vy")):
+        moves = propelled(particles, *along)
+        for axis, name in enumerate(_VELOCITY):
             if name in steps:  # a faulty particle stays, so that the ranks can go on until they next meet
-                length = select(is_faulty, 0, steps[name] * RADIUS)
-                moves[axis] = shortest_images(particles, length, length)[axis]
-        return Update(heading, moves[0], moves[1], new)
+                moves[axis] = shortest_image(particles, axis, select(is_faulty, 0, steps[name] * RADIUS))
+        return Update(heading, moves, new)
 
     def longest_move(self, values: Values) -> float:
         return float(np.maximum(2 * step_length(values), LEAST_REACH)) if self._sets_velocity else step_length(values)
@@ -148,13 +153,13 @@ class TypedRule(_Typed):
 
 @dataclasses.dataclass(frozen=True)
 class Totals(_Typed):
-    """Some of a measure's totals, by their numbers."""
+    """A rule that moves nothing, and only adds up those totals of the formula `measure` that have these numbers."""
 
     numbers: tuple[int, ...]
     is_a_step = False
 
     @property
-    def totals(self) -> int:  # type: ignore[override]
+    def totals(self) -> int:
         return len(self.numbers)
 
     @functools.cached_property
@@ -170,7 +175,7 @@ class Totals(_Typed):
         for place, line in enumerate(lines):
             particles.add_to_total(place, faults.finite(line, "a particle's value"))
         _, self.messages[:] = faults.report(particles)
-        return Update(particles.heading, filled(0, int64), filled(0, int64))
+        return Update(particles.heading, [filled(0, int64) for _ in particles.position])
 
     def longest_move(self, values: Values) -> float:
         return 0.0

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..formulas.lookup import ByName
+from ..model import FORMULA_NAMES
 from ..parameters.measurements import MEASURING
-from ..parameters.model import FORMULA_NAMES, PARTICLE_NAMES
+from ..parameters.model import PARTICLE_NAMES
 from ..parameters.options import OPTIONS, canonical, reader_of
 
 NEWER_NAMES = ("neighbours", "walls", "tile", *MEASURING)  # scripts that are older may have attributes of these names

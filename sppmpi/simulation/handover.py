@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..kernels.state import Records
+from ..engine.state.layout import Records
 from ..parallel.team import Team
 from ..parameters.history import Change, History
 from ..parameters.options import read_options

@@ -5,9 +5,10 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from ..engine.maths import philox
+from ..engine.state.layout import PIECE, Layout, Records
 from ..formulas.names import CHANGEABLE
-from ..kernels import philox
-from ..kernels.state import HEADING, ID, PIECE, Records, Units
+from ..model import Model
 from ..parallel.team import Team
 from ..parameters.arithmetic import with_numbers
 from ..parameters.inheritance import completed
@@ -25,18 +26,18 @@ class Living(Protocol):
     def _identity(self) -> str: ...
 
 
-def generated(team: Team, n: int, units: Units, seed: int, aligned: bool) -> Iterator[Records]:
-    share = team.share(n)
+def generated(team: Team, model: Model, layout: Layout, seed: int, aligned: bool) -> Iterator[Records]:
+    share = team.share(model.n)
     for start in share[::PIECE]:
         ids = np.arange(start, min(start + PIECE, share.stop))
         words = philox.draw(seed, philox.INITIAL_POSITION, ids).astype(np.int64)
-        records = np.zeros((len(ids), units.width), np.int64)
-        for axis in (0, 1):
+        records = np.zeros((len(ids), layout.width), np.int64)
+        for axis, side in enumerate(model.geometry.size):
             uniform = (words[axis] << 21 | words[axis + 2] >> 11) * 2.0**-53
-            records[:, axis] = np.minimum(uniform * units.box[axis], units.box[axis] - 1)
+            records[:, axis] = np.minimum(uniform * side, side - 1)
         if not aligned:
-            records[:, HEADING] = philox.draw(seed, philox.INITIAL_HEADING, ids)[0].view(np.int32)
-        records[:, ID] = ids
+            records[:, layout.heading] = philox.draw(seed, philox.INITIAL_HEADING, ids)[0].view(np.int32)
+        records[:, layout.id] = ids
         yield records
 
 

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
+from ..engine.state.layout import Layout, Records
 from ..errors import InputError, Unresolved, warn
-from ..kernels.state import Records, Units
-from ..observers.order import observed, order_parameters
+from ..measurements.order import order_parameters
 from ..parallel.memory import require_memory
 from ..parameters.kinetic import KINETIC_NAMES, KINETIC_SCHEDULE, resolve_box, resolve_physics
 from ..parameters.model import GENERATED_STARTS, make_model
 from ..parameters.options import OPTIONS, pick, refuse_unused
 from ..parameters.schedule import is_due, make_schedule
-from ..storage.rows import Rows
+from ..storage.rows import Rows, observed
 from ..storage.runs.checkpoint import State
 from ..theory.harmonic_shares import Layers
 from ..theory.homogeneous import equation_of
@@ -63,10 +63,10 @@ class _Equation(System):
         self._build(options, is_generated)
         if start:
             model = make_model(options)
-            units = Units(model.box, model.radius)
+            box, layout = model.geometry, Layout(len(model.box))
             self._fixed["density"] = model.density
             return self._as_records(
-                kinetic_start.from_particles(self._layers, self._fixed, units, start.records(model, units))
+                kinetic_start.from_particles(self._layers, self._fixed, box, layout, start.records(box, layout))
             )
         if is_harmonics:
             return self._as_records(np.array(init[self._layers.own.start : self._layers.own.stop], complex))

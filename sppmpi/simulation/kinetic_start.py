@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from ..kernels.state import Records, Units
+from ..engine.state.box import Box
+from ..engine.state.layout import Layout, Records
 from ..theory.harmonic_shares import Layers
 from ..theory.homogeneous import equation_of
 from ..theory.kinetic import Planes
@@ -47,18 +48,20 @@ def perturbed(layers: Layers, parameters: Mapping[str, Any]) -> Planes:
     return np.asarray(parameters["density"] * (shifted(0) + size / 6 * change))
 
 
-def from_particles(layers: Layers, parameters: Mapping[str, Any], units: Units, pieces: Iterable[Records]) -> Planes:
+def from_particles(
+    layers: Layers, parameters: Mapping[str, Any], box: Box, layout: Layout, pieces: Iterable[Records]
+) -> Planes:
     """Smoothed over a few cells, and with the highest harmonics faded out, so that the grid resolves it."""
-    team, (columns, rows), box = layers.team, parameters["grid"], parameters["box"]
+    team, (columns, rows) = layers.team, parameters["grid"]
     sums = np.zeros((layers.count, rows * columns), complex)
     with team.together():
         for records in pieces:
-            cells = records[:, 1] * rows // units.box[1] * columns + records[:, 0] * columns // units.box[0]
-            turn, wave = np.exp(1j * units.headings(records)), np.ones(len(records), complex)
+            cells = records[:, 1] * rows // box.size[1] * columns + records[:, 0] * columns // box.size[0]
+            turn, wave = np.exp(1j * layout.headings(records)), np.ones(len(records), complex)
             for plane in sums:
                 plane += np.bincount(cells, wave.real, len(plane)) + 1j * np.bincount(cells, wave.imag, len(plane))
                 wave *= turn
     own = team.sum(sums)[layers.own.start : layers.own.stop].reshape(-1, rows, columns)
     fading = np.exp(-18 * (np.array(layers.own) / (layers.count - 1)) ** 6)[:, None, None]
     smooth = ndimage.gaussian_filter(own, (0, _SMOOTHING_CELLS, _SMOOTHING_CELLS), mode="wrap", truncate=7)
-    return np.asarray(smooth * fading * (rows * columns / (box[0] * box[1])))
+    return np.asarray(smooth * fading * (rows * columns / math.prod(box.sides)))

@@ -2,57 +2,68 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
+import numpy as np
+
+from ..engine.state.box import Box
+from ..engine.state.images import Images
+from ..engine.state.units import Numbers
 from ..errors import SppmpiError
-from ..kernels.images import Images
-from ..observers.clusters import ClusterSizes
-from ..observers.correlations import Correlations
-from ..observers.displacements import Displacements
-from ..observers.observer import Observed
-from ..parameters.model import Model
+from ..measurements.measurement import Measurement, Observed, Row
+from ..measurements.registry import measurements_of
+from ..model import Model
 from ..parameters.schedule import Schedule
-from ..storage.rows import Rows, rows_at
+from ..storage.rows import Rows, observed
 
 
-def check_crossings(model: Model, images: Images, move: float, steps: int, failure: type[SppmpiError]) -> None:
-    """`move` is the longest step, in radii."""
-    periodic = [side for side, is_closed in zip(model.box, model.closed, strict=True) if not is_closed]
-    sides = move * model.radius / min(periodic, default=math.inf)
+def check_crossings(box: Box, images: Images, move: float, steps: int, failure: type[SppmpiError]) -> None:
+    """Refuse steps whose crossings of the box could not be counted. `move` is the longest step, in radii."""
+    periodic = [side for side, is_closed in zip(box.sides, box.closed, strict=True) if not is_closed]
+    sides = move * box.radius / min(periodic, default=math.inf)
     if sides >= 0.5:
-        raise failure(f"unwrapped needs steps shorter than half the box, and one may be {move * model.radius:g} long")
+        raise failure(f"unwrapped needs steps shorter than half the box, and one may be {move * box.radius:g} long")
     if sides * steps >= images.most:
         raise failure(f"unwrapped counts up to {images.most:.3g} crossings of the box, and {steps} steps may make more")
 
 
 class Measuring:
+    """A run's measurements, and when each is due."""
+
     def __init__(self, model: Model, schedule: Schedule) -> None:
-        self._displacements = Displacements(model, schedule.msd_every) if schedule.msd_every else None
-        wanted = ((ClusterSizes, schedule.cluster_every), (Correlations, schedule.correlation_every))
-        self._all = [*filter(None, [self._displacements]), *(kind(model, every) for kind, every in wanted if every)]
-        self._due: list[int] = []
+        self._all = measurements_of(model, schedule.measuring)
+        self.names = tuple(name for measurement in self._all for name in measurement.names)
+        self._at_observations = [measurement for measurement in self._all if not measurement.interval]
+        self._observe_every, self._step = schedule.observe_every if self._at_observations else 0, 0
+        self._due: dict[Measurement, int] = {}
 
     def pause_before(self, system: Observed, target: int) -> int:
-        """The step up to which the system may go at once."""
-        self._due = [measurement.next_step(system) for measurement in self._all]
-        return min([target, *self._due])
+        """Give the step up to which the system may go at once."""
+        if system.step != self._step:  # the clock has been set
+            self.recall(system.step, {})
+        self._due = {measurement: measurement.next_step(system) for measurement in self._all if measurement.interval}
+        every = self._observe_every
+        return min([target, *self._due.values(), (system.step // every + 1) * every if every else target])
 
     def arrive(self, system: Observed) -> list[Rows]:
-        """The rows stand if the run goes on from this step, since they are not made again."""
-        if self._displacements:
-            self._displacements.step = system.step
-        due = (measurement for measurement, step in zip(self._all, self._due, strict=True) if step == system.step)
-        return [
-            rows_at(system.step, {f"observables/{name}": value for name, value in row.items()})._replace(
-                is_recorded=True
-            )
-            for measurement in due
-            for row in measurement.measure(system)
-        ]
+        """Make the measurements that are due. Their rows stand if the run goes on from here, and are not made again."""
+        self._step = system.step
+        rows = (row for one, step in self._due.items() if step == system.step for row in one.measure(system))
+        return [observed([system.step], _as_one_step(row))._replace(is_recorded=True) for row in rows]
 
-    def memory(self) -> dict[str, Any]:
-        return self._displacements.memory() if self._displacements else {}
+    def observe(self, system: Observed) -> dict[str, Numbers]:
+        """Make the measurements that belong to every observation."""
+        return _as_one_step(
+            {k: v for one in self._at_observations for row in one.measure(system) for k, v in row.items()}
+        )
 
-    def recall(self, step: int, memory: Mapping[str, Any]) -> None:
-        if self._displacements:
-            self._displacements.recall(step, memory)
+    def memory(self) -> dict[str, str]:
+        return {key: text for measurement in self._all for key, text in measurement.memory().items()}
+
+    def recall(self, step: int, memory: Mapping[str, str]) -> None:
+        self._step = step
+        for measurement in self._all:
+            measurement.recall(memory)
+
+
+def _as_one_step(row: Row) -> dict[str, Numbers]:
+    return {name: np.asarray(value)[None] for name, value in row.items()}

@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.domain.balance import Balancer, automatic_interval
+from ..engine.domain.domain import Domain
+from ..engine.searches.nearest.search import NearestSearch
+from ..engine.searches.radius.search import RadiusSearch
+from ..engine.state.layout import Records
+from ..engine.state.units import Integers
+from ..engine.stepping.block import FAULT_WORDS, NO_FAULT
+from ..engine.stepping.rule import CompiledRule, Rule, RuleCode, Values, compiled
 from ..errors import InputError, SppmpiError, Unresolved
 from ..formulas.texts import read_setup
-from ..kernels.block import FAULT_WORDS, NO_FAULT
-from ..kernels.columns import columns_of, stored_columns
-from ..kernels.images import Images
-from ..kernels.rule import CompiledRule, Program, Rule, Space, Values, compiled
-from ..kernels.state import Integers, Records, Units
-from ..observers.order import observed
-from ..observers.particles import Headings, coarse_fields, observers_of
-from ..parallel.balance import Balancer, automatic_interval
-from ..parallel.domain import Domain
-from ..parallel.nearest import NearestDomain
+from ..measurements.fields import fields_on_root
+from ..measurements.order import order_of_particles
 from ..parameters.inheritance import check_tile, with_shipped_model
-from ..parameters.measurements import measured_names, refuse_taken_names, with_intervals
+from ..parameters.measurements import refuse_taken_names, with_intervals
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, check_all_is_used, check_resolution, make_model
-from ..parameters.schedule import is_due, make_schedule
+from ..parameters.schedule import default_field_bins, is_due, make_schedule
 from ..parameters.values import AUTO
 from ..rules.built_in import built_in_rule
 from ..rules.setup import set_up
 from ..rules.typed import TypedRule, is_extreme
-from ..storage.rows import Rows
+from ..storage.rows import Rows, observed
 from ..storage.runs.checkpoint import State
 from . import initial
 from .measuring import Measuring, check_crossings
@@ -66,33 +66,27 @@ class ParticleSystem(System):
         self.check_time_step()
         if start is None:
             return self.generated()
-        return self._set_up(start.records(self.model, self.units, **self._tile), start.properties)
+        return self._set_up(start.records(self.model.geometry, self.layout, **self._tile), start.properties)
 
     def _set_up(self, pieces: Iterable[Records], brought: tuple[str, ...] = ()) -> Iterable[Records]:
         """With the parameters as they were given, whatever has been set since."""
         if not self.model.setup:
             return pieces
-        formulas, values = self.model.formulas, Timeline(self.model, self.units).observed_values(0)
+        formulas, values = self.model.formulas, Timeline(self.model).observed_values(0)
         setup = read_setup(self.model.setup, formulas.given, brought)
-        return set_up(setup, formulas.setup, pieces, self.units, values, self.seed, self.model.closed)
+        return set_up(setup, formulas.setup, pieces, self.model.geometry, self.layout, values, self.seed)
 
     def _build(self) -> None:
         model, team = self.model, self.team
         refuse_taken_names(self.parameters, model.formulas.measure.names)
-        self.columns = columns_of(self.parameters)
-        self.units = units = Units(model.box, model.radius, stored_columns(self.parameters))
         check_size(team, self.parameters)
-        images = Images.beside(model.n) if self.schedule.unwrapped else None
-        self.timeline = Timeline(model, units)
-        layout = team, units.box, units.width, model.n // team.size, images, model.closed
-        self.domain = NearestDomain(*layout, model.neighbours) if model.neighbours else Domain(*layout)
-        self._space = Space(model.closed, bool(model.neighbours), self.domain.id_type)
+        self.layout, self.timeline = model.layout(self.schedule.unwrapped), Timeline(model)
+        search = NearestSearch(model.neighbours) if model.neighbours else RadiusSearch()
+        self.domain = Domain(team, model.geometry, self.layout, search, model.n // team.size)
         typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new")
-        self._code = compiled(typed if model.rule else built_in_rule(model), self.columns, images, self._space)
-        self._headings, self._other_observers = Headings(model, self.schedule), observers_of(model, self.schedule)
-        self.observed_names = tuple(name for observer in self._other_observers for name in observer.names)
-        self.observed_names += tuple(measured_names(self.parameters))
+        self._rule = self._compiled(typed if model.rule else built_in_rule(model))
         self._measuring = Measuring(model, self.schedule)
+        self.observed_names = self._measuring.names
         self._balance_every = self.schedule.balance_every if team.size > 1 else 0
         self._balancer = Balancer(self.domain, self.schedule.balance_threshold)
         self.stopwatch.seconds["balance"] = 0.0
@@ -103,32 +97,33 @@ class ParticleSystem(System):
         return model | {"seed": self.seed, "init": self._init} | self._tile | self.schedule.options()
 
     def generated(self) -> Iterable[Records]:
-        return self._set_up(initial.generated(self.team, self.model.n, self.units, self.seed, self._init == "aligned"))
+        return self._set_up(initial.generated(self.team, self.model, self.layout, self.seed, self._init == "aligned"))
 
     def load(self, pieces: Iterable[Records]) -> None:
         (self._balancer if self._balance_every else self.domain).fill(pieces)
 
     def state(self) -> State:
-        return State(self.domain.count, self.domain.width, self.domain.pieces, self._measuring.memory)
+        return State(self.domain.count, self.layout.width, self.domain.pieces, self._measuring.memory)
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         self._measuring.recall(self.step, memory)
 
     def hashed(self) -> Iterable[Records]:
         """Counting crossings does not change the state."""
-        return (piece[:, :-1] for piece in self.domain.pieces()) if self.domain.images else self.domain.pieces()
+        return (piece[:, :-1] for piece in self.domain.pieces()) if self.layout.images else self.domain.pieces()
 
     def _check_crossings(self, values: Values, steps: int, failure: type[SppmpiError]) -> None:
-        if self.domain.images:
-            check_crossings(self.model, self.domain.images, self._code.rule.longest_move(values), steps, failure)
+        if self.layout.images:
+            check_crossings(
+                self.model.geometry, self.layout.images, self._rule.rule.longest_move(values), steps, failure
+            )
 
     def advance(self, steps: int) -> list[Rows]:
         target, observations = self.step + steps, list[Rows]()
-        pauses = [self._balance_every, self.schedule.observe_every if self._other_observers else 0]
         while self.step < target:
             with self.stopwatch.timing("observe"):
                 steps = self._measuring.pause_before(self, target) - self.step
-            steps = min([steps, *(every - self.step % every for every in pauses if every)])
+            steps = min(steps, self._balance_every - self.step % self._balance_every if self._balance_every else steps)
             steps = min(steps, (self.timeline.history.next_after(self.step) or target) - self.step)
             observations += self._advance_at_once(steps)
             with self.stopwatch.timing("observe"):
@@ -142,53 +137,56 @@ class ParticleSystem(System):
         first, every = self.step, self.schedule.observe_every
         values = self.timeline.values(first, steps)
         self._check_crossings(values, first + steps, Unresolved)
-        self.domain.allow_moves(self._code.rule.longest_move(values))
-        program = self._code.program(self.seed, first, values)
-        tallies = self.domain.advance(program, steps, every, self.schedule.angle_bins)
-        if fault := self._first_fault(self._code, program):
+        self.domain.allow_moves(self._rule.rule.longest_move(values))
+        code = self._rule.bound(self.seed, first, values)
+        heading_sums = self.domain.advance(code, steps, every, self.schedule.angle_bins)
+        if fault := self._first_fault(self._rule.rule, code):
             self.fault = fault
             raise Unresolved(fault)
         self.step += steps
-        if not len(tallies):
+        if not len(heading_sums):
             return []
         with self.stopwatch.timing("observe"):
-            orders = self._headings.finish(self.team.sum(tallies))
-            return [observed((first // every + 1 + np.arange(len(tallies))) * every, {**orders, **self._others()})]
+            rows = order_of_particles(self.team.sum(heading_sums), self.model.n) | self._measuring.observe(self)
+            return [observed((first // every + 1 + np.arange(len(heading_sums))) * every, rows)]
 
-    def _first_fault(self, code: CompiledRule, program: Program) -> str | None:
+    def _first_fault(self, rule: Rule, code: RuleCode) -> str | None:
         """The ranks go on past a fault until they meet here, since a step talks only to neighbours."""
-        step, particle, number = program.report[:FAULT_WORDS].tolist()
-        if not code.rule.can_fail or (first_step := self.team.smallest(step)) == NO_FAULT:
+        step, particle, number = code.report[:FAULT_WORDS].tolist()
+        if not rule.can_fail or (first_step := self.team.smallest(step)) == NO_FAULT:
             return None
         lowest = self.team.smallest(particle if step == first_step else NO_FAULT)
         number = self.team.largest(number if (step, particle) == (first_step, lowest) else 0)
-        return f"at step {first_step}, for particle {lowest}: {code.rule.explain(number)}"
+        return f"at step {first_step}, for particle {lowest}: {rule.explain(number)}"
 
     def observed_values(self) -> Values:
         return self.timeline.observed_values(self.step)
 
-    def probe(self, rule: Rule, values: Values) -> Integers:
-        code = compiled(rule, self.columns, self.domain.images, self._space)
-        self.domain.advance(program := code.program(self.seed, self.step, values), 1)
-        if fault := self._first_fault(code, program):
-            raise Unresolved(fault)
-        return program.report[FAULT_WORDS:]
+    def _compiled(self, rule: Rule) -> CompiledRule:
+        return compiled(rule, self.layout, self.model.geometry.closed, self.domain.search.neighbourhood)
 
-    def _others(self) -> dict[str, Any]:
-        observations = (observer.observe(self) for observer in self._other_observers)
-        return {name: np.asarray(value)[None] for values in observations for name, value in values.items()}
+    def probe(self, rule: Rule, values: Values) -> Integers:
+        probe = self._compiled(rule)
+        self.domain.advance(code := probe.bound(self.seed, self.step, values), 1)
+        if fault := self._first_fault(probe.rule, code):
+            raise Unresolved(fault)
+        return code.report[FAULT_WORDS:]
 
     def orders(self) -> Rows:
-        return observed([self.step], self._headings.finish(self.team.sum(self._headings.sums(self))[None]))
+        heading_sums = self.team.sum(self.domain.heading_sums(self.schedule.angle_bins))
+        return observed([self.step], order_of_particles(heading_sums[None], self.model.n))
 
     def observe(self) -> Rows:
-        return Rows((orders := self.orders()).steps, {**orders.values, **observed([self.step], self._others()).values})
+        rows = self.orders()
+        return Rows(rows.steps, {**rows.values, **observed([self.step], self._measuring.observe(self)).values})
 
     def fields(self) -> Mapping[str, Any]:
         return self.team.broadcast(self.fields_on_root())
 
     def fields_on_root(self) -> Mapping[str, Any]:
-        return coarse_fields(self.domain, self.model, self.schedule)
+        return fields_on_root(
+            self.domain, self.schedule.field_bins or default_field_bins(self.model.box, self.model.radius)
+        )
 
     def seconds(self) -> Mapping[str, float]:
         inside, outside = self.domain.seconds(), self.stopwatch.seconds

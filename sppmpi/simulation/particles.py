@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.domain import balance
+from ..engine.state.layout import PIECE, Records
 from ..errors import InputError
 from ..formulas.lookup import Names
 from ..formulas.names import normalised
-from ..kernels.state import ID, PIECE, Records, no_records
-from ..observers.clusters import Clusters, clusters_in
-from ..parallel import balance
+from ..measurements.clusters import Clusters, clusters_in
 from ..parallel.memory import require_memory
 from ..parallel.team import Team
 from ..parameters.options import pick
@@ -64,9 +64,9 @@ class Simulation(Evolution):
         super().__setattr__(name, value)
 
     def _check_assignment(self, name: str, value: object) -> None:
-        own = Names(column.name for column in self._system.columns)
+        own = Names(column.name for column in self._system.layout.columns)
         if name in own and (numbers := as_numbers(value)) is not None:
-            present = self._system.units.extra(self._records())[name]
+            present = self._system.layout.extra(self._records())[name]
             if numbers.shape not in ((), present.shape) or (numbers != present).any():
                 self._assigned.add(f"{name} is a property, which only the rule can change; {TO_CHANGE_PARTICLES}")
                 if self._team.size == 1 or self._is_running:  # or else the ranks may disagree until the next run
@@ -85,10 +85,12 @@ class Simulation(Evolution):
 
         def pieces() -> Iterator[Piece]:
             own = (
-                part[(part[:, ID] >= wanted.start) & (part[:, ID] < wanted.stop)]
+                part[
+                    (part[:, self._system.layout.id] >= wanted.start) & (part[:, self._system.layout.id] < wanted.stop)
+                ]
                 for part in self._system.domain.pieces()
             )
-            return as_start(self._system.units, as_pieces(self._system.units, own))
+            return as_start(self._system.layout, as_pieces(self._system.domain.box, self._system.layout, own))
 
         return Source(
             team,
@@ -96,7 +98,7 @@ class Simulation(Evolution):
             model_of(self.parameters),
             pieces,
             self.seed if self.step else None,
-            properties=tuple(column.name for column in self._system.columns),
+            properties=tuple(column.name for column in self._system.layout.columns),
         )
 
     def _identity(self) -> str:
@@ -114,12 +116,12 @@ class Simulation(Evolution):
 
     def _records(self) -> Records:
         self._require_a_state()
-        records = np.concatenate([no_records(self._system.units.width), *self._system.domain.pieces()])
-        return records[np.argsort(records[:, ID])]
+        records = np.concatenate([self._system.layout.no_records(), *self._system.domain.pieces()])
+        return records[np.argsort(records[:, self._system.layout.id])]
 
     def _all_records(self) -> Records:
         self._require_a_state()
-        team, n, width = self._team, self._system.model.n, self._system.units.width
+        team, n, width = self._team, self._system.model.n, self._system.layout.width
         if n > PIECE:
             require_memory(team, 2.5 * 8 * width * n, f"a copy of all {n:.3g} particles on every rank")
         records, at_once = np.empty((n, width), np.int64), max(_WORDS_AT_ONCE // (width * team.size), 1)
@@ -129,30 +131,30 @@ class Simulation(Evolution):
             for start in range(0, len(piece), at_once)
         )
         filled = 0
-        for own in team.in_rounds(parts, no_records(width)):
+        for own in team.in_rounds(parts, self._system.layout.no_records()):
             for part in team.everyones(own):
                 records[filled : (filled := filled + len(part))] = part
-        return records[np.argsort(records[:, ID])]
+        return records[np.argsort(records[:, self._system.layout.id])]
 
     @property
     def positions(self) -> NDArray[np.float64]:
         """A copy of this rank's positions, in id order, with shape (count, 2)."""
-        return self._copies.array("positions", self._system.units.positions(self._records()))
+        return self._copies.array("positions", self._system.layout.positions(self._system.domain.box, self._records()))
 
     @property
     def headings(self) -> NDArray[np.float64]:
         """A copy of this rank's headings, in id order, in [-π, π)."""
-        return self._copies.array("headings", self._system.units.headings(self._records()))
+        return self._copies.array("headings", self._system.layout.headings(self._records()))
 
     @property
     def ids(self) -> NDArray[np.int64]:
-        return self._copies.array("ids", self._records()[:, ID])
+        return self._copies.array("ids", self._records()[:, self._system.layout.id])
 
     @_unless_assigned
     def properties(self) -> dict[str, NDArray[Any]]:
         """Copies of this rank's properties by name, in id order."""
-        extra = self._system.units.extra(self._records())
-        own = pick(extra, [column.name for column in self._system.columns])
+        extra = self._system.layout.extra(self._records())
+        own = pick(extra, [column.name for column in self._system.layout.columns])
         return self._copies.arrays("properties", own)
 
     def clusters(self) -> Clusters:
@@ -162,6 +164,6 @@ class Simulation(Evolution):
 
     def gather(self) -> Frame:
         """All particles, on every rank: for systems that fit in one rank's memory."""
-        records, units = self._all_records(), self._system.units
-        frame = Frame(self.step, self.time, units.positions(records), units.headings(records), records[:, ID])
-        return frame.with_properties(units.extra(records))
+        records, layout = self._all_records(), self._system.layout
+        position, heading, ids, *_ = layout.decode(self._system.domain.box, records)
+        return Frame(self.step, self.time, position, heading, ids).with_properties(layout.extra(records))

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..kernels.columns import columns_of
-from ..kernels.state import id_type_for
+from ..measurements.registry import BY_INTERVAL
 from ..parallel.memory import require_memory
 from ..parallel.team import Team
-from ..parameters.model import closed_axes
+from ..parameters.measurements import intervals_in
+from ..parameters.model import stored_layout, stored_model
 from ..parameters.schedule import default_field_bins
 
 MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
 _BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 62, 120, 200, 16
-_BYTES_FOR_WIDE_IDS, _BYTES_FOR_CLUSTERS, _BYTES_FOR_NEAREST, _BYTES_PER_ANSWER = 10, 24, 70, 56
+_BYTES_FOR_WIDE_IDS, _BYTES_FOR_NEAREST, _BYTES_PER_ANSWER = 10, 70, 56
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 40, 240  # of the fields: summed, and on their way into both files
 _BYTES_FOR_THE_REST = 1e8
 
@@ -30,7 +30,7 @@ def _is_thin(parameters: Mapping[str, Any]) -> bool:
     distance = math.sqrt((parameters["neighbours"] + 1) / (math.pi * parameters["density"]))
     return any(
         not closed and side < 3 * distance
-        for side, closed in zip(parameters["box"], closed_axes(parameters), strict=True)
+        for side, closed in zip(parameters["box"], stored_model(parameters).geometry.closed, strict=True)
     )
 
 
@@ -38,12 +38,12 @@ def bytes_needed(parameters: Mapping[str, Any], ranks: int) -> tuple[float, floa
     """By each of these ranks, and by the first one in addition."""
     (count, ghosts), rows = _counts(parameters, ranks), parameters["box"][1] / parameters["radius"]
     needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / rows * _BYTES_PER_ROW_ENTRY
-    if id_type_for(parameters["n"] + ranks, bool(parameters.get("unwrapped"))) == "int64":
+    if (layout := stored_layout(parameters)).id_type == "int64":
         needed += count * _BYTES_FOR_WIDE_IDS
-    needed += (count + 2 * ghosts) * len(columns_of(parameters)) * _BYTES_PER_COLUMN
-    needed += (count + ghosts) * _BYTES_FOR_CLUSTERS * bool(parameters.get("cluster_every"))
+    needed += (count + 2 * ghosts) * len(layout.columns) * _BYTES_PER_COLUMN
+    needed += (count + ghosts) * sum(BY_INTERVAL[name].bytes_per_particle for name in intervals_in(parameters))
     if parameters.get("neighbours"):
-        needed += (count + ghosts) * (_BYTES_FOR_NEAREST + len(columns_of(parameters)) * _BYTES_PER_COLUMN)
+        needed += (count + ghosts) * (_BYTES_FOR_NEAREST + len(layout.columns) * _BYTES_PER_COLUMN)
         needed += count * parameters["neighbours"] * _BYTES_PER_ANSWER * (_is_thin(parameters) * min(ranks, 3))
     bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])
     cells = math.prod(bins) * bool(parameters.get("field_every"))

@@ -4,8 +4,8 @@ import abc
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
+from ..engine.state.layout import Records
 from ..errors import warn
-from ..kernels.state import Records
 from ..parallel.team import Team
 from ..parameters.schedule import Schedule
 from ..parameters.time_step import TIME_STEP

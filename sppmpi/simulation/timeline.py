@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.state.units import QUANTUM
+from ..engine.stepping.rule import Values
 from ..errors import InputError, SppmpiError, Unresolved, suggestion
 from ..formulas.graph import labels
 from ..formulas.names import CHANGEABLE, CLOCKS, STEP, normalised
-from ..kernels.rule import Values
-from ..kernels.state import QUANTUM, Units
+from ..model import MODEL_NAMES, Model
 from ..parameters import time_step
 from ..parameters import values as readers
 from ..parameters.history import Change, History, changed
 from ..parameters.inheritance import check_can_change
-from ..parameters.model import MODEL_NAMES, PARTICLE_NAMES, Model, check_resolution, make_model
+from ..parameters.model import PARTICLE_NAMES, check_resolution, make_model
 from ..parameters.options import canonical, pick, read_value, reader_of
 from ..rules.elementwise import evaluate
 from .assignments import TO_CHANGE_PARTICLES, refusal
@@ -26,18 +27,18 @@ _AT_ONCE = 1 << 16
 
 
 class Timeline:
-    def __init__(self, model: Model, units: Units) -> None:
+    def __init__(self, model: Model) -> None:
         self._first, self.history, self.changeable = model, History(), tuple(model.changeable)
         self._model, self._changed, self._ramps = model, dict[str, float | str](), model.formulas.ramps
-        self._fixed = {"dt": model.dt, "radius": model.radius, "n": model.n, "Lx": model.box[0], "Ly": model.box[1]}
-        self._fixed |= {"box x": units.box[0], "box y": units.box[1]}
-        self._fixed |= {"one unit": units.length, "one quantum": units.length * QUANTUM}
+        self._fixed = {"dt": model.dt, "radius": model.radius, "n": model.n}
+        self._fixed |= {"one unit": model.geometry.unit, "one quantum": model.geometry.unit * QUANTUM}
+        for axis, side, size in zip(model.geometry.axes, model.box, model.geometry.size, strict=True):
+            self._fixed |= {f"L{axis}": side, f"box {axis}": size}
 
     @staticmethod
     def of(parameters: Mapping[str, Any], changes: Iterable[Change] = ()) -> "Timeline":
         """Of a stored run, or of a sweep's point."""
-        model = make_model(pick(parameters, MODEL_NAMES))
-        timeline = Timeline(model, Units(model.box, model.radius))
+        timeline = Timeline(make_model(pick(parameters, MODEL_NAMES)))
         timeline.history = History(changes)
         return timeline
 

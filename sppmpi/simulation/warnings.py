@@ -8,8 +8,9 @@ from ..formulas.graph import labels
 from ..formulas.names import CHANGEABLE, clocks_among, names_in
 from ..formulas.namesakes import namesakes
 from ..formulas.texts import START, assignments_in, read_setup
+from ..measurements.registry import BY_INTERVAL
+from ..model import Model
 from ..parameters.inheritance import is_of_a_run, names_used
-from ..parameters.model import Model
 from ..parameters.options import pick
 from ..parameters.schedule import Schedule
 from ..starts.source import Source
@@ -41,8 +42,9 @@ def surprises_in_formulas(model: Model) -> Iterator[str]:
     """Warnings that do not depend on the start."""
     formulas = model.formulas
     numbers = {name: value for name, value in model.changeable.items() if not isinstance(value, str)}
-    numbers |= {"Lx": model.box[0], "Ly": model.box[1], "radius": model.radius, "dt": model.dt, "n": model.n}
-    for axis in (axis for axis in "xy" if axis not in model.walls):
+    numbers |= {f"L{axis}": side for axis, side in zip(model.geometry.axes, model.box, strict=True)}
+    numbers |= {"radius": model.radius, "dt": model.dt, "n": model.n}
+    for axis in (axis for axis in model.geometry.axes if axis not in model.walls):
         if line := wrong_across_the_edge(formulas, axis, numbers):
             yield (
                 f"{line.place}: this is wrong for a neighbour across the box's edge, whose {axis} is nearly L{axis} "
@@ -84,6 +86,6 @@ def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
 
 
 def never_measured(schedule: Schedule) -> Iterator[str]:
-    for name in ("cluster_every", "correlation_every"):
-        if (every := getattr(schedule, name)) > (schedule.steps or every):
+    for name, every in schedule.measuring.items():
+        if every > (schedule.steps or every) and not BY_INTERVAL[name].has_early_rows:
             yield f"{name} = {every} is more than steps, so that measurement is not made until the run is extended"

@@ -6,13 +6,14 @@ from typing import Any
 
 from ..errors import InputError
 from ..formulas.texts import without_changes_to_the_start
+from ..model import MODEL_NAMES
 from ..parallel.team import Team
 from ..parameters.history import History, changed
 from ..parameters.inheritance import over
-from ..parameters.model import MODEL_NAMES
+from ..parameters.model import stored_layout
 from ..parameters.options import pick, read_options
 from ..storage.runs.checkpoint import newest_good
-from ..storage.runs.frames import as_pieces, as_start, units_of
+from ..storage.runs.frames import as_pieces, as_start
 from ..storage.runs.h5md import POSITION
 from ..storage.runs.reader import Run
 from .source import Source
@@ -30,9 +31,9 @@ def from_run(team: Team, path: Path) -> Source:
         raise InputError(f"init = {path} holds a {run.kind} run, not particles")
     folder = run.path if run.status == "stopped" else path  # its run.h5 lacks the last state
     checkpoint, steps = newest_good(team, folder), team.on_root(lambda: run._steps(POSITION))
-    units = units_of(run.parameters)
+    layout = stored_layout(run.parameters)
     if checkpoint and not (len(steps) and steps[-1] > checkpoint.step):
-        step, pieces = checkpoint.step, lambda: as_pieces(units, checkpoint.pieces(team))
+        step, pieces = checkpoint.step, lambda: as_pieces(run.model.geometry, layout, checkpoint.pieces(team))
     elif len(steps):
         snapshot = team.on_root(lambda: run._snapshot(len(steps) - 1))
         step, pieces = snapshot.step, snapshot.verified(team)
@@ -44,7 +45,7 @@ def from_run(team: Team, path: Path) -> Source:
         team,
         f"the run in {path}",
         model,
-        lambda: as_start(units, pieces()),
+        lambda: as_start(layout, pieces()),
         used_seed,
         properties=tuple(run.properties),
     )

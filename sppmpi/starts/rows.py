@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.state.layout import PIECE
 from ..errors import InputError
-from ..kernels.state import PIECE
 from ..storage.collective import Piece
 from ..tables.rows import Rows, note
 from .columns import PROPERTY, is_velocity, radians_in

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.state.box import Box
+from ..engine.state.layout import PIECE, Layout, Records
 from ..errors import InputError
 from ..formulas.texts import properties_in
-from ..kernels.between_walls import beyond_a_wall, off_the_walls
-from ..kernels.state import PIECE, Records, Units
 from ..parallel.team import Team
 from ..parameters.inheritance import is_of_a_run
-from ..parameters.model import Closed, Model
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum
 from ..tables.rows import note as note
@@ -46,16 +45,15 @@ class Source:
         """The same for the same particles, wherever and however they are stored."""
         return stored_checksum(self.team, self.pieces()).decode()
 
-    def records(self, model: Model, units: Units, tile: Sequence[int] = (1, 1)) -> Iterator[Records]:
+    def records(self, box: Box, layout: Layout, tile: Sequence[int] = (1, 1)) -> Iterator[Records]:
         """Columns that the start does not have are zero."""
-        sides = np.divide(model.box, tile)
+        sides = np.divide(box.sides, tile)
+        own_box = dataclasses.replace(box, sides=tuple(sides.tolist()))
         if not is_of_a_run(self.known):
-            self._check_values(sides.tolist(), model.closed)
-        pieces: Iterator[Piece] = (
-            [off_the_walls(one[0], sides.tolist(), model.closed), *one[1:]] for one in self.pieces()
-        )
+            self._check_values(own_box)
+        pieces: Iterator[Piece] = ([own_box.between_the_walls(one[0]), *one[1:]] for one in self.pieces())
         pieces = pieces if math.prod(tile) == 1 else self._copies(pieces, sides, tile)
-        return (self._encoded(units, *piece) for piece in pieces)
+        return (self._encoded(box, layout, *piece) for piece in pieces)
 
     def _copies(self, pieces: Iterator[Piece], sides: NDArray[np.float64], tile: Sequence[int]) -> Iterator[Piece]:
         """Numbered along x first. Small ones are made many at a time."""
@@ -68,15 +66,17 @@ class Source:
                 new_ids = (ids + numbers * self.known["n"]).ravel()
                 yield [(position % sides + corners).reshape(-1, 2), heading_copies, new_ids, *extra_copies]
 
-    def _encoded(self, units: Units, *piece: NDArray[Any]) -> Records:
+    def _encoded(self, box: Box, layout: Layout, *piece: NDArray[Any]) -> Records:
         brought = dict(zip(self.properties, piece[3:], strict=True))
-        return units.encode(*piece[:3], *(brought.get(column.name, np.zeros(1)) for column in units.columns))
+        return layout.encode(
+            box, piece[0], piece[1], piece[2], *(brought.get(column.name, 0) for column in layout.columns)
+        )
 
-    def _check_values(self, sides: list[float], closed: Closed) -> None:
+    def _check_values(self, box: Box) -> None:
         counts = np.zeros(3, np.int64)
         for position, heading, *_ in self.pieces():
-            is_wrapped = (((position < 0) | (position > sides)) & ~np.array(closed)).any(axis=1)
-            counts += beyond_a_wall(position, sides, closed).sum(), is_wrapped.sum(), (abs(heading) > 6.3).sum()
+            is_wrapped = (((position < 0) | (position > box.sides)) & ~np.array(box.closed)).any(axis=1)
+            counts += box.is_beyond_a_wall(position).sum(), is_wrapped.sum(), (abs(heading) > 6.3).sum()
         beyond, outside, large_angles = self.team.sum(counts)
         if beyond:
             raise InputError(

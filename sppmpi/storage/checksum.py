@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..kernels.state import PIECE, Records
+from ..engine.state.layout import PIECE, Records
 from ..parallel.team import Team
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

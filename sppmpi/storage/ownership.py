@@ -4,7 +4,9 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-_OF_BOTH = ("msd", "clusters", "velocity_correlation", "spectra", "fluctuations", "ramp", "observable-*")
+from ..measurements.registry import PICTURES
+
+_OF_BOTH = (*(picture.name for picture in PICTURES), "fluctuations", "ramp", "observable-*")
 RUN_PICTURES = ("snapshot", "density", "spatial", "series", "distribution", "movie", "property-*", *_OF_BOTH)
 SWEEP_PICTURES = (
     *("order", "susceptibility", "binder", "critical_eta", "max_growth_rate"),

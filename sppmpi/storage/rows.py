@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 class Series(NamedTuple):
@@ -38,6 +38,11 @@ class Rows(NamedTuple):
 def first_dropped(step: int, is_recorded: bool) -> int:
     """When a run goes on from this step. It observes there again, but does not call the callback again."""
     return step + is_recorded
+
+
+def observed(steps: ArrayLike, values: Mapping[str, NDArray[Any]]) -> Rows:
+    """Make the rows of some observables at these steps."""
+    return Rows(np.asarray(steps, np.int64), {f"observables/{name}": value for name, value in values.items()})
 
 
 def rows_at(step: int, values: Mapping[str, Any]) -> Rows:

@@ -9,15 +9,15 @@ from typing import Any
 from ..errors import InputError
 from ..formulas.arithmetic import calculated
 from ..formulas.names import CHANGEABLE, CLOCKS, OF_THE_SYSTEM, clocks_among, names_in, normalised
+from ..measurements.registry import BY_INTERVAL
 from ..parameters import values
 from ..parameters.inheritance import names_used
-from ..parameters.measurements import STORED
 from ..parameters.model import check_constant_names, resolve_size, without_defaults
 from ..parameters.options import OPTIONS, read_value, reader_of
 
 SIZES = ("n", "density", "box", "tile")
 _WHOLE: tuple[str, ...] = ("n", "tile", "steps", "burn_in", "max_steps", "angle_bins", "field_bins")
-_WHOLE += ("observe_every", "snapshot_every", "field_every", *STORED)
+_WHOLE += ("observe_every", "snapshot_every", "field_every", *BY_INTERVAL)
 _REAL = ("density", "box", *CHANGEABLE, "radius", "dt", "target_error")
 NUMBERS = (*_WHOLE, *_REAL, "c_star", "scaled_diffusion", "time", "perturbation")
 _ONLY_IN_SWEEPS = {*NUMBERS} - {*OF_THE_SYSTEM, *CHANGEABLE}  # a run's own formulas of t lack these names

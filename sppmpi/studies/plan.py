@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..formulas.names import names_in
+from ..model import Model
 from ..parameters.inheritance import check_tile, completed, names_used
 from ..parameters.meanfield import resolve_meanfield
 from ..parameters.measurements import MEASURING, refuse_taken_names, with_intervals
-from ..parameters.model import Model, default_dt, make_model, without_defaults
+from ..parameters.model import default_dt, make_model, without_defaults
 from ..parameters.options import pick
 from .derived import NUMBERS, SIZES, followed, mentioned, split_off_helpers
 from .lengths import LENGTHS, with_lengths

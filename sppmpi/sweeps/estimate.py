@@ -7,12 +7,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import SppmpiError
-from ..kernels.columns import columns_of
-from ..kernels.state import CORE_COLUMNS
-from ..observers.displacements import MOST_TRACERS
+from ..measurements.registry import BY_INTERVAL
+from ..model import MODEL_NAMES
 from ..parallel.team import Team
-from ..parameters.measurements import cluster_bins
-from ..parameters.model import MODEL_NAMES, make_model
+from ..parameters.measurements import intervals_in
+from ..parameters.model import make_model, stored_layout, stored_model
 from ..parameters.options import pick
 from ..parameters.schedule import default_field_bins
 from ..simulation.handover import restored
@@ -84,27 +83,20 @@ def _seconds_per_cost(point: Point) -> float:
     return seconds / steps / step_cost(make_model(options))
 
 
-def _measured_numbers(parameters: Mapping[str, Any], steps: int) -> int:
-    """Roughly, with their steps."""
-    numbers, side = 0, min(parameters["box"]) / parameters["radius"]
-    if every := parameters.get("msd_every"):
-        numbers += 5 * (every.bit_length() + 2) * (steps // every + 1)
-        origins = (steps // every).bit_length() // 2 + 2  # that the last state holds, once and as text
-        numbers += origins * min(parameters["n"], MOST_TRACERS) * 4 // 3
-    if every := parameters.get("cluster_every"):
-        numbers += (len(cluster_bins(parameters["n"])) + 4) * (steps // every)
-    if every := parameters.get("correlation_every"):
-        numbers += int(min(side / 2, 128) + 8 * min(side / 2, 3 * math.log2(side)) + 15) * (steps // every)
-    return numbers
-
-
 def _disk(parameters: Mapping[str, Any], first: int, steps: int) -> int:
     """The series stand in the log and in sweep.h5, and in a kept folder's run.h5 and journal."""
-    record = 8 * (CORE_COLUMNS + len(columns_of(parameters))) * parameters["n"]
+    record = 8 * stored_layout(parameters).held_width * parameters["n"]
     measures = len(make_model(parameters).formulas.measure.names) if "measure" in parameters else 0
     row = 8 * (3 + parameters["angle_bins"] + 2 * measures)
     size = _BYTES_PER_ROW + 2 * row * (steps // parameters["observe_every"] + 1)
-    size += 2 * 8 * _measured_numbers(parameters, steps)
+    size += (
+        2
+        * 8
+        * sum(
+            BY_INTERVAL[name](stored_model(parameters), parameters[name]).stored_numbers(steps)
+            for name in intervals_in(parameters)
+        )
+    )
     if not keeps_folder(parameters):
         return int(size + record)
 

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.state.layout import Records
 from ..errors import InputError, SppmpiError, warn
 from ..formulas.names import NOT_FOR_OBSERVABLES
-from ..kernels.state import Records, no_records
+from ..measurements.registry import measured_names
 from ..parallel.team import Team
 from ..parameters.history import Change
-from ..parameters.measurements import measured_names
+from ..parameters.measurements import intervals_in
 from ..simulation.handover import Past
 from ..simulation.particles import Simulation
 from ..storage.files import link_or_copy
@@ -58,7 +59,7 @@ def series_of(simulation: Simulation) -> dict[str, NDArray[Any]]:
 def facts_of(simulation: Simulation, point: Point) -> dict[str, Any]:
     """The results that no burn-in or target changes."""
     system, early_end = simulation._system, simulation._sink.early_end
-    observed = set(system.observed_names) - set(measured_names(point.parameters))
+    observed = set(system.observed_names) - set(measured_names(intervals_in(point.parameters)))
     facts = {
         "last_change": system.timeline.last_change(simulation.step),
         STOPPED: simulation._runner.finished_because or (early_end and early_end[1]),
@@ -109,7 +110,7 @@ def past_of(team: Team, earlier: LoggedPoint, sweep: Path) -> Past | None:
     results, arrays = earlier.results, team.on_root(earlier.arrays)
     particles: Iterable[Records]
     if STATE in arrays:
-        particles = [arrays[STATE] if team.is_root else no_records(arrays[STATE].shape[1])]
+        particles = [arrays[STATE] if team.is_root else arrays[STATE][:0]]
         memory = json.loads(arrays[MEMORY].item())
     elif STATE_FILE in results:
         path = sweep / "points" / results[STATE_FILE]

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from ..analysis.statistics import Statistics
 from ..errors import InputError
 from ..formulas.names import ORDER_PARAMETERS
+from ..measurements.registry import PICTURES
 from ..parameters.model import SWEEP_NAMES
 
 _IN_THE_TABLE: tuple[str, ...] = (
@@ -38,18 +39,8 @@ _IN_THE_ANALYSIS: tuple[str, ...] = (
     "exponent",
 )
 _IN_THE_ANALYSIS += ("amplitude", "misfit", "points", "beta_over_nu", "gamma_over_nu", "one_over_nu", "index", "value")
-_IN_THE_ANALYSIS += (
-    "time",
-    "settled",
-    "along",
-    "across",
-    "cluster_size",
-    "probability",
-    "distance",
-    "direction",
-    "wave_number",
-)
-_IN_THE_ANALYSIS += ("density_spectrum", "velocity_spectrum", "mean_count", "variance", "from_count", "to_count")
+_IN_THE_ANALYSIS += (*(column for picture in PICTURES for column in picture.columns()), "settled")
+_IN_THE_ANALYSIS += ("mean_count", "variance", "from_count", "to_count")
 _IN_THE_ANALYSIS += ("parameter", "passes", "area", "order_limit", "size_exponent", "verdict")
 _IN_THE_ANALYSIS += ("pure_exponent", "with_limit", "pure", "pure_misfit", "from_control", "to_control")
 

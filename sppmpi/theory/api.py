@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from ..observers.order import observed, order_parameters
+from ..measurements.order import order_parameters
 from ..parallel.team import Team
 from ..parameters.kinetic import GROWTH_NAMES, resolve_physics
 from ..parameters.meanfield import MEANFIELD_NAMES, passed_over, resolve_meanfield
 from ..parameters.options import read_options, read_switch
 from ..parameters.wording import brief, model_in_words
 from ..storage.folder import Folder, refuse_existing
+from ..storage.rows import observed
 from ..storage.runs.runfile import RunFile
 from . import homogeneous
 from .homogeneous import History

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import interpolate, optimize, special, stats
 
-from ..kernels.compiler import kernel
+from ..engine.compiling.kernel import kernel
 
 _BINS, _QUANTILES, _ROTATIONS = 2048, 8192, 4
 _SETTLING_ROUNDS, _MEASURING_ROUNDS = 6, 8

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..model import HARMONICS
 from ..parameters.meanfield import neighbours
-from ..parameters.model import HARMONICS
 from ..storage.labelled import bin_centres
 from . import discrete, spectral, upwind
 from .stability import linear_problem, stability_results

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..errors import Unresolved
-from ..parameters.model import HARMONICS
+from ..model import HARMONICS
 from .harmonic_shares import Layers
 from .spectral import alignment_term
 from .stability import disc_average

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.compiler import kernel
+from ..engine.compiling.kernel import kernel
 from ..storage.labelled import bin_centres
 from .steady import AngularEquation
 

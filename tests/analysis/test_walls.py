@@ -10,7 +10,7 @@ from pictures import figures_of
 
 import sppmpi
 from sppmpi import Simulation
-from sppmpi.observers.grids import count_variances, distance_rings, whole_rings
+from sppmpi.measurements.grids import count_variances, distance_rings, whole_rings
 
 pytestmark = pytest.mark.slow
 BOX = (16, 12)

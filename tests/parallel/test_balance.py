@@ -1,11 +1,13 @@
 import json
+import math
 
 import numpy as np
 import pytest
 from support import cli
 
-from sppmpi.kernels.state import RADIUS
-from sppmpi.parallel.partition import Partition
+from sppmpi.engine.state.box import Box
+from sppmpi.engine.state.partition import Partition
+from sppmpi.engine.state.units import RADIUS
 
 # The work is counted again by a k-d tree, on the rectangles that the balancer chose.
 SHAPES = """
@@ -45,23 +47,25 @@ def test_bands_and_a_clump_are_balanced_with_the_same_bits(ranks):
         assert before > 1.5 and after <= 1.25 and recounted <= 1.25 and same_bits
 
 
+@pytest.mark.parametrize(("sides", "neighbours"), [((301, 123), 10), ((301, 123, 77), 30)])
 @pytest.mark.parametrize("ranks", [1, 2, 7, 13, 64, 997])
-def test_rectangles_tile_the_box_and_neighbours_are_mutual(ranks):
-    box = (301 * RADIUS + 17, 123 * RADIUS + 5)
+def test_rectangles_tile_the_box_and_neighbours_are_mutual(ranks, sides, neighbours):
+    box = Box(tuple(side + 17 / RADIUS for side in sides))
     partition = Partition(box, ranks)
-    areas = [(right - left) * (top - bottom) for left, bottom, right, top in partition.rectangles.tolist()]
-    assert sum(areas) == box[0] * box[1] and max(areas) < 1.001 * min(areas)
-    points = np.random.default_rng(0).integers(0, box, (5000, 2))
+    volumes = [math.prod(lengths) for lengths in np.diff(partition.rectangles, axis=1)[:, 0].tolist()]
+    assert sum(volumes) == math.prod(box.size) and max(volumes) < 1.001 * min(volumes)
+    points = np.random.default_rng(0).integers(0, box.size, (5000, len(sides)))
     homes = partition.rectangles[partition.owners(points)]
-    assert ((homes[:, :2] <= points) & (points < homes[:, 2:])).all()
-    pairs = {(rank, other) for rank in range(ranks) for other in partition.targets(rank, (RADIUS, RADIUS))[0]}
+    assert ((homes[:, 0] <= points) & (points < homes[:, 1])).all()
+    reach = [RADIUS] * len(sides), (RADIUS, RADIUS)
+    pairs = {(rank, other) for rank in range(ranks) for other in partition.halo_regions(rank, *reach)[0]}
     assert pairs == {(other, rank) for rank, other in pairs}
-    assert len(pairs) <= 10 * ranks
+    assert len(pairs) <= neighbours * ranks
 
 
 CHECKS = """
 import json, sys, sppmpi
-from sppmpi.parallel.balance import Balancer
+from sppmpi.engine.domain.balance import Balancer
 checks, report = [], []
 Balancer.check = lambda self, steps: checks.append(steps)
 for n, options in ((20000, {}), (20000, {"balance_every": 300}), (200000, {"balance_every": "auto"})):

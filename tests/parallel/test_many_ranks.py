@@ -8,17 +8,22 @@ import pytest
 from support import cli
 
 from sppmpi import InputError, Simulation
-from sppmpi.kernels.fields import Patch, coarse_grain, patch_of
-from sppmpi.kernels.state import RADIUS, allocate, put
-from sppmpi.parallel import balance, memory
-from sppmpi.parallel.domain import Domain
-from sppmpi.parallel.partition import Partition
+from sppmpi.engine.domain import balance
+from sppmpi.engine.domain.domain import Domain
+from sppmpi.engine.searches.radius.search import RadiusSearch
+from sppmpi.engine.state.box import Box
+from sppmpi.engine.state.layout import Layout
+from sppmpi.engine.state.partition import Partition
+from sppmpi.engine.state.units import RADIUS
+from sppmpi.measurements.fields import Patch, coarse_grain, patch_of
+from sppmpi.parallel import memory
 from sppmpi.parallel.team import Team
 
 SCRIPT = """
 import json, sys, numpy as np, sppmpi
 from mpi4py import MPI
-from sppmpi.parallel import domain, team
+from sppmpi.engine.domain import domain
+from sppmpi.parallel import team
 from sppmpi.simulation import particles
 team._RADIX, particles._WORDS_AT_ONCE, world, report, most = 2, 5000, MPI.COMM_WORLD, {}, [0]
 
@@ -55,7 +60,7 @@ def test_a_clump_is_spread_before_it_is_delivered_in_stages_and_gathered_in_piec
 def test_the_last_id_of_a_huge_run_fits(n):
     team = Team()
     team.size = 10**4
-    domain = Domain(team, (10**4 * RADIUS,) * 2, 4, n // team.size, None)
+    domain = Domain(team, Box((10**4,) * 2), Layout.of(2, n), RadiusSearch(), n // team.size)
     domain._append(np.array([[0, 0, 0, n - 1]]))
     assert next(domain.pieces())[0, 3] == n - 1
 
@@ -64,16 +69,16 @@ def test_the_last_id_of_a_huge_run_fits(n):
 def test_the_patches_of_many_ranks_add_up_to_the_whole_grid(move):
     random, box, bins = np.random.default_rng(move), (100 * RADIUS, 60 * RADIUS), (50, 37)
     records = random.integers(0, (*box, 2**31, 1), (3000, 4))
-    owners = Partition(box, 33).owners(records)
+    owners = Partition(Box((100, 60)), 33).owners(records)
     records[:, :2] += random.integers(-move * RADIUS, move * RADIUS + 1, (3000, 2))
     total, sizes = None, []
     for rank in range(35):
-        put(particles := allocate(3000), 0, records[owners == rank].T)
-        patch = patch_of(particles, int((owners == rank).sum()), box, bins)
+        (particles := Layout(2).allocate(3000)).put(0, records[owners == rank].T)
+        patch = patch_of(particles, int((owners == rank).sum()), Box((100, 60)), bins)
         total, sizes = total.plus(patch) if total else patch, [*sizes, patch.sums[..., 0].size]
     counts = np.histogram2d(*(records[:, 1::-1] % box[::-1]).T, bins[::-1], [(0, box[1]), (0, box[0])])[0]
-    put(particles, 0, records.T)
-    np.testing.assert_array_equal(total.whole(), coarse_grain(particles, 3000, box, bins))
+    particles.put(0, records.T)
+    np.testing.assert_array_equal(total.whole(), coarse_grain(particles, 3000, Box((100, 60)), bins))
     np.testing.assert_array_equal(Patch.whole(total)[..., 0], counts)
     assert max(sizes) < counts.size / 10 or move == 90
 

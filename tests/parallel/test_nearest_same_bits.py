@@ -37,10 +37,10 @@ from mpi4py import MPI
 report = {}
 for name, strays in {"even": "x = x", "strays": "x = where(id < 8, x, x / 4)"}.items():
     sim = sppmpi.Simulation(n=40000, box=(1600, 40), neighbours=6, eta=5, seed=1, setup=strays, balance_every=0).run(3)
-    exchange = sim._system.domain.exchange
-    before = exchange.sent()
+    traffic = sim._system.domain.mpi.traffic
+    before = traffic.copy()
     sim.run(20)
-    report[name] = [MPI.COMM_WORLD.allreduce(one, MPI.MAX) / 20 for one in (exchange.sent() - before)[::-1].tolist()]
+    report[name] = [MPI.COMM_WORLD.allreduce(one, MPI.MAX) / 20 for one in (traffic - before)[::-1].tolist()]
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps(report))
 """

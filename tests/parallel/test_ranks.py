@@ -12,9 +12,9 @@ from samples import BOX, FILES, ROWS, gsd_frame
 from support import MODELS, assert_same_results, model_name
 
 from sppmpi import InputError, Simulation, SppmpiError, sweep
-from sppmpi.kernels import step
-from sppmpi.kernels.state import RADIUS
-from sppmpi.parallel.domain import Domain
+from sppmpi.engine.domain.domain import Domain
+from sppmpi.engine.state.units import RADIUS
+from sppmpi.engine.stepping.step import take_steps
 
 pytestmark = pytest.mark.mpi(min_size=2)
 SMALL = {"n": 100, "box": 9, "eta": 1, "seed": 1}
@@ -22,7 +22,10 @@ SMALL = {"n": 100, "box": 9, "eta": 1, "seed": 1}
 
 def assert_as_on_one_rank(steps, **parameters):
     split = Simulation(seed=3, **parameters).run(steps)
-    alone = Simulation(seed=3, comm=MPI.COMM_SELF, **parameters).run(steps)
+    return assert_same_state(split, Simulation(seed=3, comm=MPI.COMM_SELF, **parameters).run(steps))
+
+
+def assert_same_state(split, alone):
     assert split.state_hash == alone.state_hash
     for name in ("polar_order", "nematic_order", "s_lc", "angular_distribution"):
         np.testing.assert_array_equal(split.series(name).value, alone.series(name).value)
@@ -33,7 +36,7 @@ def assert_as_on_one_rank(steps, **parameters):
 def test_particles_one_ulp_from_each_cut(model):
     box, fixed = (9.3, 7.1), {"balance_every": 0}
     edges = Simulation(n=1, box=box, **model, **fixed)._system.domain.partition.rectangles / RADIUS
-    rows = beside_lines(np.unique(edges[:, ::2]), np.unique(edges[:, 1::2]), box)
+    rows = beside_lines(np.unique(edges[..., 0]), np.unique(edges[..., 1]), box)
     assert_step_agrees(Simulation(init=rows, box=box, **model, **fixed), rows)
 
 
@@ -57,20 +60,31 @@ def test_awkward_cases_give_the_bits_of_one_rank(case):
     assert_as_on_one_rank(150, eta=1, observe_every=7, **case)
 
 
-def test_a_rank_that_a_flock_enters_gets_room_in_mid_run(world, monkeypatch):
-    def make_room(domain, present, make_room=Domain._make_room):
-        outgrown.append(domain.team.size > 1 and 0 < domain.count < len(domain.particles.x) < present)
-        make_room(domain, present)
+@pytest.mark.parametrize("neighbours", ["radius", 6])
+def test_a_rank_that_a_flock_enters_gets_room_in_mid_run(world, monkeypatch, neighbours):
+    def reserve(domain, needed, reserve=Domain._reserve):
+        outgrown.append(domain.team.size > 1 and 0 < domain.count < len(domain.particles.id) < needed and is_running)
+        reserve(domain, needed)
 
-    outgrown, flock = [], random_rows(12000, (12, 12)) * (1, 1, 0.1) + (2, 2, 0.5)
-    monkeypatch.setattr(Domain, "_make_room", make_room)
-    assert_as_on_one_rank(120, init=flock, box=60, eta=0.5, observe_every=7, balance_every=0)
+    outgrown, is_running, flock = [], False, random_rows(12000, (12, 12)) * (1, 1, 0.1) + (2, 2, 0.5)
+    monkeypatch.setattr(Domain, "_reserve", reserve)
+    parameters = {
+        "init": flock,
+        "box": 60,
+        "eta": 0.5,
+        "observe_every": 7,
+        "balance_every": 0,
+        "neighbours": neighbours,
+    }
+    split, is_running = Simulation(seed=3, **parameters), True
+    assert_same_state(split.run(120), Simulation(seed=3, comm=MPI.COMM_SELF, **parameters).run(120))
     assert any(world.allgather(any(outgrown)))
 
 
-def test_steps_do_not_return_to_python_for_their_messages(world, monkeypatch):
-    simulation, calls = Simulation(n=2000, density=2, eta=5, seed=1).run(100), []
-    monkeypatch.setattr(step, "advance", lambda *words, advance=step.advance: calls.append(1) or advance(*words))
+@pytest.mark.parametrize("neighbours", ["radius", 6])
+def test_steps_do_not_return_to_python_for_their_messages(world, monkeypatch, neighbours):
+    simulation, calls = Simulation(n=2000, density=2, eta=5, seed=1, neighbours=neighbours).run(100), []
+    monkeypatch.setattr("sppmpi.engine.domain.domain.take_steps", lambda *words: calls.append(1) or take_steps(*words))
     simulation.run(2000)
     assert 0 < len(calls) < 1000
 

@@ -4,12 +4,12 @@ from numpy_formulas import FUNCTIONS
 
 import sppmpi
 from sppmpi import InputError, Simulation
+from sppmpi.engine.compiling.cpu import WIDTH
+from sppmpi.engine.compiling.flow import loop
+from sppmpi.engine.compiling.lanes import Pointer, load, store, view
+from sppmpi.engine.compiling.machine_code import Library
 from sppmpi.formulas.arithmetic import calculated
 from sppmpi.formulas.graph import Node, own
-from sppmpi.kernels.cpu import WIDTH
-from sppmpi.kernels.flow import loop
-from sppmpi.kernels.machine_code import Library, as_pointer
-from sppmpi.kernels.vectors import load, store
 from sppmpi.rules.elementwise import evaluate
 from sppmpi.rules.operations import written_for
 
@@ -49,8 +49,8 @@ def in_type(dtype, name, *arguments):
     """The compiled function, on lanes of this type."""
     library, count = Library(), len(arguments[0])
     rows = np.pad(np.array(arguments, dtype), ((0, 0), (0, -count % WIDTH)))
-    with library.function("function", 1) as (address,), loop(0, rows.shape[1], WIDTH) as i:
-        place = as_pointer(address, dtype)
+    with library.function("function", tuple[Pointer]) as (address,), loop(0, rows.shape[1], WIDTH) as i:
+        place = view(address, 0, dtype)
         store(place, i, written_for(name, *(load(place, i + k * rows.shape[1]) for k in range(len(rows)))))
     library.compile()
     library.run("function", rows.ctypes.data)

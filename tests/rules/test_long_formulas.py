@@ -3,7 +3,8 @@
 import pytest
 
 from sppmpi import InputError, Simulation
-from sppmpi.kernels import machine_code, rule
+from sppmpi.engine.compiling import machine_code
+from sppmpi.engine.stepping import rule
 from sppmpi.rules import elementwise, operations
 
 EVERY_FUNCTION = (

@@ -6,7 +6,6 @@ from numpy_formulas import evaluate, pairs
 from oracle import random_rows
 
 from sppmpi import Simulation
-from sppmpi.kernels.state import ID
 
 
 def one_step(rule, simulation):
@@ -34,11 +33,11 @@ def test_t_after_many_steps(step, dt):
 
 
 def test_the_highest_ids(monkeypatch):
-    monkeypatch.setattr("sppmpi.kernels.state._NARROW_IDS", 0)  # as in a run that has so many particles
+    monkeypatch.setattr("sppmpi.engine.state.layout._MOST_NARROW_IDS", 0)  # as in a run that has so many particles
     rule = "a = id; b = id % 2; c = sum(id_j - id); d = sum(id_j > id)"
     simulation = Simulation(n=100, box=6, rule=rule, setup="a=0; b=0; c=0; d=0", seed=1)
     records = simulation._records()
-    records[:, ID] += 10**12 - 100
+    records[:, simulation._system.layout.id] += 10**12 - 100
     simulation._system.load([records])
     for actual, expected in one_step(rule, simulation).values():
         np.testing.assert_array_equal(actual, expected)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...formulas.names import OF_THE_SYSTEM, TEXTS, names_in
 from ...formulas.texts import assignments_in
-from ...parameters.model import closed_axes
+from ...parameters.model import stored_model
 from ..statistics import Statistics
 from .autocorrelation import LEAST_INDEPENDENT, Samples
 from .observables import first_averaged
@@ -41,7 +41,7 @@ def _ignores_headings(parameters: Parameters) -> bool:
 
 
 def only_walls_turn(parameters: Parameters) -> bool:
-    return any(closed_axes(parameters)) and turns_all_alike(parameters)
+    return bool(stored_model(parameters).walls) and turns_all_alike(parameters)
 
 
 def is_always_frozen(parameters: Parameters) -> bool:

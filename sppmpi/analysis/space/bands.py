@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ...observers.grids import wrapped_indices
-from ...parameters.model import Closed
+from ...engine.state.box import Closed
+from ...measurements.grids import wrapped_indices
 from ...storage.runs.moments import Fields
 from ..series.autocorrelation import Samples
 from ..series.frame_series import Curves, FrameSeries, Measure, uncertainty_over_frames

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...observers.grids import block_shares, count_variances
-from ...parameters.model import Closed
+from ...engine.state.box import Closed
+from ...measurements.grids import block_shares, count_variances
 from ...storage.runs.moments import Fields
 from ..series.autocorrelation import Samples
 from ..series.frame_series import LEAST_FRAMES, Curves, Measure, uncertainty_over_frames

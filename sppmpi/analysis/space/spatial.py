@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...parallel.team import Team
-from ...parameters.model import closed_axes
 from ...storage.runs.reader import Run
 from ..report import Report
 from ..series.frame_series import LEAST_FRAMES, FrameSeries, Measure, measure_frames
@@ -23,7 +22,7 @@ def _measure(run: Run, first_step: int, report: Report) -> tuple[dict[str, Measu
     field_steps, frame_steps = run.field_steps, run.frame_steps
     last, box, fields = run.fields(), run.parameters["box"], _since(field_steps, first_step)
     shape, total = last.density.shape, float(last.density.mean() * math.prod(box))
-    closed = closed_axes(run.parameters)
+    closed = run.model.geometry.closed
     measures = {"correlation": spectra.correlations(shape, box, closed)}
     measures |= {} if all(closed) else {"band_profile": band_profile(last, box, closed)}
     if run.kind != "particles":

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...observers.grids import Shape, at_offsets, distance_rings, overlaps, padded, resolved, rings, wrapped_indices
-from ...parameters.model import Closed
+from ...engine.state.box import Closed
+from ...measurements.grids import Shape, at_offsets, distance_rings, overlaps, padded, resolved, rings, wrapped_indices
 from ...storage.collective import Piece
 from ...storage.runs.moments import Fields
 from ..series.autocorrelation import Samples

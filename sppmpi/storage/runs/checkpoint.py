@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engine.state.layout import PIECE, Records
 from ...errors import InputError, SppmpiError, warn
-from ...kernels.state import PIECE, Records
 from ...parallel.team import Team
 from ..checksum import checksum
 from ..files import FORMAT_VERSION, check_format, new_draft_of, require_space, swap_in

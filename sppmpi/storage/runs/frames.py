@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.columns import IMAGE, stored_columns
-from ...kernels.state import ID, PIECE, Records, Units, allocate, put
+from ...engine.state.box import Box
+from ...engine.state.layout import PIECE, Layout, Records
+from ...engine.state.units import Numbers
+from ...measurements.fields import CHANNELS, as_densities, coarse_grain
 from ...parallel.team import Team
+from ...parameters.model import stored_model
 from ...parameters.schedule import default_field_bins
 from ..checksum import checksum
 from ..collective import Piece, open_file
 from . import h5md
-
-
-def units_of(parameters: Mapping[str, Any]) -> Units:
-    return Units(parameters["box"], parameters["radius"], stored_columns(parameters))
 
 
 def read_pieces(path: Path, parameters: Mapping[str, Any], index: int, rows: range) -> Iterator[Piece]:
@@ -52,30 +51,21 @@ def stored_checksum(team: Team, pieces: Iterable[Piece]) -> bytes:
     return checksum(team, words).encode()
 
 
-def as_pieces(units: Units, pieces: Iterable[Records]) -> Iterator[Piece]:
-    return (
-        (units.positions(records), units.headings(records), records[:, ID], *units.extra(records).values())
-        for records in pieces
-    )
+def as_pieces(box: Box, layout: Layout, pieces: Iterable[Records]) -> Iterator[Piece]:
+    return (layout.decode(box, records) for records in pieces)
 
 
-def as_start(units: Units, pieces: Iterable[Piece]) -> Iterator[Piece]:
-    """A new run counts its own crossings."""
-    return (piece[:-1] if IMAGE in units.columns else piece for piece in pieces)
+def as_start(layout: Layout, pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Leave out the image counts, since a new run counts its own crossings."""
+    return (piece[:-1] if layout.images else piece for piece in pieces)
 
 
-def as_records(units: Units, pieces: Iterator[Piece]) -> Iterator[Records]:
-    return (units.encode(*piece) for piece in pieces)
-
-
-def fields_of(parameters: Mapping[str, Any], pieces: Iterator[Piece]) -> dict[str, NDArray[Any]]:
-    """The fields that the run would have stored at this snapshot."""
-    from ...kernels.fields import as_densities, coarse_grain  # few readers need the compiler
-
-    units, particles = Units(parameters["box"], parameters["radius"]), allocate(PIECE)
-    bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])
-    sums: Any = 0
-    for records in as_records(units, pieces):
-        put(particles, 0, records.T)
-        sums += coarse_grain(particles, len(records), units.box, bins)
-    return as_densities(sums, parameters["box"])
+def fields_of(parameters: Mapping[str, Any], pieces: Iterator[Piece]) -> dict[str, Numbers]:
+    """Make the fields that the run would have stored at a snapshot."""
+    box = stored_model(parameters).geometry
+    bins = tuple(parameters.get("field_bins") or default_field_bins(box.sides, box.radius))
+    particles, sums = (layout := Layout(len(box.sides))).allocate(PIECE), np.zeros((*bins[::-1], CHANNELS), np.int64)
+    for piece in pieces:
+        particles.put(0, layout.encode(box, *piece).T)
+        sums += coarse_grain(particles, len(piece[0]), box, bins)
+    return as_densities(sums, box)

@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.columns import IMAGE, stored_columns
+from ...engine.state.layout import IMAGE
 from ...parameters.history import Change
-from ...parameters.model import closed_axes
+from ...parameters.model import stored_layout, stored_model
 from ...version import __version__
 from ..checksum import require_intact, row_checksums, text_checksum
 from ..header import write_header
@@ -31,10 +31,9 @@ _LONGEST_CHUNK = 1 << 24  # particles; HDF5 allows 4 GB
 
 
 def snapshot_elements(parameters: Mapping[str, Any]) -> dict[str, tuple[str, tuple[int, ...]]]:
-    """With the type and the shape of one particle's value, in the order of a piece's arrays."""
-    core = {"position": ("<f8", (2,)), "heading": ("<f8", ()), "id": ("<i8", ())}
-    extra = {name: (np.dtype(dtype).base.str, np.dtype(dtype).shape) for name, dtype, _ in stored_columns(parameters)}
-    return {f"{PARTICLES}/{name}": layout for name, layout in (core | extra).items()}
+    """Give the type and the shape of one particle's value in each element, in the order of a piece's arrays."""
+    elements = stored_layout(parameters).elements()
+    return {f"{PARTICLES}/{name}": (dtype.base.str, dtype.shape) for name, dtype in elements.items()}
 
 
 def _snapshot_elements_in(file: h5py.File) -> list[str]:
@@ -52,10 +51,10 @@ def create(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
     file.create_group("observables")
     if kind != "particles":
         return
-    box = file.create_group("particles/all/box")
-    boundary = [b"none" if is_closed else b"periodic" for is_closed in closed_axes(parameters)]
-    box.attrs.update(dimension=np.int32(2), boundary=np.array(boundary))
-    box["edges"] = np.array(parameters["box"], float)
+    box, geometry = file.create_group("particles/all/box"), stored_model(parameters).geometry
+    boundary = [b"none" if is_closed else b"periodic" for is_closed in geometry.closed]
+    box.attrs.update(dimension=np.int32(len(geometry.sides)), boundary=np.array(boundary))
+    box["edges"] = np.array(geometry.sides, float)
     n = parameters["n"]
     for name, (dtype, tail) in snapshot_elements(parameters).items():
         # Space is given out when a frame is added, so writing its rows changes no HDF5 structure.

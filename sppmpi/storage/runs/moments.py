@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...engine.state.layout import IMAGE
 from ...formulas.lookup import ByName
-from ...kernels.columns import IMAGE
 from ..labelled import data_frame
 
 

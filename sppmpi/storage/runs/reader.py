@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from ...errors import InputError, suggestion, warn
 from ...formulas.lookup import Names, as_stored, with_constants_as_typed
 from ...formulas.names import NOT_FOR_OBSERVABLES
-from ...kernels.columns import columns_of, stored_columns
 from ...parallel.team import Team
 from ...parameters.arithmetic import with_numbers
 from ...parameters.history import Change, History
 from ...parameters.measurements import with_tables_of_their_own
+from ...parameters.model import stored_layout, stored_model
+from ...parameters.schedule import make_schedule
 from ...parameters.wording import model_in_words
 from ..collective import UNREADABLE, open_file
 from ..folder import SETTINGS, read_settings
@@ -50,6 +51,7 @@ class Run:
         )
         self.kind: str = settings["kind"]
         self.parameters: dict[str, Any] = with_constants_as_typed(settings["parameters"])
+        self.model, self.schedule = stored_model(self.parameters), make_schedule(self.parameters)  # as typed records
         self.version: str = settings.get("version", "")
         self.format_version: int = settings["format_version"]
         self.status: str = settings.get("status", "unknown")
@@ -119,7 +121,7 @@ class Run:
 
     @property
     def properties(self) -> list[str]:
-        return Names(column.name for column in columns_of(self.parameters))
+        return Names(column.name for column in stored_layout(self.parameters).columns)
 
     @property
     def changes(self) -> list[Change]:
@@ -158,16 +160,14 @@ class Run:
 
     def frame(self, index: int = -1) -> Frame:
         snapshot = self._snapshot(index)
-        n = self.parameters["n"]
-        position, heading = np.empty((n, 2)), np.empty(n)
-        properties = {column.name: np.empty(n, column.dtype) for column in stored_columns(self.parameters)}
-        for positions, headings, ids, *extra in snapshot.verified(Team())():
-            for whole, part in zip(
-                (position, heading, *properties.values()), (positions, headings, *extra), strict=True
-            ):
-                whole[ids] = part
-        time = float(snapshot.step * self.parameters["dt"])
-        return Frame(snapshot.step, time, position, heading, np.arange(n)).with_properties(properties)
+        arrays = {
+            name: np.empty(self.model.n, dtype) for name, dtype in stored_layout(self.parameters).elements().items()
+        }
+        for piece in snapshot.verified(Team())():
+            for whole, part in zip(arrays.values(), piece, strict=True):
+                whole[piece[2]] = part
+        core = [arrays.pop(name) for name in ("position", "heading", "id")]
+        return Frame(snapshot.step, float(snapshot.step * self.model.dt), *core).with_properties(arrays)
 
     def frames(self) -> Iterator[Frame]:
         return map(self.frame, range(len(self.frame_steps)))

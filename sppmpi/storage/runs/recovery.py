@@ -4,7 +4,9 @@ import functools
 import os
 from collections.abc import Callable, Iterator
 
+from ...engine.state.layout import Records
 from ...errors import InputError, SppmpiError, warn
+from ...parameters.model import stored_layout, stored_model
 from ...parameters.schedule import multiples_below
 from ..collective import UNREADABLE, Piece, open_file
 from ..files import draft_of, swap_in, sync
@@ -12,7 +14,7 @@ from ..header import read_parameters
 from ..rows import Rows
 from . import h5md
 from .checkpoint import State
-from .frames import as_records, read_pieces, salvage_pieces, stored_checksum, units_of
+from .frames import read_pieces, salvage_pieces, stored_checksum
 from .journal import ADDRESSES, CHECKSUM, Journal
 from .runfile import RunFile, frame_entry
 from .staging import Stage, StagedFile
@@ -113,8 +115,12 @@ class Recovery:
         return salvage_pieces(self.file.path, parameters, frame.values[ADDRESSES][0], self.team.share(parameters["n"]))
 
     def _salvaged(self, frame: Rows) -> State:
-        count, units = len(self.team.share(self.file.parameters["n"])), units_of(self.file.parameters)
-        return State(count, units.width, lambda: as_records(units, self._salvaged_pieces(frame)))
+        model, layout = stored_model(self.file.parameters), stored_layout(self.file.parameters)
+
+        def pieces() -> Iterator[Records]:
+            return (layout.encode(model.geometry, *piece) for piece in self._salvaged_pieces(frame))
+
+        return State(len(self.team.share(model.n)), layout.width, pieces)
 
     def _is_intact(self, frame: Rows) -> bool:
         try:

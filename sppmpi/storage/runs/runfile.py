@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import SppmpiError
 from ...parallel.team import Team
 from ...parameters.history import Change
+from ...parameters.model import stored_layout, stored_model
 from ..collective import open_file, write_rows
 from ..files import FORMAT_VERSION, draft_of, require_space
 from ..gate import noted_as_open, open_in_place
@@ -17,7 +18,7 @@ from ..header import write_header
 from ..rows import Rows, joined, rows_at
 from . import h5md
 from .checkpoint import State
-from .frames import as_pieces, stored_checksum, units_of
+from .frames import as_pieces, stored_checksum
 from .journal import ADDRESSES, CHECKSUM, Journal
 from .staging import Stage, StagedFile
 from .undo import Undo
@@ -105,10 +106,10 @@ class RunFile:
                 entry = frame_entry(file, index, step, digest)
             self.journal.append(entry)
 
-        units = units_of(self.parameters)
-        digest = stored_checksum(self.team, as_pieces(units, state.pieces()))
+        box, layout = stored_model(self.parameters).geometry, stored_layout(self.parameters)
+        digest = stored_checksum(self.team, as_pieces(box, layout, state.pieces()))
         index = self.team.on_root(begin)
-        pieces = as_pieces(units, state.pieces())
+        pieces = as_pieces(box, layout, state.pieces())
         write_rows(
             self.team,
             self.path,

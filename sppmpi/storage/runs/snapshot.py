@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, SppmpiError
 from ...parallel.team import Team
+from ...parameters.model import stored_layout, stored_model
 from ..checksum import is_permutation
 from ..collective import UNREADABLE, Piece
 from .checkpoint import verified
-from .frames import as_pieces, read_pieces, salvage_pieces, stored_checksum, units_of
+from .frames import as_pieces, read_pieces, salvage_pieces, stored_checksum
 
 
 class Snapshot(NamedTuple):
@@ -46,10 +47,10 @@ class Snapshot(NamedTuple):
 
     def _could_be_a_state(self, team: Team, pieces: Callable[[], Iterator[Piece]]) -> bool:
         """Each id comes once, and each number is one that the integers of a state can give."""
-        units = units_of(self.parameters)
+        box, layout = stored_model(self.parameters).geometry, stored_layout(self.parameters)
         with team.together(), np.errstate(all="ignore"):
             is_exact = all(
-                all(map(np.array_equal, piece, next(as_pieces(units, [units.encode(*piece)])))) for piece in pieces()
+                all(map(np.array_equal, piece, layout.decode(box, layout.encode(box, *piece)))) for piece in pieces()
             )
         has_all_ids = is_permutation(team, (piece[2] for piece in pieces()), self.parameters["n"])
         return has_all_ids and not team.total(not is_exact)
@@ -67,4 +68,5 @@ class StoppedState(NamedTuple):
             checkpoint = verified(team, self.path)
         except SppmpiError as error:
             raise InputError(f"the snapshot at step {self.step} in {self.path} is damaged: {error}") from None
-        return lambda: as_pieces(units_of(self.parameters), checkpoint.pieces(team))
+        box, layout = stored_model(self.parameters).geometry, stored_layout(self.parameters)
+        return lambda: as_pieces(box, layout, checkpoint.pieces(team))

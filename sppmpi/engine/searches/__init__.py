@@ -1,0 +1,1 @@
+"""The ways to find neighbours. Each is a `Search`, as `search.py` defines it."""

@@ -1,0 +1,1 @@
+"""The search for all neighbours within the radius, through a grid of cells."""

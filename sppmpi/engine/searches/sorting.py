@@ -1,0 +1,48 @@
+"""The counting sort of particles by cell, which all searches share."""
+
+import numpy as np
+from numpy import int32
+
+from ..compiling.cpu import WIDTH
+from ..compiling.lanes import Lanes, Pointer, filled, load, shuffled, store
+from ..compiling.marks import subroutine, traced
+from ..state.particles import PADDING
+from ..state.units import Indices
+
+
+def new_cell_starts(cells: int) -> Indices:
+    """Make the array for `sort_by_cell`. One more cell holds the particles that are out of sight."""
+    return np.zeros(cells + 3 + PADDING, int32)
+
+
+@traced
+def _running_sum(lanes: Lanes) -> Lanes:
+    """Add to each lane all those before it."""
+    for shift in (1 << level for level in range(WIDTH.bit_length() - 1)):
+        lanes += shuffled(lanes, [WIDTH] * shift + list(range(WIDTH - shift)))
+    return lanes
+
+
+@traced
+def _repeat_last(lanes: Lanes) -> Lanes:
+    return shuffled(lanes, [WIDTH - 1] * WIDTH)
+
+
+@subroutine
+def sort_by_cell(cells: int, count: int, cell: Pointer, cell_start: Pointer, by_cell: Pointer) -> None:
+    """Sort, so that by_cell[cell_start[c]:cell_start[c + 1]] are the indices of the particles in cell c."""
+    carry = filled(0, int32)
+    for c in range(0, cells + 3, WIDTH):
+        store(cell_start, c, carry)
+    for i in range(count):
+        cell_start[cell[i] + 2] += 1
+    for c in range(0, cells + 3, WIDTH):
+        sums = _running_sum(load(cell_start, c))
+        store(cell_start, c, sums + carry)
+        carry += _repeat_last(sums)
+    for i in range(count):
+        counter = cell[i] + 1
+        place = cell_start[counter]
+        cell_start[counter] = place + 1
+        by_cell[place] = i
+    store(by_cell, count, filled(0, int32))  # so that whole lanes of indices are always safe to follow

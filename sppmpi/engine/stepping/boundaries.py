@@ -1,0 +1,44 @@
+"""What the box's boundaries do to a move: a wall reflects it, and a periodic edge counts as crossed."""
+
+from collections.abc import Sequence
+
+from numpy import int32, int64
+
+from ..compiling.lanes import Lanes, Positions, convert, rint, select
+from ..maths.functions import as_integer
+from ..state.images import Images
+from ..state.units import TURN
+from .block import Block, Update
+
+_MIRRORED = (TURN // 2, 0)  # for a wall across each axis, the sum of a heading and its reflection
+
+
+def reflected(particles: Block, update: Update) -> Update:
+    """Reflect a move at the walls. It is never longer than a closed side, so it meets at most one wall an axis."""
+    heading, moves = update.heading, list(update.move)
+    for axis in (axis for axis, is_closed in enumerate(particles.closed) if is_closed):
+        start, side = particles.position[axis], convert(particles.side(axis), int64)
+        place = start + moves[axis]
+        heading = select((place < 0) | (place > side), convert(_MIRRORED[axis] - heading, int32), heading)
+        inside = select(place < 0, -place, select(place > side, 2 * side - place, place))
+        # One that ends on the far wall stays just inside, since positions stop short of the side.
+        moves[axis] = select(inside < 0, 0, select(inside < side, inside, side - 1)) - start
+    return Update(heading, moves, update.columns)
+
+
+def with_crossings(particles: Block, images: Images, places: Sequence[Positions]) -> Lanes:
+    """Give the ids' words, with the image counts that the particles have at these new places."""
+    word = particles.id_word
+    for axis, place in enumerate(places):
+        side, one = convert(particles.side(axis), int64), images.one_crossing(axis)
+        word = select(place < 0, word - one, select(place >= side, word + one, word))
+    return word
+
+
+def shortest_image(particles: Block, axis: int, length: Lanes) -> Positions:
+    """Give the shortest move that ends where one of this length does. The length is float64, in position units."""
+    period = particles.side(axis)
+    if particles.closed[axis]:  # between walls, a path repeats after two crossings
+        period = 2 * period
+    whole = rint(length)
+    return as_integer(whole - rint(whole * (1 / period)) * period)

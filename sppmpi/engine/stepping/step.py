@@ -1,0 +1,114 @@
+"""The time step, as one rank takes it.
+
+1. The halo exchange brings *ghosts*, which are copies of the particles just outside this rank's rectangle, and the
+   particles that have moved into it (halo.py).
+2. The search sorts all of them by cell (../searches).
+3. The search goes through the cells and hands each particle with its neighbours to the rule (rule.py). The rule writes
+   the particle's next state into a second set of arrays, and the two sets swap roles.
+4. If the step is observed, the headings are summed for the order parameters (heading_sums.py).
+
+Between steps a rank holds the particles that it moved last. They may lie a step outside its rectangle, and outside the
+box, until the next exchange passes them on.
+"""
+
+from typing import NamedTuple, Protocol
+
+from numpy import int32
+
+from ..compiling.cpu import WIDTH
+from ..compiling.kernel import kernel
+from ..compiling.lanes import Pointer, address, view
+from ..compiling.marks import ZERO, inlined
+from ..state.particles import Particles
+from ..state.units import Integers
+from .halo import Halo
+from .heading_sums import add_heading_sums
+from .rule import RuleCode
+from .workspace import OBSERVE, RULE, SORT, Workspace
+
+DONE, NO_ROOM_FOR_HALO, WINDOW_TOO_SMALL = range(3)  # why `take_steps` has returned
+NO_HALO = -1  # as the total of particles, before the exchange of a step is complete
+BY_CELL_START = WIDTH  # see `_room_for_sort`
+
+
+class CompiledSearch(Protocol):
+    """What the step asks of a search for neighbours. It is a NamedTuple whose methods are compiled."""
+
+    def list_border(self, particles: Particles, count: int, work: Workspace) -> int:
+        """List in `work.border` the particles that may be another rank's ghosts, and return their number."""
+
+    def sort(self, particles: Particles, count: int, total: int, work: Workspace, by_cell: Pointer) -> int:
+        """List the indices of the particles by cell, and return the number of slots that the window needs.
+
+        The halo exchange has added the particles from `count` to `total`.
+        """
+
+    def apply_rule(
+        self, rule: RuleCode, step: int, source: Particles, by_cell: Pointer, target: Particles, work: Workspace
+    ) -> tuple[int, int]:
+        """Write the next state of each particle in this rank's rectangle into `target`, and list the new border.
+
+        Return the number of those particles, and the length of that list.
+        """
+
+
+class LocalParticles(NamedTuple):
+    """The particles that one rank holds."""
+
+    particles: Particles
+    spare: Particles  # where the step writes
+    held: int
+    border_count: int  # the length of the list in `Workspace.border`
+    total: int  # with those that the halo exchange has added, or NO_HALO
+
+
+class StepRange(NamedTuple):
+    """The steps that one call of the kernel takes. With none, it only sorts the particles."""
+
+    start: int
+    stop: int
+    observe_every: int
+    first_observed: int  # the step of the first row below
+    heading_sums: Integers  # a row for each multiple of observe_every
+
+
+@inlined
+def _room_for_sort(spare: Particles) -> Pointer:
+    """Lend the sort the array of the next headings, to save memory. A step reads each part before it writes there."""
+    return view(address(spare.heading), BY_CELL_START, int32)
+
+
+@kernel
+def take_steps(
+    rule: RuleCode, search: CompiledSearch, local: LocalParticles, halo: Halo, work: Workspace, steps: StepRange
+) -> tuple[int, int, int, int, int, int]:
+    """Take the steps, or return early if an array is too small. Python then enlarges it, and calls again.
+
+    Return the reason, the step that was reached, the new `held` and `border_count`, and the numbers of particles
+    and of slots that the next step needs room for.
+    """
+    particles, spare, held, border_count, total = local
+    work.clock.start()
+    for step in range(steps.start, max(steps.stop, steps.start + 1)):
+        if total == NO_HALO:
+            total, has_room = halo.exchange(particles, held, work.border, border_count, work.clock)
+            if not has_room:
+                return NO_ROOM_FOR_HALO, step, held, border_count, total, ZERO
+
+        by_cell = _room_for_sort(spare)
+        slots = search.sort(particles, held, total, work, by_cell)
+        work.clock.charge(SORT)
+        if step == steps.stop:
+            break
+        if slots > work.slots:
+            return WINDOW_TOO_SMALL, step, held, border_count, total, slots
+
+        held, border_count = search.apply_rule(rule, step, particles, by_cell, spare, work)
+        particles, spare, total = spare, particles, NO_HALO
+        work.clock.charge(RULE)
+
+        if steps.observe_every and (step + 1) % steps.observe_every == 0:
+            row = (step + 1 - steps.first_observed) // steps.observe_every
+            add_heading_sums(particles.heading, held, steps.heading_sums[row])
+            work.clock.charge(OBSERVE)
+    return DONE, steps.stop, held, border_count, total, ZERO

@@ -1,1 +1,0 @@
-"""Compiled loops over one rank's particles. They know nothing of MPI or files."""

@@ -1,1 +1,0 @@
-"""Steps in which a particle's neighbours are the K nearest others."""
