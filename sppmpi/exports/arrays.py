@@ -9,13 +9,13 @@ from ..storage.sweeps.reader import Sweep
 
 
 def sweep_to_netcdf(sweep: Sweep, path: Path) -> None:
-    write_netcdf(path, sweep._labelled())
+    write_netcdf(path, sweep.labelled())
 
 
 def run_to_netcdf(run: Run, path: Path) -> None:
     """The fields are written a frame at a time."""
     steps = run.field_steps
-    labelled = run._labelled(steps)
+    labelled = run.labelled(steps)
     for name in FIELD_PLANES if len(steps) else ():
         del labelled.variables[name]
     with new_dataset(path, labelled) as dataset:

@@ -32,7 +32,7 @@ def sweep_to_csv(sweep: Sweep, path: Path) -> None:
 
 
 def series_to_csv(run: Run, path: Path) -> None:
-    columns = run._columns(gap=None)
+    columns = run.series_table(gap=None)
     if arrays := [name for name in run.own_observables if name not in columns]:
         warn(f"a cell holds one number, so {path} leaves out {' and '.join(arrays)}; the netCDF export has arrays")
     write_csv(path, columns)

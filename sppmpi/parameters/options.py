@@ -12,6 +12,10 @@ from . import shipped, values
 from .advice import SEVERAL_CORES, advice_on, usual_meaning
 from .values import choice, pair, real, whole
 
+# Parameters by name, as users give them and as files hold them. Inside the package, use the typed records instead.
+Options = dict[str, Any]
+Parameters = Mapping[str, Any]
+
 MOST_PARTICLES = 10**12
 MOST_NEIGHBOURS, WITHIN_THE_RADIUS = 64, "radius"
 MOST_STEPS = 2**62

@@ -61,7 +61,7 @@ class _Album:
             return
         self.caption, self._notes = model_in_words(with_numbers(result.parameters)), self._cautions(result)
         if isinstance(source, results.Writing) and frame is None:
-            result = source._present() or result
+            result = source.__sppmpi_present__() or result
             if any(steps[-1] != source.step for steps in (result.frame_steps, result.field_steps) if len(steps)):
                 self._lag = (
                     f"the picture shows the last stored state, not that of step {source.step}; to draw on several "
@@ -80,7 +80,7 @@ class _Album:
         if frame is None:
             return None
         steps = snapshot.stored_steps(run, self.color)
-        return int(steps[run._index(steps, read_value("frame", frame, whole(-(2**62), 2**62)), "frames")])
+        return int(steps[run.checked_index(steps, read_value("frame", frame, whole(-(2**62), 2**62)), "frames")])
 
     @functools.cached_property
     def _analysed(self) -> dict[str, Maker]:

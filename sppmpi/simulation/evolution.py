@@ -214,10 +214,10 @@ class Evolution(Views):
         self._require_a_state()
         return Fields(self.step, self.time, **self._system.fields())
 
-    def _present(self) -> PresentRun | None:
+    def __sppmpi_present__(self) -> PresentRun | None:
         """The state now, for a picture. None if it cannot be had without the other ranks."""
         gather = getattr(self, "gather", None) if self._system.has_snapshots else None
-        return PresentRun(self._output(), self.step, self.fields, gather) if self._is_at_hand else None
+        return PresentRun(self.__sppmpi_output__(), self.step, self.fields, gather) if self._is_at_hand else None
 
     def series(self, name: str) -> Series:
         """An observable so far, as `sppmpi.open` gives it."""

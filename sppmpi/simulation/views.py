@@ -22,7 +22,7 @@ class Views(Attributes):
     def series(self, name: str) -> Series:
         raise NotImplementedError
 
-    def _output(self) -> Path:
+    def __sppmpi_output__(self) -> Path:
         if not isinstance(self._sink, Recorder):
             raise InputError("this simulation has stored nothing; make it with output=FOLDER, or see its to_pandas()")
         if self._is_running and self._is_at_hand:

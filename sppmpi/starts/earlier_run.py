@@ -30,12 +30,12 @@ def from_run(team: Team, path: Path) -> Source:
     if run.kind != "particles":
         raise InputError(f"init = {path} holds a {run.kind} run, not particles")
     folder = run.path if run.status == "stopped" else path  # its run.h5 lacks the last state
-    checkpoint, steps = newest_good(team, folder), team.on_root(lambda: run._steps(POSITION))
+    checkpoint, steps = newest_good(team, folder), team.on_root(lambda: run.steps_of(POSITION))
     layout = stored_layout(run.parameters)
     if checkpoint and not (len(steps) and steps[-1] > checkpoint.step):
         step, pieces = checkpoint.step, lambda: as_pieces(run.model.geometry, layout, checkpoint.pieces(team))
     elif len(steps):
-        snapshot = team.on_root(lambda: run._snapshot(len(steps) - 1))
+        snapshot = team.on_root(lambda: run.snapshot_at(len(steps) - 1))
         step, pieces = snapshot.step, snapshot.verified(team)
     else:
         raise InputError(f"init = {path} has no checkpoint or snapshot yet")

@@ -60,7 +60,7 @@ def _from_path(team: Team, given: str, wanted: Wanted) -> Source:
 
 def path_of(init: object) -> str | None:
     if isinstance(init, Run):
-        return str(init.path if init._is_in_folder else init._file)
+        return str(init.path if init.is_in_folder else init.file)
     return init if isinstance(init, str) and init not in GENERATED_STARTS else None
 
 

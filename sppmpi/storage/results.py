@@ -20,9 +20,9 @@ class Writing(Protocol):
     @property
     def step(self) -> int: ...
 
-    def _output(self) -> Path: ...
+    def __sppmpi_output__(self) -> Path: ...
 
-    def _present(self) -> Run | None: ...
+    def __sppmpi_present__(self) -> Run | None: ...
 
 
 Source = str | os.PathLike[str] | Run | Sweep | Writing
@@ -36,7 +36,7 @@ def open(path: Source) -> Run | Sweep:
         raise InputError(
             f"give a result folder, what sppmpi.open returns, or a simulation; not a {type(path).__name__}"
         )
-    path = path._output() if isinstance(path, Writing) else Path(path)
+    path = path.__sppmpi_output__() if isinstance(path, Writing) else Path(path)
     if not (path / SETTINGS).exists():
         path = next((path / name for name in (RUN_FILE, SWEEP_FILE) if (path / name).exists()), path)
     settings = settings_in(path) if path.is_file() else read_settings(path)

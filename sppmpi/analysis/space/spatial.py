@@ -33,7 +33,7 @@ def _measure(run: Run, first_step: int, report: Report) -> tuple[dict[str, Measu
     if len(frame_steps) and len(frames := _since(frame_steps, first_step)) >= min(len(fields), LEAST_FRAMES):
         exact = {"structure_factor": spectra.structure_of_particles(shape, box, run.parameters["n"])}
         return measures | exact, measure_frames(field_steps, fields, run.fields, measures) | measure_frames(
-            frame_steps, frames, lambda index: run._snapshot(index).verified(Team())(), exact
+            frame_steps, frames, lambda index: run.snapshot_at(index).verified(Team())(), exact
         )
     measures["structure_factor"] = spectra.structure_of_field(shape, box, total, spectra.CELL_LIMIT)
     series = measure_frames(field_steps, fields, run.fields, measures)

@@ -179,4 +179,6 @@ class CompiledRule:
         return RuleCode(*self._addresses, *sizes, as_signed(seed), first_step, table, report)
 
 
-compiled = functools.lru_cache(maxsize=64)(CompiledRule)
+@functools.lru_cache(maxsize=64)
+def compiled(rule: Rule, layout: Layout, closed: Closed, neighbourhood: type[Neighbourhood]) -> CompiledRule:
+    return CompiledRule(rule, layout, closed, neighbourhood)

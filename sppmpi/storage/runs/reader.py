@@ -44,11 +44,9 @@ class Run:
     """The results of a particle or kinetic run. Nothing is held in memory, and no file stays open."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._file = (path.parent, path) if path.is_file() else (path, path / RUN_FILE)
-        self._is_in_folder = self._file.name == RUN_FILE and (self.path / SETTINGS).exists()
-        settings = (
-            settings_in(self._file) if self._file.exists() and not self._is_in_folder else read_settings(self.path)
-        )
+        self.path, self.file = (path.parent, path) if path.is_file() else (path, path / RUN_FILE)
+        self.is_in_folder = self.file.name == RUN_FILE and (self.path / SETTINGS).exists()
+        settings = settings_in(self.file) if self.file.exists() and not self.is_in_folder else read_settings(self.path)
         self.kind: str = settings["kind"]
         self.parameters: dict[str, Any] = with_constants_as_typed(settings["parameters"])
         self.model, self.schedule = stored_model(self.parameters), make_schedule(self.parameters)  # as typed records
@@ -62,11 +60,11 @@ class Run:
     @contextlib.contextmanager
     def _opened(self) -> Iterator[h5py.File]:
         """A change that is half done is completed in memory."""
-        if not (self._is_in_folder and (self.path / WRITING).exists()):
-            with open_file(self._file) as file:
+        if not (self.is_in_folder and (self.path / WRITING).exists()):
+            with open_file(self.file) as file:
                 yield file
             return
-        with Stage(self._file) as stage:
+        with Stage(self.file) as stage:
             if not stage.take_over(self.path / WRITING):
                 raise OSError("it was left in mid-write")
             with StagedFile(stage) as file:
@@ -77,10 +75,10 @@ class Run:
             with self._opened() as file:
                 if file.attrs["kind"] != self.kind:
                     raise KeyError("it belongs to another run")
-                return read(InFile(file, self._journal if self._is_in_folder else None))
+                return read(InFile(file, self._journal if self.is_in_folder else None))
         except UNREADABLE as error:
-            if not (self._is_in_folder and (self._journal.path.exists() or self.status == "starting")):
-                raise InputError(f"{self._file} is damaged, or cannot be read: {error}") from None
+            if not (self.is_in_folder and (self._journal.path.exists() or self.status == "starting")):
+                raise InputError(f"{self.file} is damaged, or cannot be read: {error}") from None
         if read_settings(self.path).get("status") in ("finished", "stopped"):  # or else it may only be in mid-write
             self._report_damage()
         try:
@@ -89,24 +87,24 @@ class Run:
             raise self._both_are_damaged() from None
 
     def _both_are_damaged(self) -> InputError:
-        return InputError(f"both {self._file} and its journal are damaged")
+        return InputError(f"both {self.file} and its journal are damaged")
 
     def _report_damage(self) -> None:
         if not self._journal.is_whole():
             raise self._both_are_damaged() from None
         if not self._has_warned:
             self._has_warned = True
-            warn(f"{self._file} is damaged, so its journal is read{self._advice}")
+            warn(f"{self.file} is damaged, so its journal is read{self._advice}")
 
     @property
     def _advice(self) -> str:
-        return f"; sppmpi resume {self.path} --verify restores it" * (self._is_in_folder and self.kind != "meanfield")
+        return f"; sppmpi resume {self.path} --verify restores it" * (self.is_in_folder and self.kind != "meanfield")
 
     def _names(self, group: str) -> list[str]:
         names = self._read(lambda source: source.elements())
         return sorted(name.removeprefix(f"{group}/") for name in names if name.startswith(f"{group}/"))
 
-    def _steps(self, element: str) -> NDArray[np.int64]:
+    def steps_of(self, element: str) -> NDArray[np.int64]:
         return self._read(lambda source: source.steps(element))
 
     @property
@@ -126,7 +124,7 @@ class Run:
     @property
     def changes(self) -> list[Change]:
         """What `set` has changed in `parameters`, which are those at the start."""
-        return History(read_changes(self.path / CHANGE_LOG if self._is_in_folder else None, self._file)).standing()
+        return History(read_changes(self.path / CHANGE_LOG if self.is_in_folder else None, self.file)).standing()
 
     def series(self, name: str) -> Series:
         """One of `observables` over time."""
@@ -139,27 +137,27 @@ class Run:
 
     @property
     def frame_steps(self) -> NDArray[np.int64]:
-        steps = self._steps(h5md.POSITION)
+        steps = self.steps_of(h5md.POSITION)
         if self.status == "stopped" and self.kind == "particles":
             stops = [step for step in checkpoint_steps(self.path)[-1:] if step > steps.max(initial=-1)]
             return np.append(steps, np.array(stops, np.int64))
         return steps
 
-    def _snapshot(self, index: int) -> Snapshot | StoppedState:
+    def snapshot_at(self, index: int) -> Snapshot | StoppedState:
         steps = self.frame_steps
-        index = self._index(steps, index, "snapshots")
-        if self.status == "stopped" and index == len(self._steps(h5md.POSITION)):
+        index = self.checked_index(steps, index, "snapshots")
+        if self.status == "stopped" and index == len(self.steps_of(h5md.POSITION)):
             return StoppedState(checkpoint_path(self.path, step := int(steps[index])), self.parameters, step)
-        snapshot = Snapshot(self._file, self.parameters, index, int(steps[index]), None, advice=self._advice)
+        snapshot = Snapshot(self.file, self.parameters, index, int(steps[index]), None, advice=self._advice)
         return self._read(lambda source: source.locate(snapshot))
 
-    def _index(self, steps: NDArray[np.int64], index: int, what: str) -> int:
+    def checked_index(self, steps: NDArray[np.int64], index: int, what: str) -> int:
         if not -len(steps) <= index < len(steps):
             raise InputError(f"{self.path} has {len(steps)} {what}, so none is number {index}")
         return index % len(steps)
 
     def frame(self, index: int = -1) -> Frame:
-        snapshot = self._snapshot(index)
+        snapshot = self.snapshot_at(index)
         arrays = {
             name: np.empty(self.model.n, dtype) for name, dtype in stored_layout(self.parameters).elements().items()
         }
@@ -175,12 +173,12 @@ class Run:
     @property
     def field_steps(self) -> NDArray[np.int64]:
         """Where a run stored no fields, they are made from its snapshots."""
-        stored = self._steps("fields/nematic")
+        stored = self.steps_of("fields/nematic")
         return stored if len(stored) else self.frame_steps
 
     def fields(self, index: int = -1) -> Fields:
         steps = self.field_steps
-        index = self._index(steps, index, "frames of fields")
+        index = self.checked_index(steps, index, "frames of fields")
         names = Fields._fields[2:]
         if not self._names("fields"):
             return self._fields_of_snapshot(index)
@@ -188,17 +186,17 @@ class Run:
         return Fields(int(steps[index]), float(steps[index] * self.parameters["dt"]), *arrays)
 
     def _fields_of_snapshot(self, index: int) -> Fields:
-        snapshot = self._snapshot(index)
+        snapshot = self.snapshot_at(index)
         arrays = fields_of(self.parameters, snapshot.verified(Team())())
         return Fields(snapshot.step, float(snapshot.step * self.parameters["dt"]), **arrays)
 
-    def _columns(self, gap: float | None) -> dict[str, NDArray[Any]]:
+    def series_table(self, gap: float | None) -> dict[str, NDArray[Any]]:
         last = self.series("s_lc").step[-1]
         columns = series_columns(self.own_observables, self.series, self.parameters["dt"], gap)
         kept = columns["step"] <= last if self.status == "running" else slice(None)  # the job adds rows meanwhile
         return {name: column[kept] for name, column in columns.items()}
 
-    def _labelled(self, field_steps: NDArray[np.int64]) -> Labelled:
+    def labelled(self, field_steps: NDArray[np.int64]) -> Labelled:
         """With zeros, which take no memory, for the fields."""
         labelled = Labelled(
             {"kind": self.kind, "changes": json.dumps(self.changes) if self.changes else None}
@@ -217,12 +215,12 @@ class Run:
 
     def to_pandas(self) -> Any:
         """The observables that are numbers, with a row for each step that has any."""
-        return data_frame(self._columns(gap=np.nan))
+        return data_frame(self.series_table(gap=np.nan))
 
     def to_xarray(self, fields: bool = True) -> Any:
         """What the netCDF export holds: the series along `observed`, and the fields along `time`."""
         steps = self.field_steps[: None if fields else 0]
-        labelled = self._labelled(steps)
+        labelled = self.labelled(steps)
         if len(steps):
             if (size := len(FIELD_PLANES) * labelled.variables["density"][1].nbytes) > _MOST_FIELD_BYTES:
                 raise InputError(f"the fields take {size / 1e9:.1f} GB; pass fields=False, or open the netCDF export")
@@ -232,7 +230,7 @@ class Run:
         return labelled.to_xarray()
 
     def __repr__(self) -> str:
-        steps = self._steps("observables/s_lc")
+        steps = self.steps_of("observables/s_lc")
         stored = [f"{len(steps)} observations", f"{len(self.frame_steps)} snapshots", *self.own_observables]
         progress = f"{self.status} at step {steps[-1] if len(steps) else 0}"
         return (

@@ -232,7 +232,7 @@ class Sweep:
             if name not in (*self.axes, "seed") and (self.table[name] == self.table[name][0]).all()
         )
 
-    def _labelled(self) -> Labelled:
+    def labelled(self) -> Labelled:
         axes, common = self.axes | ({"replica": list(range(self.replicas))} if self.replicas > 1 else {}), self.common
         labelled = Labelled(
             {"kind": self.of, "missing": self.counts["missing"], "failed": self.counts["failed"]} | common
@@ -252,7 +252,7 @@ class Sweep:
 
     def to_xarray(self) -> Any:
         """The table with a dimension for each of `axes`, and for the replicas if there are several."""
-        return self._labelled().to_xarray()
+        return self.labelled().to_xarray()
 
     def __repr__(self) -> str:
         sizes = [f"{len(values)} {name}" for name, values in self.axes.items()] + [f"{self.replicas} replicas"] * (
