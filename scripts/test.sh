@@ -27,6 +27,10 @@ if [ "${1:-}" = quick ]; then
 fi
 echo "== .venv: pytest"
 .venv/bin/pytest -q -n 2 -m "not mpi and not slurm"
+echo "== .venv: the engine with bounds checks"
+# The C library also fills fresh memory with rubbish, so that nothing can rely on what malloc gives.
+SPPMPI_CHECK_BOUNDS=1 MALLOC_PERTURB_=165 .venv/bin/pytest -q -n 2 tests/engine/test_step.py tests/engine/test_bounds.py \
+    tests/measurements/test_clusters.py
 on_several_ranks .venv
 
 slurm_environment=.venv

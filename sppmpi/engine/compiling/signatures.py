@@ -48,8 +48,9 @@ def from_words(declared: Any, words: Iterator[ir.Value], choices: Choices) -> An
 def as_words(value: object, declared: object) -> Iterator[ir.Value]:
     """Make the caller's words."""
     members = _members(type(value) if getattr(declared, "_is_protocol", False) else declared)
-    if isinstance(value, tuple) and members:
-        members = members[:1] * len(value) if members[-1] is ... else members
+    if isinstance(value, tuple) and members and members[-1] is ...:
+        members = members[:1] * len(value)
+    if isinstance(value, tuple) and len(value) == len(members):
         for part, member in zip(value, members, strict=True):
             yield from as_words(part, member)
     elif isinstance(value, Pointer) and (declared is Pointer or value.dtype.type is _element(declared)):

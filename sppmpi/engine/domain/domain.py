@@ -3,9 +3,10 @@
 import math
 import operator
 from collections.abc import Iterable, Iterator
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...parallel.team import Team
 from ..compiling.cpu import WIDTH
@@ -143,6 +144,10 @@ class Domain:
     def pieces(self) -> Iterator[Records]:
         """Give this rank's particles as records, wrapped into the box, a bounded number at a time."""
         return self._pieces_of(self.particles, self.count)
+
+    def decoded(self) -> Iterator[tuple[NDArray[Any], ...]]:
+        """Give the same pieces as positions, headings, ids and columns, in the user's lengths and in radians."""
+        return (self.layout.decode(self.box, records) for records in self.pieces())
 
     def _pieces_of(self, particles: Particles, count: int) -> Iterator[Records]:
         for start in range(0, count, PIECE):
