@@ -14,7 +14,8 @@ first = sppmpi.Simulation(output="run", **parameters)
 start = first.gather()
 first.run(30)
 end = sppmpi.Simulation.resume("run").run(30).gather()
-study = sppmpi.sweep({"kind": "particles", "n": 50, "box": 5, "steps": 100, "profile_every": 5, "vary": {"eta": [1, 2]}}, "sweep")
+fixed = {"n": 50, "box": 5, "steps": 100, "profile_every": 5}
+study = sppmpi.sweep({"kind": "particles", "fixed": fixed, "vary": {"eta": [1, 2]}}, "sweep")
 if MPI.COMM_WORLD.rank == 0:
     run = sppmpi.open("run")
     assert run.series("upwards").value[-1] == (end.heading > 0).mean() and "upwards_error" in study.table

@@ -20,7 +20,7 @@ from numpy import int32, int64
 from numpy.typing import DTypeLike, NDArray
 
 from .cpu import HAS_MASKED_ADD, WIDTH, has
-from .marks import Scalar, inlined, traced
+from .marks import Scalar, traced
 
 _builder: contextvars.ContextVar[ir.IRBuilder] = contextvars.ContextVar("builder")
 builder = _builder.get
@@ -276,10 +276,10 @@ def trailing_zeros(bits: Scalar) -> Scalar:
     return Lanes(builder().cttz(bits.value, llvm_type(bool)(1)), bits.dtype)
 
 
-@inlined
-def lanes_before(count: int) -> int:
+@traced
+def lanes_before(count: Scalar) -> Scalar:
     """Give the first so many lanes, as `mask_bits` would."""
-    return (1 << min(count, WIDTH)) - 1
+    return (1 << smaller(scalar(count), WIDTH)) - 1
 
 
 def mask_of(bits: Lanes) -> Mask:

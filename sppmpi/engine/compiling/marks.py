@@ -1,7 +1,8 @@
 """The decorators for the parts of a kernel, which is a compiled function that Python calls (see kernel.py).
 
 A kernel, a `subroutine` and an `inlined` function are ordinary numba code. A `traced` function is not compiled but
-run, once, on the stand-ins of lanes.py, and so writes its own instructions. All three may be methods of a NamedTuple.
+run, once, on the stand-ins of lanes.py, and so writes its own instructions. That compiles
+much faster, so it suits small helpers without branches. All three kinds may be methods of a NamedTuple.
 """
 
 import functools

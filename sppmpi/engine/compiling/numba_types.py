@@ -51,7 +51,7 @@ def _type_of(result: _Result) -> types.Type:
         return _Lanes(result.dtype) if result.count else from_dtype(result.dtype)
     if isinstance(result, Pointer):
         return types.CPointer(from_dtype(result.dtype))
-    return types.void if result is None else types.Tuple([_type_of(part) for part in result])
+    return types.void if result is None else types.BaseTuple.from_types([*map(_type_of, result)], type(result))
 
 
 def _value_of(result: _Result) -> ir.Value:

@@ -35,10 +35,10 @@ class _Border(NamedTuple):
     stride: int
     chosen: Pointer  # a list of places in the above
 
-    @inlined
-    def choose(self, region: Pointer, dimension: int) -> int:
+    @subroutine
+    def choose(self, particles: Particles, region: Pointer) -> int:
         """List those that lie in a region, and return their number."""
-        count = ZERO
+        count, dimension = ZERO, len(particles.position)
         for k in range(0, self.length, WIDTH):
             inside = lanes_before(self.length - k)
             for axis in range(dimension):
@@ -75,9 +75,9 @@ class Halo(NamedTuple):
     progress: Integers  # of an exchange that had to stop for want of room
     ranks: Integers
     regions: Integers  # indexed [region, LOW or HIGH or SHIFT, axis], in the order of their ranks
-    region_ends: Integers  # for each rank, the number of the region after its last
+    region_starts: Integers  # where each rank's regions begin, and where the last one's end
     own_regions: Integers  # this rank's periodic images
-    message_ends: Integers  # for each rank, where its words end in the buffer that is in use
+    message_starts: Integers  # likewise, for the words in the buffer that is in use
     requests: Integers  # for the sends, and then for the receives
 
     @staticmethod
@@ -92,9 +92,9 @@ class Halo(NamedTuple):
         return self._replace(
             ranks=others,
             regions=regions[ranks != own_rank],
-            region_ends=counts.cumsum(),
+            region_starts=np.append(0, counts.cumsum()),
             own_regions=regions[ranks == own_rank],
-            message_ends=np.zeros(len(others), np.int64),
+            message_starts=np.zeros(len(others) + 1, np.int64),
             requests=np.zeros(2 * len(others), np.int64),
         )
 
@@ -135,7 +135,7 @@ class Halo(NamedTuple):
         dimension = len(particles.position)
         for number in range(len(self.own_regions)):
             region = address(self.own_regions[number])
-            count = border.choose(region, dimension)
+            count = border.choose(particles, region)
             for k in range(count if total + count + PADDING <= len(particles.heading) else 0):
                 particles.copy(unsigned(border.indices[border.chosen[k]]), unsigned(total + k))
                 for axis in range(dimension):
@@ -147,7 +147,7 @@ class Halo(NamedTuple):
     def _pack(self, particles: Particles, border: _Border, region: Pointer, packed: int) -> int:
         """Add a region's particles to the send buffer. Return the new number of records, also if they did not fit."""
         dimension, first_column = len(particles.position), self.send_buffer.shape[1] - len(particles.extra)
-        count = border.choose(region, dimension)
+        count = border.choose(particles, region)
         for k in range(count if packed + count <= len(self.send_buffer) else 0):
             place, record = border.chosen[k], address(self.send_buffer[unsigned(packed + k)])
             for axis in range(dimension):
@@ -163,9 +163,9 @@ class Halo(NamedTuple):
         """Start a message to each neighbouring rank, or return False if the send buffer is too small."""
         packed = ZERO
         for k in range(len(self.ranks)):
-            for region in range(self.region_ends[k - 1] if k else 0, self.region_ends[k]):
+            for region in range(self.region_starts[k], self.region_starts[k + 1]):
                 packed = self._pack(particles, border, address(self.regions[region]), packed)
-            self.message_ends[k] = packed * self.send_buffer.shape[1]
+            self.message_starts[k + 1] = packed * self.send_buffer.shape[1]
         self.progress[_LEAVING] = packed
         if packed > len(self.send_buffer):
             return False
@@ -175,18 +175,18 @@ class Halo(NamedTuple):
         self.progress[_IS_SENDING] = True
         return True
 
-    @inlined
+    @traced
     def _message(self, buffer: Records, k: int) -> tuple[Pointer, int]:
         """Give the start and the length of the k-th rank's message."""
-        start = self.message_ends[k - 1] if k else 0
-        return view(address(buffer), start, int64), self.message_ends[k] - start
+        start = self.message_starts[k]
+        return view(address(buffer), start, int64), self.message_starts[k + 1] - start
 
     @inlined
     def _count_arrivals(self) -> int:
         """Wait for every neighbour's message, and count the particles in them."""
         words = ZERO
         for k in range(len(self.ranks)):
-            words = self.message_ends[k] = words + self.mpi.probe(self.ranks[k], _TAG)
+            words = self.message_starts[k + 1] = words + self.mpi.probe(self.ranks[k], _TAG)
         arriving = self.progress[_ARRIVING] = words // self.receive_buffer.shape[1]
         return int(arriving)
 

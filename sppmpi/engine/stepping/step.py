@@ -18,7 +18,7 @@ from numpy import int32
 from ..compiling.cpu import WIDTH
 from ..compiling.kernel import kernel
 from ..compiling.lanes import Pointer, address, view
-from ..compiling.marks import ZERO, inlined
+from ..compiling.marks import ZERO, traced
 from ..state.particles import Particles
 from ..state.units import Integers
 from .halo import Halo
@@ -72,7 +72,7 @@ class StepRange(NamedTuple):
     heading_sums: Integers  # a row for each multiple of observe_every
 
 
-@inlined
+@traced
 def _room_for_sort(spare: Particles) -> Pointer:
     """Lend the sort the array of the next headings, to save memory. A step reads each part before it writes there."""
     return view(address(spare.heading), BY_CELL_START, int32)

@@ -7,7 +7,7 @@ from numpy import int64
 
 from ..compiling.calls import read_clock
 from ..compiling.lanes import address, view
-from ..compiling.marks import inlined
+from ..compiling.marks import traced
 from ..state.units import Indices, Integers
 from .window import Window
 
@@ -25,11 +25,11 @@ class Clock(NamedTuple):
     def new() -> "Clock":
         return Clock(np.zeros(2, np.int64), np.zeros(len(PHASES), np.int64))
 
-    @inlined
+    @traced
     def start(self) -> None:
         read_clock(address(self.now))
 
-    @inlined
+    @traced
     def charge(self, phase: int) -> None:
         """Add the time since the last reading to a phase."""
         before = self.now[0] * 10**9 + self.now[1]
@@ -46,6 +46,6 @@ class Workspace(NamedTuple):
     slots: int  # in each plane of the window
     clock: Clock
 
-    @inlined
+    @traced
     def window(self, dimension: int) -> Window:
         return Window(view(address(self.window_memory), dimension * self.slots, int64), self.slots)

@@ -7,7 +7,7 @@ from numpy import int32, int64
 
 from ...compiling.calls import malloc
 from ...compiling.lanes import Pointer, trailing_zeros, view
-from ...compiling.marks import ZERO, inlined, subroutine, word
+from ...compiling.marks import ZERO, Scalar, inlined, subroutine, traced, word
 from ...stepping.window import ID, Window
 from .mesh import Axis, Mesh
 
@@ -21,7 +21,7 @@ class Ranking(NamedTuple):
     rows: Pointer
     wanted: int
 
-    @inlined
+    @traced
     def row(self, place: int) -> Pointer:
         return view(self.rows, place * _ROW_WORDS, int64)
 
@@ -73,9 +73,9 @@ class ExactSearch(NamedTuple):
     id_mask: int
     ranking: Ranking
 
-    @inlined
-    def id_at(self, slot: int) -> int:
-        return word(self.window.plane(ID, int64)[slot] & self.id_mask)
+    @traced
+    def id_at(self, slot: int) -> Scalar:
+        return self.window.plane(ID, int64)[slot] & self.id_mask
 
     @subroutine
     def settle_ties(self, block: int, tied: int, slots: Pointer, lanes: Pointer, listed: int) -> int:

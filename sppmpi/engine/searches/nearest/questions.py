@@ -13,7 +13,7 @@ from ....parallel.team import Tag
 from ...compiling.calls import free, malloc
 from ...compiling.cpu import WIDTH
 from ...compiling.lanes import Pointer, lanes_before, view
-from ...compiling.marks import ZERO, inlined, subroutine, word
+from ...compiling.marks import ZERO, inlined, subroutine, traced, word
 from ...state.particles import Particles
 from ...state.units import Integers
 from ...stepping.messages import NO_MESSAGE, Mpi, words_in
@@ -31,7 +31,7 @@ _SENT_WORDS = _SLOT
 _QUESTION_TAG, _ANSWER_TAG = int(Tag.QUESTIONS), int(Tag.ANSWERS)
 
 
-@inlined
+@traced
 def _row(rows: Pointer, number: int, words: int) -> Pointer:
     return view(rows, number * words, int64)
 

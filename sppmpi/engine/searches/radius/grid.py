@@ -15,7 +15,6 @@ from ...compiling.lanes import (
     Mask,
     Pointer,
     Positions,
-    addresses,
     convert,
     lanes_before,
     list_lanes,
@@ -24,8 +23,7 @@ from ...compiling.lanes import (
     select,
     store,
 )
-from ...compiling.marks import Scalar, inlined, traced
-from ...state.particles import Particles
+from ...compiling.marks import Scalar, subroutine, traced
 from ...state.units import CUTOFF, RADIUS, RADIUS_BITS, Indices, Integers
 
 _MOST_CELLS_PER_PARTICLE, _FREE_CELLS = 2, 1 << 20  # these bound the memory
@@ -76,10 +74,9 @@ class Grid(NamedTuple):
         cells = np.searchsorted(start, np.arange(0, start[-1], start[-1] // 256 + 1, dtype=int32), "right")
         return float((start[cells] - start[cells - 1] - 1).mean() * RADIUS / (1 << self.width_bits))
 
-    @inlined
-    def assign(self, particles: Particles, start: int, stop: int, cell: Pointer, border: Pointer, listed: int) -> int:
+    @subroutine
+    def assign(self, x: Pointer, y: Pointer, start: int, stop: int, cell: Pointer, border: Pointer, listed: int) -> int:
         """Store the cells of these particles, and add those near the edge to the border. Return its new length."""
-        x, y = addresses(particles.position)
         width, height = self.right - self.left, self.top - self.bottom
         for i in range(start, stop, WIDTH):
             across, up = load(x, i) - self.left, load(y, i) - self.bottom

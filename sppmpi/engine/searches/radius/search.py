@@ -8,8 +8,8 @@ from numpy import float32, int32
 from ...compiling.calls import free, malloc
 from ...compiling.cpu import WIDTH
 from ...compiling.kernel import kernel
-from ...compiling.lanes import Pointer, address, addresses, convert, filled, load, store, view
-from ...compiling.marks import ZERO, Scalar, inlined, subroutine, traced, word
+from ...compiling.lanes import Pointer, address, addresses, convert, filled, load, scalar, store, view
+from ...compiling.marks import ZERO, Scalar, inlined, subroutine, traced
 from ...state.particles import Particles
 from ...state.units import CUTOFF, QUANTUM_BITS, RADIUS, RADIUS_IN_QUANTA, Indices, Integers
 from ...stepping.rule import RuleCode
@@ -33,12 +33,14 @@ class CompiledRadiusSearch(NamedTuple):
 
     @subroutine
     def list_border(self, particles: Particles, count: int, work: Workspace) -> int:
-        return self.grid.assign(particles, ZERO, count, address(work.cell), address(work.border), ZERO)
+        x, y = addresses(particles.position)
+        return self.grid.assign(x, y, ZERO, count, address(work.cell), address(work.border), ZERO)
 
     @subroutine
     def sort(self, particles: Particles, count: int, total: int, work: Workspace, by_cell: Pointer) -> int:
         # The others have their cells already. The border of these is not needed, so it goes where the sort will write.
-        self.grid.assign(particles, count, total, address(work.cell), by_cell, ZERO)
+        x, y = addresses(particles.position)
+        self.grid.assign(x, y, count, total, address(work.cell), by_cell, ZERO)
         sort_by_cell(self.grid.cells, total, address(work.cell), address(self.cell_start), by_cell)
         longest = ZERO
         for row in range(self.grid.own_rows + 2):
@@ -51,7 +53,7 @@ class CompiledRadiusSearch(NamedTuple):
     ) -> tuple[int, int]:
         grid, window, terms = self.grid, work.window(len(source.position)), malloc(work.slots * rule.term_words)
         below, middle, above = ZERO, work.slots // 3, work.slots // 3 * 2  # the first slot of each row in the window
-        written = listed = ZERO
+        (x, y), written, listed = addresses(target.position), ZERO, ZERO
         for row in range(-1, grid.own_rows + 1):
             self._load(row + 1, window, above, source, by_cell)
             rule.precompute(rule.span(step, window, above, above + self._length_of(row + 1)))
@@ -64,22 +66,22 @@ class CompiledRadiusSearch(NamedTuple):
                 count = rows[1].cell_start[grid.reach + grid.own_columns] + rows[1].shift - start
                 around = WithinRadius(grid, rows, self._upcoming(row + 2, source, written + 3 * count, by_cell))
                 rule.update(rule.span(step, window, start, start + count), around, terms, target, written)
-                listed = grid.assign(target, written, written + count, address(work.cell), address(work.border), listed)
+                listed = grid.assign(x, y, written, written + count, address(work.cell), address(work.border), listed)
                 written += count
             below, middle, above = middle, above, below
         free(terms)
         return written, listed
 
-    @inlined
+    @traced
     def _row(self, row: int, first_slot: int) -> WindowRow:
         cell_start = view(address(self.cell_start), row * self.grid.columns, int32)
-        return WindowRow(cell_start, first_slot - cell_start[0])
+        return WindowRow(cell_start, scalar(first_slot) - cell_start[0])
 
-    @inlined
-    def _length_of(self, row: int) -> int:
+    @traced
+    def _length_of(self, row: int) -> Scalar:
         """Count the particles and ghosts in a row."""
-        cell_start = self._row(row, ZERO).cell_start
-        return word(cell_start[self.grid.columns] - cell_start[0])
+        cell_start = self._row(row, 0).cell_start
+        return scalar(cell_start[self.grid.columns] - cell_start[0])
 
     @subroutine
     def _load(self, row: int, window: Window, slot: int, source: Particles, by_cell: Pointer) -> None:
