@@ -100,8 +100,9 @@ class CompiledNearestSearch(NamedTuple):
         )
         lists.starts[0] = 0
         count, asked = self._pass_over_rows(rule, step, questions, lists, terms, target)
-        longest = questions.apply_rule(rule, step, asked, lists, terms, target, count, work.clock)
-        self.distances[_LONGEST] = max(self.distances[_LONGEST], longest)
+        if asked or len(self.partners.ranks):
+            longest = questions.apply_rule(rule, step, asked, lists, terms, target, count, work.clock)
+            self.distances[_LONGEST] = max(self.distances[_LONGEST], longest)
         free(exact.ranking.rows, questions.rows, terms, lists.starts, lists.complete, lists.slots, lists.lanes)
         return count, self.list_border(target, count, work)
 
@@ -196,7 +197,7 @@ class NearestSearch(Search):
         partition, places = domain.partition, [array[: domain.count] for array in domain.particles.position]
         mesh = Mesh.over(partition.rectangles[domain.team.rank], partition.box, self.halo[0], self._distance, places)
         code, nobody = compiled_quick_search(self._wanted).address_of("search"), np.empty(0, np.int64)
-        partners = Partners(domain.mpi, nobody, partition.rectangles[nobody], 0)
+        partners = Partners(domain.mpi, nobody, partition.rectangles[nobody], reach=0)  # until it is renewed
         self.compiled = CompiledNearestSearch(
             code, self._wanted, domain.layout.id_mask, mesh, new_cell_starts(mesh.cells), partners, self._distances
         )
@@ -237,8 +238,10 @@ class NearestSearch(Search):
             steps = min(max(int(affordable), _FEWEST_STEPS), self._steps_left)
             reach = min(math.ceil(longest + growth * steps), whole)
             self._steps_left = self._steps_left if reach == whole else steps
-        ranks = np.flatnonzero((partition.gaps(team.rank) <= reach) & (np.arange(team.size) != team.rank))
-        self.compiled = self.compiled._replace(partners=Partners(domain.mpi, ranks, partition.rectangles[ranks], reach))
+        if reach != self.compiled.partners.reach:
+            ranks = np.flatnonzero((partition.gaps(team.rank) <= reach) & (np.arange(team.size) != team.rank))
+            partners = Partners(domain.mpi, ranks, partition.rectangles[ranks], reach)
+            self.compiled = self.compiled._replace(partners=partners)
 
 
 def _differ(new: float, old: float) -> bool:
