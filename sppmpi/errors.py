@@ -1,4 +1,4 @@
-"""The failures that users should see as a message, not as a traceback."""
+"""Errors and warnings that users see as a message, not as a traceback, and help with their wording."""
 
 import contextlib
 import os
@@ -10,7 +10,7 @@ GATE = ".gate-"  # begins the name of the folder through which a job writes; see
 
 
 def without_gates(text: str) -> str:
-    """The text with its paths as users know them."""
+    """Remove the gate folders from the paths in a text, so that they read as users know them."""
     return re.sub(rf"/{re.escape(GATE)}\w+/\.\.", "", text)
 
 
@@ -24,22 +24,22 @@ class SppmpiError(Exception):
 
 
 class InputError(SppmpiError, ValueError):
-    """Something that the user gave cannot be used. It is raised on all ranks, before any work."""
+    """An error in something that the user gave. It is raised on all ranks, before any work."""
 
     exit_status = 2
 
 
 class Unresolved(SppmpiError):
-    """A run has reached numbers that it cannot go on with. Its last checkpoint is still good."""
+    """The error of a run that has reached numbers that it cannot go on with. Its last checkpoint is still good."""
 
 
 class StoppedEarly(SppmpiError):
-    """A signal or the wall time stopped all ranks at one step. What has a folder can be resumed."""
+    """A stop of all ranks at one step, by a signal or the wall time. A run with a folder can be resumed."""
 
     exit_status = 75
 
 
-_topics: list[set[str]] = []  # those that have had their warning, in each block of `each_warning_once`
+_topics: list[set[str]] = []  # the topics already warned of, in each open block of `each_warning_once`
 
 
 def warn(message: str, topic: str = "", is_printed: bool = True) -> None:
@@ -60,15 +60,15 @@ def each_warning_once() -> Iterator[None]:
         _topics.pop()
 
 
-# Each has a meaning of its own, although it is one letter from some other name.
-_NO_SLIPS = re.compile(
+# These words are no typos: each has a meaning of its own, although it is one letter from some other name.
+_NOT_TYPOS = re.compile(
     r"(sin|cos|tan)h?|cot|expm|sig|sign|sinc|erf|mix|mod|mode|modes|movie|step|time|seed|role|rate|raise|radian|"
     r"mass|meta|mu|nu|xi|phi|psi|chi|rho|tau|pe|ex|ey|nx|ny|np|ds|dv|dr|dz|di|do|mid|var|total|turns|tilt|wells?"
 )
 
 
-def _is_a_slip(word: str, name: str) -> bool:
-    """Tell whether one letter is missing, added, wrong or out of turn, where that leaves the meaning plain."""
+def _is_a_typo(word: str, name: str) -> bool:
+    """Tell whether one letter is missing, added, wrong or swapped, where that leaves the meaning plain."""
     start = len(os.path.commonprefix([word, name]))
     end = len(os.path.commonprefix([word[start:][::-1], name[start:][::-1]]))
     typed, meant = word[start : len(word) - end], name[start : len(name) - end]
@@ -82,16 +82,16 @@ def _is_a_slip(word: str, name: str) -> bool:
 
 
 def suggestion(word: str, known: Iterable[str], spell: Callable[[str], str] = str) -> str:
-    """Ask whether one of the known names was meant, but only if the word is a slip of typing for that one alone."""
+    """Ask whether one of the known names was meant, but only if the word is a typo of that one alone."""
     known, plain = list(dict.fromkeys(known)), word.lower().replace("-", "_")
     # Case tells short symbols apart, as it does Dt and dt.
     fold: Callable[[str], str] = str.lower if len(word) > 2 else str
-    slips = [name for name in known if not _NO_SLIPS.fullmatch(plain) and _is_a_slip(plain, name.lower())]
+    typos = [name for name in known if not _NOT_TYPOS.fullmatch(plain) and _is_a_typo(plain, name.lower())]
     close = (
         [name for name in known if name == word]
         or [name for name in known if re.sub("[-_]", "", fold(name)) == re.sub("[-_]", "", fold(word))]
-        or [name for name in slips if len(name) > len(word)]  # a missing letter is the commonest slip
-        or slips
+        or [name for name in typos if len(name) > len(word)]  # a missing letter is the commonest typo
+        or typos
     )
     return f"; did you mean {spell(close[0])}?" if len(close) == 1 else ""
 

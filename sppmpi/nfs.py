@@ -1,4 +1,4 @@
-"""Seeing a file that another node has just made."""
+"""A way around the cache of NFS, which hides files that another node has just made."""
 
 import contextlib
 import os

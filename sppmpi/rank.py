@@ -1,4 +1,4 @@
-"""What the environment says of this process's place in a job. Asking does not start MPI."""
+"""This process's place in a job, as the environment gives it. Reading it does not start MPI."""
 
 import os
 
@@ -12,5 +12,5 @@ def is_alone() -> bool:
 
 
 def is_first() -> bool:
-    """Whether this is the first process that a launcher started, or the only one."""
+    """Tell whether this is the first process that a launcher started, or the only one."""
     return next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0") == "0" or is_alone()

@@ -4,14 +4,14 @@ import contextlib
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from types import FrameType
 
 _STOPPING = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
-_received: list[tuple[int, float]] = []
+_received: list[tuple[int, float]] = []  # each signal's number and time
 
 
-def _note(number: int, frame: Any) -> None:
+def _record(number: int, frame: object) -> None:
     # One Ctrl-C can come twice at once: from the terminal and from the launcher.
     if number == signal.SIGINT and any(old == number and time.monotonic() - when > 1 for old, when in _received):
         signal.signal(number, signal.SIG_DFL)
@@ -20,25 +20,25 @@ def _note(number: int, frame: Any) -> None:
 
 
 def received() -> int:
-    """The first signal's number, or 0."""
+    """Give the number of the first signal that has come, or 0 if none has."""
     return _received[0][0] if _received else 0
 
 
-def listen() -> dict[int, Any]:
-    """Returns the handlers that were there before."""
+def listen() -> dict[int, Callable[[int, FrameType | None], object] | int | None]:
+    """Catch the stopping signals from now on, and give their former handlers."""
     if threading.current_thread() is not threading.main_thread():
         return {}
-    return {number: signal.signal(number, _note) for number in _STOPPING}
+    return {number: signal.signal(number, _record) for number in _STOPPING}
 
 
 @contextlib.contextmanager
 def listening() -> Iterator[None]:
-    """A signal that came too late to stop the block is passed on to whoever listened before."""
+    """Catch the stopping signals within a block. One that comes too late to stop it goes on to its former handler."""
     before = listen()
     try:
         yield
     finally:
-        missed = 0 if _note in before.values() else received()
+        missed = 0 if _record in before.values() else received()
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if missed:

@@ -1,1 +1,1 @@
-"""The MPI layer: ranks, their rectangles, and the particles that pass between them."""
+"""The MPI layer: the team of ranks, its launcher, and the cores and memory that it may use."""

@@ -1,14 +1,14 @@
-"""Ranks that share one system must be told the same things."""
+"""The check that all ranks of one simulation were given the same values."""
 
 import reprlib
 from collections.abc import Mapping
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from .team import Team
 
 
 def require_same(team: Team, given: Mapping[str, object]) -> None:
-    """Seeds alone may differ, since scripts often draw one on each rank. Rank 0's then holds."""
+    """Refuse values that differ from rank 0's. Seeds alone may differ, since scripts often draw one on each rank."""
     if team.size == 1:
         return
     first = team.broadcast(dict(given))
@@ -20,8 +20,8 @@ def require_same(team: Team, given: Mapping[str, object]) -> None:
                     f"{name} is {there} on rank 0 but {here} on rank {team.rank}. Ranks that work together need the "
                     "same values; to let each rank work alone, pass comm=MPI.COMM_SELF"
                 )
-    if team.total(first.get("seed") != given.get("seed")) and team.is_root:
-        warn("the ranks were given different seeds; they work together, so rank 0's holds")
+    if team.total(first.get("seed") != given.get("seed")):
+        team.warn("the ranks were given different seeds; they work together, so rank 0's holds")
 
 
 def _shown(value: object) -> str:

@@ -1,4 +1,4 @@
-"""How this process was started, which MPI it has, and how to end the whole job."""
+"""The launcher that started this process, the MPI library that it has, and the ending of a whole job."""
 
 import contextlib
 import functools
@@ -7,14 +7,19 @@ import re
 import sys
 import time
 from pathlib import Path
+from types import TracebackType
 from typing import Any
 
 from ..errors import SppmpiError
 from ..rank import ALONE, is_alone, is_first
 
+# The variables that launchers set. SLURM's come last: its count reads 1 under MPICH's launcher inside a batch job.
+_RANK_BY_SIZE = {"PMI_SIZE": "PMI_RANK", "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK"}
+_RANK_BY_SIZE["SLURM_STEP_NUM_TASKS"] = "SLURM_PROCID"
+
 
 def keep_mpi_from_starting() -> None:
-    """A parallel h5py imports mpi4py, which would start it."""
+    """Keep MPI from starting when mpi4py is imported, as it is by a parallel h5py."""
     with contextlib.suppress(ImportError):
         import mpi4py
 
@@ -22,7 +27,7 @@ def keep_mpi_from_starting() -> None:
 
 
 def ask_for_no_threads() -> None:
-    """If it is asked for threads, Open MPI drops a fast network library that was built without them."""
+    """Ask MPI for no threads, or else Open MPI drops a fast network library that was built without them."""
     with contextlib.suppress(ImportError):
         import mpi4py
 
@@ -31,7 +36,7 @@ def ask_for_no_threads() -> None:
 
 @functools.cache
 def _would_abort() -> bool:
-    """Under Open MPI's mpirun, an MPICH from PyPI ends the process as it starts, with a message about PMI."""
+    """Tell whether starting MPI would end the process, as an MPICH from PyPI does under Open MPI's mpirun."""
     is_foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and not {"PMI_FD", "PMI_PORT", "PMI_RANK"} & os.environ.keys()
     if not is_foreign or "mpi4py.MPI" in sys.modules or not Path(sys.prefix, "lib/libmpi.so.12").exists():
         return False
@@ -49,7 +54,7 @@ def _would_abort() -> bool:
 
 @functools.cache
 def mpi() -> Any:
-    """mpi4py's MPI module, or None if there is no MPI library to load or the process is to run alone."""
+    """Give mpi4py's MPI module, or None if there is no MPI library to load or the process is to run alone."""
     if is_alone() or _would_abort():
         return None
     try:
@@ -60,36 +65,31 @@ def mpi() -> Any:
 
 
 def does_the_work_of_all() -> bool:
-    """Without MPI: whether this is the first process that a launcher started, or one that a person typed."""
+    """Tell, without MPI, whether this is the first process that a launcher started, or one that a person typed."""
     return is_first() or os.isatty(0)
 
 
 def launched_ranks() -> tuple[int, int]:
-    """(rank, size) as the launcher's environment has them."""
+    """Give this process's rank and the number of ranks, as the launcher's environment has them."""
     if is_alone():
         return 0, 1
-    # SLURM's count comes last: it reads 1 under MPICH's launcher inside a batch job.
-    for rank, size in (
-        ("PMI_RANK", "PMI_SIZE"),
-        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-        ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
-    ):
+    for size, rank in _RANK_BY_SIZE.items():
         with contextlib.suppress(KeyError, ValueError):
             return int(os.environ.get(rank, 0)), int(os.environ[size])
     return 0, 1
 
 
 def is_mpich_for_pmix() -> bool:
-    """Whether the library is an MPICH that speaks PMIx, as Ubuntu 24.04's does. Its version lists how it was built."""
+    """Tell from its build options whether the library is an MPICH that speaks PMIx, as Ubuntu 24.04's does."""
     options = re.findall(r"--with-pmi(?:x|(?:lib)?=pmix)\b(=no\b)?", mpi().Get_library_version())
     return mpi().get_vendor()[0] == "MPICH" and options[-1:] == [""]
 
 
 def srun_plugin() -> str | None:
-    """None where the site's default is the best guess. Cray's library calls itself MPICH, and needs that default."""
+    """Choose the value for srun's --mpi, or None where the site's default is the best guess."""
     if chosen := os.environ.get("SLURM_MPI_TYPE"):
         return chosen
-    if "CRAY" in mpi().Get_library_version().upper():
+    if "CRAY" in mpi().Get_library_version().upper():  # it calls itself MPICH, but needs the default
         return None
     if is_mpich_for_pmix():
         return "pmix"
@@ -124,7 +124,7 @@ def abort(status: int) -> None:
 
 
 def has_company() -> bool:
-    """It must not start MPI: that would wait for ranks that never do."""
+    """Tell whether MPI is running on several ranks. Do not start it, which would wait for ranks that never do."""
     library = sys.modules.get("mpi4py.MPI")
     return bool(library and library.Is_initialized() and not library.Is_finalized() and library.COMM_WORLD.size > 1)
 
@@ -134,14 +134,12 @@ def abort_on_uncaught_exceptions() -> None:
     if getattr(report, "__module__", None) == __name__:
         return
 
-    def report_and_abort(kind: Any, error: BaseException, trace: Any) -> None:
-        if not has_company():
-            report(kind, error, trace)
-            return
-        if isinstance(error, SppmpiError):
+    def report_and_abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        if has_company() and isinstance(error, SppmpiError):
             print(f"sppmpi: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         else:
             report(kind, error, trace)
-        abort(getattr(error, "exit_status", 1))
+        if has_company():
+            abort(getattr(error, "exit_status", 1))
 
     sys.excepthook = report_and_abort

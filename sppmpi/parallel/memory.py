@@ -1,4 +1,4 @@
-"""Refusing a run that cannot fit, before the kernel has to kill it."""
+"""Checks that refuse a run that cannot fit in memory, before Linux has to kill it."""
 
 import contextlib
 import resource
@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import psutil
 
 from ..errors import InputError
-from .control_groups import control_groups
+from .cores import control_groups
 from .team import Team
 
 
 def _control_group_room() -> Iterator[int]:
-    """The file cache can be reclaimed, so it counts as room."""
+    """Give the free bytes of each control group. The file cache can be reclaimed, so it counts as free."""
     for folder, is_version_1 in control_groups("memory"):
         limit, used = ("memory.limit_in_bytes", "total_rss") if is_version_1 else ("memory.max", "anon")
         with contextlib.suppress(OSError, ValueError, KeyError):
@@ -21,7 +21,7 @@ def _control_group_room() -> Iterator[int]:
 
 
 def room_for(ranks: int) -> int:
-    """The bytes that so many ranks of this node can still take together."""
+    """Give the bytes that so many ranks of this node can still take together."""
     room: int = min([psutil.virtual_memory().available, *_control_group_room()])
     address_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_limit != resource.RLIM_INFINITY:
@@ -30,7 +30,7 @@ def room_for(ranks: int) -> int:
 
 
 def require_room(team: Team, needed: float, what: str, advice: str = "use more nodes") -> None:
-    """`needed` is for all of this node's ranks."""
+    """Refuse to go on unless this node has `needed` bytes free, for all its ranks together."""
     ranks = team.ranks_on_this_node
     with team.together():
         if needed > (room := room_for(ranks)):

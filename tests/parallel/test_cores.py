@@ -3,7 +3,7 @@ import os
 import pytest
 from support import cli, cli_json
 
-from sppmpi.parallel import control_groups, memory
+from sppmpi.parallel import cores, memory
 from sppmpi.parallel.cores import Allowance, Quota, are_crowded, count_cores, own_allowance
 
 CORES = sorted(os.sched_getaffinity(0))
@@ -41,8 +41,8 @@ def mount(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
 
-    monkeypatch.setattr(control_groups, "_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(control_groups, "_MOUNTS", tmp_path)
+    monkeypatch.setattr(cores, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(cores, "_MOUNTS", tmp_path)
     return mount
 
 
