@@ -1,26 +1,25 @@
-"""sppmpi.export"""
+"""`sppmpi.export`, with its writers for CSV and netCDF."""
 
+import csv
 import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from ..errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, warn
 from ..parameters.options import read_switch, read_value
 from ..parameters.values import choice
 from ..storage import results
-from ..storage.files import check_new_file
-from . import arrays, tables, trajectory
+from ..storage.files import check_new_file, replacing
+from ..storage.labelled import FIELD_PLANES
+from ..storage.netcdf import new_dataset, write_netcdf
+from ..storage.runs.reader import Run
+from .trajectory import run_to_gsd
 
 FORMATS = {"gsd": ".gsd", "netcdf": ".nc", "csv": ".csv"}
-_RUNS = ("particles", "kinetic", "meanfield")
-_WRITERS: dict[tuple[str, str], Callable[[Any, Path], None]] = {
-    ("sweep", "csv"): tables.sweep_to_csv,
-    ("sweep", "netcdf"): arrays.sweep_to_netcdf,
-    ("particles", "gsd"): trajectory.run_to_gsd,
-    **{(kind, "csv"): tables.series_to_csv for kind in _RUNS},
-    **{(kind, "netcdf"): arrays.run_to_netcdf for kind in _RUNS},
-}
+_ROWS_AT_ONCE = 10000
 
 
 def export(
@@ -32,8 +31,45 @@ def export(
     if to is None:
         raise InputError(f"the suffix of {path} names no format; give --to {' or '.join(FORMATS)}")
     to = read_value("to", to, choice(*FORMATS, aliases={"nc": "netcdf", "netcdf4": "netcdf"}))
-    if (result.kind, to) not in _WRITERS:
-        possible = " or ".join(name for kind, name in _WRITERS if kind == result.kind)
-        raise InputError(f"a {result.kind} folder can be exported to {possible}, not to {to}")
+    if to == "gsd" and result.kind != "particles":
+        raise InputError(f"a {result.kind} folder can be exported to csv or netcdf, not to gsd")
     check_new_file(path, read_switch("overwrite", overwrite))
-    _WRITERS[result.kind, to](result, path)
+    if isinstance(result, Run):
+        {"gsd": run_to_gsd, "netcdf": _run_to_netcdf, "csv": _run_to_csv}[to](result, path)
+    elif to == "csv":
+        _write_csv(path, result.table)
+    else:
+        write_netcdf(path, result.labelled())
+
+
+def _run_to_netcdf(run: Run, path: Path) -> None:
+    """Write a run's series and fields. The fields go a frame at a time, to bound memory."""
+    steps = run.field_steps
+    labelled = run.labelled(steps)
+    axes = {name: labelled.variables.pop(name)[0] for name in FIELD_PLANES if len(steps)}
+    with new_dataset(path, labelled) as dataset:
+        variables = [dataset.createVariable(name, "f8", axes[name]) for name in axes]
+        for index in range(len(steps)):
+            for variable, plane in zip(variables, run.fields(index).planes(), strict=True):
+                variable[index] = plane
+
+
+def _run_to_csv(run: Run, path: Path) -> None:
+    columns = run.series_table(gap=None)
+    if arrays := [name for name in run.own_observables if name not in columns]:
+        warn(f"a cell holds one number, so {path} leaves out {' and '.join(arrays)}; the netCDF export has arrays")
+    _write_csv(path, columns)
+
+
+def _cell(value: object) -> object:
+    """Put a quote before text that starts like a formula, since a spreadsheet would run it."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def _write_csv(path: Path, columns: Mapping[str, NDArray[np.generic]]) -> None:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        for start in range(0, max(map(len, columns.values()), default=0), _ROWS_AT_ONCE):
+            parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns.values())
+            writer.writerows(map(_cell, row) for row in zip(*parts, strict=True))

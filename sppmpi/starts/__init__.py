@@ -1,1 +1,1 @@
-"""First states that users bring: tables, arrays, other programs' files, and earlier runs."""
+"""Initial states that users bring: tables, arrays, other programs' files, and earlier runs."""

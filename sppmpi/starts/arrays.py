@@ -11,22 +11,22 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..parallel.team import Team
 from ..tables import numpy_file
-from ..tables.columns import Columns, MissingColumns
+from ..tables.columns import Columns
 from ..tables.fields import label_number
 from ..tables.in_memory import as_numbers, named_columns
-from ..tables.rows import Rows, note
+from ..tables.rows import Rows
 from ..tables.summaries import Sign, are_data, signs_in_memory
-from .columns import UNNAMED, VECTORS, choose_columns, name_and_unit
+from ..tables.text_file import Breaks
+from .columns import UNNAMED, VECTORS, choose_columns, name_and_unit, naming_errors
 from .last_frame import last_frame
-from .rows import as_source
+from .particles import as_source
 from .source import Source, Wanted
 
 _SAMPLED_ROWS = 4096
 
-Table = tuple[Columns, dict[str, Any]]  # whole columns by role; they are sliced before they are read
 
-
-def _by_name(named: Mapping[str, Any], label: str, wanted: Wanted) -> Table:
+def _by_name(named: Mapping[str, Any], label: str, wanted: Wanted) -> tuple[Columns, dict[str, Any]]:
+    """Choose the columns, and give them whole, by role. They may be on disk, and are not yet read."""
     flat: dict[str, Any] = {}
     for title, column in named.items():
         components = VECTORS.get(name_and_unit(title)[0], ())
@@ -36,13 +36,9 @@ def _by_name(named: Mapping[str, Any], label: str, wanted: Wanted) -> Table:
             flat[title] = column[:, 0]
         elif column.shape:
             flat[title] = column
-    try:
+    has = ", ".join(f"{title} {column.shape}" if len(column.shape) != 1 else title for title, column in named.items())
+    with naming_errors(label, f"it has {has or 'none'}"):
         columns = choose_columns(list(flat), properties=wanted.properties)
-    except MissingColumns as error:
-        has = ", ".join(f"{title} {column.shape}" if column.ndim != 1 else title for title, column in named.items())
-        raise InputError(f"{label} {error}; it has {has or 'none'}") from None
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
     chosen = {role: list(flat.values())[place] for role, place in columns.places.items()}
     if len({column.shape for column in chosen.values()}) > 1 or chosen["x"].ndim != 1:
         shapes = ", ".join(f"{columns.names[role]} {column.shape}" for role, column in chosen.items())
@@ -56,7 +52,7 @@ def _plain_rows(data: Any, label: str) -> Any:
     except ValueError:
         raise InputError(f"the rows of {label} differ in length") from None
     if not array.shape:
-        advice = "; pass its gather()" * hasattr(data, "gather")
+        advice = "; pass its gather()" if hasattr(data, "gather") else ""
         raise InputError(f"init cannot be of the type {type(data).__name__}{advice}")
     if len(array.shape) not in (2, 3) or array.shape[-1] != 3 or not all(array.shape):
         advice = "; transpose it" if array.shape[:-1] == (3,) else "; to name its columns, pass a dict"
@@ -64,25 +60,23 @@ def _plain_rows(data: Any, label: str) -> Any:
     return np.asarray(array) if hasattr(array, "iloc") or isinstance(array, np.matrix) else array
 
 
-def _labels(column: NDArray[Any]) -> NDArray[np.float64]:
+def _labels(column: NDArray[np.generic]) -> NDArray[np.float64]:
     if column.dtype.kind in "fiu":
         return np.nan_to_num(column.astype(np.float64))
     return np.array([label_number(str(value)) for value in column], float)
 
 
-def _share(team: Team, data: Any, label: str, wanted: Wanted) -> tuple[Rows, NDArray[np.int8] | None, int]:
+def _share(team: Team, data: object, label: str, wanted: Wanted) -> tuple[Rows, NDArray[np.int8] | None, int]:
     """Take this rank's rows, any signs of summaries among them, and how many frames a three-dimensional array has."""
     signs = None
     if (named := named_columns(data)) is not None:
         (columns, whole), frames = _by_name(named, label, wanted), 1
         share = team.share(len(whole["x"]))
         parts = {role: column[share.start : share.stop] for role, column in whole.items()}
-        naming = [next(iter(named.values())), whole.get("id")]
-        signs = signs_in_memory(data, naming, share)
+        signs = signs_in_memory(data, [next(iter(named.values())), whole.get("id")], share)
         if (is_summary := signs == Sign.CERTAIN).any():
-            parts |= {
-                role: np.where(is_summary, 0, parts[role].astype(object)) for role in parts.keys() - {"time", "id"}
-            }
+            for role in parts.keys() - {"time", "id"}:  # a summary's cells need not be numbers
+                parts[role] = np.where(is_summary, 0, parts[role].astype(object))
     else:
         array, columns = _plain_rows(data, label), UNNAMED
         share, frames = team.share(array.shape[-2]), len(array) if len(array.shape) == 3 else 1
@@ -101,15 +95,15 @@ def _share(team: Team, data: Any, label: str, wanted: Wanted) -> tuple[Rows, NDA
     return rows.where(~is_empty), signs if signs is None else signs[~is_empty], frames
 
 
-def from_memory(team: Team, data: Any, wanted: Wanted, label: str = "the init array") -> Source:
-    """Every rank has the same `data`, and takes its share."""
+def from_memory(team: Team, data: object, wanted: Wanted, label: str = "the init array") -> Source:
+    """Make a start from data that every rank has. Each takes its share of the rows."""
     with team.together():
         rows, signs, frames = _share(team, data, label, wanted)
     if signs is not None:
         rows = rows.where(are_data(rows, signs))
     if frames > 1:
-        note(team, f"{label} holds {frames} frames; the start is the last one")
-    return as_source(last_frame(rows, wanted.n))
+        team.warn(f"{label} holds {frames} frames; the start is the last one")
+    return as_source(last_frame(rows, wanted.n, Breaks()))
 
 
 def from_numpy_file(team: Team, path: Path, wanted: Wanted) -> Source:
@@ -119,7 +113,7 @@ def from_numpy_file(team: Team, path: Path, wanted: Wanted) -> Source:
 
 
 def digest(data: Any, wanted: Wanted) -> str:
-    """Cheap, and equal for equal data. Of an array on disk only some rows are read."""
+    """Give a cheap checksum that is equal for equal data. Of an array on disk only some rows are read."""
     label, crc, named = "the init array", 0, named_columns(data)
     if named is None:  # the kinetic equation's harmonics have any shape
         arrays = [data if len(getattr(data, "shape", ())) == 3 else _plain_rows(data, label)]

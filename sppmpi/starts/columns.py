@@ -1,30 +1,26 @@
-"""What the names of a start's columns mean, in a file or in memory.
+"""The meaning of the names of a start's columns, in a file or in memory.
 
-The roles are x, y, and theta or a vector's `along` and `across`; and perhaps z, time and id. Roles that begin with
-"out of plane" show a third dimension.
+Each chosen column has a role: x, y, and theta or a vector's two components, `along` and `across`; and perhaps z, time,
+id and properties. Roles that begin with "out of plane" show a third dimension.
 """
 
+import contextlib
+import functools
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from ..engine.state.box import AXIS_NAMES
 from ..errors import InputError
 from ..formulas.names import normalised
 from ..tables.columns import Columns, MissingColumns, Subject
 from ..tables.fields import read_label
 
 # The names for each role, without case or punctuation. A tier counts only if those before it are absent.
-_SINGLES = {
-    "x": (("x",), ("posx", "xpos", "positionx", "rx"), ("xu",)),
-    "y": (("y",), ("posy", "ypos", "positiony", "ry"), ("yu",)),
-    "z": (("z",), ("posz", "zpos", "positionz", "rz"), ("zu",)),
-    "theta": (
-        ("theta",),
-        ("heading", "angle", "θ", "ϑ", "phi"),
-        ("headings", "angles", "φ", "orientation", "direction"),
-    ),
-}
+_SINGLES = {x: [[x], [f"pos{x}", f"{x}pos", f"position{x}", f"r{x}"], [f"{x}u"]] for x in AXIS_NAMES}
+_SINGLES["theta"] = [["theta"], ["heading", "angle", "θ", "ϑ", "phi"]]
+_SINGLES["theta"].append(["headings", "angles", "φ", "orientation", "direction"])
 _LABELS = {
     "time": ("frame", "step", "timestep", "t", "time", "iteration", "iter", "snapshot"),
     "id": ("id", "particle", "particleid", "pid", "tag"),
@@ -42,14 +38,13 @@ VECTORS = dict.fromkeys(("position", "positions", "pos", "r", "xy", "coords", "c
 VECTORS |= dict.fromkeys(("velocity", "velocities", "vel", "v"), ("vx", "vy", "vz"))
 VECTORS |= dict.fromkeys(("heading", "headings", "direction", "orientation", "e"), ("ex", "ey", "ez"))
 
+AXES = "xy"  # the roles that give the position
 PROPERTY = "property "  # begins the role of a column that gives one
-_NEEDED = ("x", "y", "theta", "along", "across")
+SPECIES = "species"  # the property that other programs call a particle's type; it counts from 0
+_NEEDED = (*AXES, "theta", "along", "across")
 _OPTIONAL = ("time", "id", "z", "out of plane")  # they only tell frames apart, or show a third dimension
 
-_DEGREES, _RADIANS = (
-    ("deg", "degs", "degree", "degrees", "°", "\udcb0"),
-    ("", "-", "1", "rad", "rads", "radian", "radians"),
-)
+_ANGLE_UNIT = re.compile("degs?|degrees?|°|\udcb0|-|1|rads?|radians?")
 _UNIT = re.compile(r"\s*(?:[(\[](.*?)[)\]]|/(\S+)|[_ ](deg(?:rees)?|rad(?:ians)?))\s*$")
 _LENGTH_UNIT = re.compile(
     r"[nµμ\udcb5umck]?m|(micro|milli|centi)?met(er|re)s?|microns?|px|pixels?|sigma|σ|å|a\.?u\.?|[-rl]?"
@@ -67,34 +62,42 @@ def name_and_unit(title: str) -> tuple[str, str]:
 
 def _are_units(words: Mapping[str, str]) -> bool:
     x, y, theta = (words.get(role, "") for role in UNNAMED.places)
-    return bool(x and _LENGTH_UNIT.fullmatch(x) and _LENGTH_UNIT.fullmatch(y)) or (theta or None) in _DEGREES + _RADIANS
+    return bool((x and _LENGTH_UNIT.fullmatch(x) and _LENGTH_UNIT.fullmatch(y)) or _ANGLE_UNIT.fullmatch(theta))
 
 
-def particles(properties: Sequence[str]) -> Subject:
+def particle_table(properties: Sequence[str]) -> Subject:
     """Describe a table of particles, which may bring these properties."""
-    return Subject(
-        "x, y and theta", lambda titles, units: choose_columns(titles, units, properties), _are_units, UNNAMED, True
-    )
+    choose = functools.partial(choose_columns, properties=properties)
+    return Subject("x, y and theta", choose, _are_units, UNNAMED, has_frames=True)
 
 
-def _single(names: Sequence[str], tiers: Sequence[Sequence[str]]) -> list[int]:
+@contextlib.contextmanager
+def naming_errors(label: str, advice: str) -> Iterator[None]:
+    """Put the table's name before an error in choosing its columns, and the advice after it if one is missing."""
+    try:
+        yield
+    except InputError as error:
+        message = f"{label} {error}; {advice}" if isinstance(error, MissingColumns) else f"{label}: {error}"
+        raise InputError(message) from None
+
+
+def _places(names: Sequence[str], tiers: Sequence[Sequence[str]]) -> list[int]:
     return next(filter(None, ([k for k, name in enumerate(names) if name in tier] for tier in tiers)), [])
 
 
-def _vector(names: Sequence[str]) -> tuple[str, str] | None:
+def _heading_vector(names: Sequence[str]) -> tuple[str, str] | None:
     for tier in (_DIRECTIONS, _QUATERNIONS, _VELOCITIES):
         pairs = [pair for pair in tier if set(pair) <= set(names)]
         if len(pairs) > 1:
-            raise InputError(
-                f"both {', '.join(pairs[0])} and {', '.join(pairs[1])} could be the heading; keep one pair"
-            )
+            first, second = map(", ".join, pairs[:2])
+            raise InputError(f"both {first} and {second} could be the heading; keep one pair")
         if pairs:
             return pairs[0]
     return None
 
 
 def _property(name: str, titles: Sequence[str], properties: Sequence[str]) -> list[int]:
-    """Its exact name comes first, since J and j may be two properties. The column t is no property T."""
+    """Find a property's columns. Its exact name comes first, since J and j may be two properties, and t is not T."""
     exact, plain = [k for k, title in enumerate(titles) if normalised(title) == name], name_and_unit(name)[0]
     if exact or plain in _WITH_A_ROLE:
         return exact
@@ -114,32 +117,31 @@ def property_places(titles: Sequence[str], properties: Sequence[str]) -> dict[st
 
 
 def choose_columns(titles: Sequence[str], units: Sequence[str] = (), properties: Sequence[str] = ()) -> Columns:
-    """`units` come from a row of their own. An error's message lacks only the table's name."""
+    """Give the columns their roles, by their titles. `units` come from a row of their own."""
     names = [name_and_unit(title)[0] for title in titles]
-    found = {role: places for role, tiers in _SINGLES.items() if (places := _single(names, tiers))}
-    pair = _vector(names) if found.keys() >= {"x", "y"} and "theta" not in found else None
+    found = {role: places for role, tiers in _SINGLES.items() if (places := _places(names, tiers))}
+    pair = _heading_vector(names) if found.keys() >= {*AXES} and "theta" not in found else None
     if pair:
-        found |= {"along": _single(names, [pair[:1]]), "across": _single(names, [pair[1:]])}
-    if missing := [role for role in ("x", "y", "theta") if role not in found and not (pair and role == "theta")]:
-        raise MissingColumns(f"has no column {' and '.join(missing)}" + " (or vx and vy)" * ("theta" in missing))
+        found |= {"along": _places(names, [pair[:1]]), "across": _places(names, [pair[1:]])}
+    if missing := [role for role in (*AXES, "theta") if role not in found and not (pair and role == "theta")]:
+        raise MissingColumns(f"has no column {' and '.join(missing)}{' (or vx and vy)' if 'theta' in missing else ''}")
     chosen, brought = _one_place_each(found, titles), property_places(titles, properties)
     if "z" in found and {"theta", "phi"} <= set(names):
         chosen["out of plane"] = names.index("phi")
     elif pair:
-        lifting = ("quati", "quatj") if pair in _QUATERNIONS else (pair[0][:-1] + "z",) * pair[0].endswith("x")
-        chosen |= {f"out of plane {name}": names.index(name) for name in lifting if name in names}
+        third = [pair[0][:-1] + "z"] if pair[0].endswith("x") else ["quati", "quatj"] if pair in _QUATERNIONS else []
+        chosen |= {f"out of plane {name}": names.index(name) for name in third if name in names}
     for role, known in _LABELS.items():
-        chosen |= {role: places[0]} if (places := _single(names, [[name] for name in known])) else {}
+        chosen |= {role: places[0]} if (places := _places(names, [[name] for name in known])) else {}
 
     chosen = {role: k for role, k in chosen.items() if role in _NEEDED or k not in brought.values()} | brought
     unit = {role: name_and_unit(titles[k])[1] or "".join(units[k : k + 1]) for role, k in chosen.items()}
+    name = {role: names[place] for role, place in chosen.items()}
     for first, second in (("x", "y"), ("along", "across")):
         if unit.get(first) and unit[second] and unit[first] != unit[second]:
-            raise InputError(
-                f"{names[chosen[first]]} is in {unit[first]}, but {names[chosen[second]]} in {unit[second]}"
-            )
-    readers = {role: read_label for role in _OPTIONAL if role in chosen}
-    radians_in(columns := Columns(chosen, {role: names[place] for role, place in chosen.items()}, unit, readers))
+            raise InputError(f"{name[first]} is in {unit[first]}, but {name[second]} in {unit[second]}")
+    columns = Columns(chosen, name, unit, {role: read_label for role in _OPTIONAL if role in chosen})
+    radians_in(columns)  # refuses an unknown unit
     return columns
 
 

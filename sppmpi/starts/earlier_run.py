@@ -1,8 +1,6 @@
 """The newest state of a stored particle run."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..formulas.texts import without_changes_to_the_start
@@ -11,21 +9,21 @@ from ..parallel.team import Team
 from ..parameters.history import History, changed
 from ..parameters.inheritance import over
 from ..parameters.model import stored_layout
-from ..parameters.options import pick, read_options
+from ..parameters.options import Options, Parameters, pick, read_options
 from ..storage.runs.checkpoint import newest_good
 from ..storage.runs.frames import as_pieces, as_start
 from ..storage.runs.h5md import POSITION
 from ..storage.runs.reader import Run
-from .source import Source
+from .source import Source, Wanted
 
 
-def model_of(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """As a new run inherits it. Its setup must not place the particles afresh."""
+def model_of(parameters: Parameters) -> Options:
+    """Give the model that a new run inherits, with a `setup` that does not place the particles afresh."""
     model = read_options(pick(parameters, MODEL_NAMES), MODEL_NAMES)
     return over(model, {"setup": without_changes_to_the_start(model["setup"])} if "setup" in model else {})
 
 
-def from_run(team: Team, path: Path) -> Source:
+def from_run(team: Team, path: Path, wanted: Wanted) -> Source:
     run = team.on_root(lambda: Run(path))
     if run.kind != "particles":
         raise InputError(f"init = {path} holds a {run.kind} run, not particles")
@@ -41,11 +39,5 @@ def from_run(team: Team, path: Path) -> Source:
         raise InputError(f"init = {path} has no checkpoint or snapshot yet")
     model = model_of(changed(run.parameters, History(team.on_root(lambda: run.changes)).at(step)))
     used_seed = run.parameters["seed"] if step else None
-    return Source(
-        team,
-        f"the run in {path}",
-        model,
-        lambda: as_start(layout, pieces()),
-        used_seed,
-        properties=tuple(run.properties),
-    )
+    label, properties = f"the run in {path}", tuple(run.properties)
+    return Source(team, label, model, lambda: as_start(layout, pieces()), used_seed, properties=properties)

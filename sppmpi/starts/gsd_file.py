@@ -2,23 +2,27 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError
+from ..engine.state.units import Numbers
+from ..errors import InputError, warn
 from ..parallel.team import Team
-from ..tables.rows import note
 from .arrays import from_memory
+from .columns import SPECIES
+from .dump_frame import warn_of_types
 from .source import Source, Wanted
-from .types import SPECIES, note_types
+
+if TYPE_CHECKING:
+    from gsd.hoomd import Frame
 
 
 def is_gsd_frame(data: object) -> bool:
     return hasattr(data, "particles") and hasattr(data, "configuration")
 
 
-def columns_and_box(frame: Any, label: str) -> tuple[dict[str, Any], list[float]]:
+def columns_and_box(frame: "Frame", label: str = "the init frame") -> tuple[dict[str, Numbers], list[float]]:
     particles, box = frame.particles, frame.configuration.box
     if box is None or particles.position is None:
         raise InputError(f"{label} has no box, or no positions")
@@ -38,41 +42,34 @@ def columns_and_box(frame: Any, label: str) -> tuple[dict[str, Any], list[float]
     return columns | {"velocity": np.asarray(particles.velocity)}, sides
 
 
-def from_gsd_frame(team: Team, frame: Any, wanted: Wanted, label: str = "the init frame") -> Source:
+def from_gsd_frame(team: Team, frame: "Frame", wanted: Wanted, label: str = "the init frame") -> Source:
     with team.together():
         columns, box = columns_and_box(frame, label)
-    logged = {
-        name: np.asarray(frame.log[key]) for name in wanted.properties if (key := f"particles/{name}") in frame.log
-    }
+    logged = {name: frame.log[key] for name in wanted.properties if (key := f"particles/{name}") in frame.log}
     names, types = frame.particles.types or (), frame.particles.typeid
-    # A file that was written without types has a single one.
-    if (
-        SPECIES in wanted.properties
-        and SPECIES not in logged
-        and types is not None
-        and (len(names) > 1 or np.any(types))
-    ):
-        logged[SPECIES] = np.asarray(types)
-        note_types(team, label, ((name, number) for number, name in enumerate(names)))
+    has_types = types is not None and (len(names) > 1 or np.any(types))  # a file written without them has a single one
+    if has_types and SPECIES in wanted.properties and SPECIES not in logged:
+        logged[SPECIES] = types
+        warn_of_types(team, label, ((name, number) for number, name in enumerate(names)))
     source = from_memory(team, columns | logged, wanted._replace(n=None), label)
     return dataclasses.replace(source, known={**source.known, "box": box})
 
 
-def from_gsd_file(team: Team, path: Path, wanted: Wanted) -> Source:
+def _last_frame(path: Path, wanted: Wanted) -> Source:
     import gsd.hoomd  # slow to import, and few starts need it
 
-    read: list[Source] = []
+    try:
+        with gsd.hoomd.open(path) as file:
+            count, frame = len(file), file[-1]
+    except (RuntimeError, IndexError, KeyError, ValueError):
+        raise InputError(f"{path} is damaged, or has no frame in HOOMD's schema") from None
+    if count > 1:
+        warn(f"{path} holds {count} frames; the start is the last one")
+    return from_gsd_frame(Team(), frame, wanted, str(path))
 
-    def read_last_frame() -> tuple[dict[str, Any], tuple[str, ...]]:
-        try:
-            with gsd.hoomd.open(path) as file:
-                count, frame = len(file), file[-1]
-        except (RuntimeError, IndexError, KeyError, ValueError):
-            raise InputError(f"{path} is damaged, or has no frame in HOOMD's schema") from None
-        if count > 1:
-            note(team, f"{path} holds {count} frames; the start is the last one")
-        read.append(from_gsd_frame(Team(), frame, wanted, str(path)))
-        return dict(read[0].known), read[0].properties
 
-    known, properties = team.on_root(read_last_frame)
-    return Source(team, str(path), known, lambda: read[0].pieces() if read else iter(()), properties=properties)
+def from_gsd_file(team: Team, path: Path, wanted: Wanted) -> Source:
+    with team.together():
+        own = _last_frame(path, wanted) if team.is_root else Source(team, "", {}, lambda: iter(()))
+    known, properties = team.broadcast((own.known, own.properties))
+    return Source(team, str(path), known, own.pieces, properties=properties)

@@ -12,10 +12,11 @@ from ..storage.checksum import is_permutation
 from ..tables.columns import Columns, MissingColumns
 from ..tables.encodings import read_head
 from ..tables.fields import read_label
-from ..tables.rows import Rows, note
+from ..tables.rows import Rows
 from ..tables.text_file import LONGEST_LINE, TextFile, around_last
-from .columns import choose_columns, is_velocity, property_places, radians_in
-from .counted_frame import Box, CountedFrame
+from .columns import choose_columns, is_velocity, naming_errors, property_places, radians_in
+from .dump_frame import DumpFrame, FileBox
+from .particles import as_source
 from .source import Source, Wanted
 
 _MARK = "ITEM: NUMBER OF ATOMS"
@@ -42,19 +43,19 @@ def refuse_data_file(text: TextFile) -> None:
         )
 
 
-def _box(label: str, style: str, lines: str) -> Box:
+def _box(label: str, style: str, lines: str) -> FileBox:
     is_periodic = not set(re.findall(r"\b[pfsm]{2}\b", style)[:2]) - {"pp"}
     try:
         table = np.array([line.split() for line in lines.split("\n") if line.strip()], float)
     except ValueError:
         table = np.zeros((0, 0))
     if "abc" in style and table.shape == (3, 4):
-        return Box.of(label, table[:, :3], table[:, 3].tolist(), is_periodic)
+        return FileBox.of(label, table[:, :3], table[:, 3].tolist(), is_periodic)
     if "abc" in style or table.shape[1] < 2:
         raise InputError(f"{label} is cut short, or its box is not as LAMMPS writes it")
     tilt = abs(table[:, 2:]).max(initial=0)
     (width, height), corner = table[:2, 1] - table[:2, 0], table[:2, 0].tolist()
-    return Box.of(label, np.array([[width, 0], [tilt, height]]), corner, is_periodic)
+    return FileBox.of(label, np.array([[width, 0], [tilt, height]]), corner, is_periodic)
 
 
 def _with_quaternion(titles: Sequence[str], names: Sequence[str]) -> list[str]:
@@ -91,7 +92,7 @@ def _columns(titles: Sequence[str], properties: Sequence[str]) -> Columns:
     return columns
 
 
-def _last_frame(text: TextFile, wanted: Wanted) -> tuple[CountedFrame, list[str]]:
+def _last_frame(text: TextFile, wanted: Wanted) -> DumpFrame:
     offset, _, opening = around_last(text, _MARK)
     label, header = f"the last frame of {text.path}", _HEADER.match(opening)
     if not header:
@@ -99,18 +100,12 @@ def _last_frame(text: TextFile, wanted: Wanted) -> tuple[CountedFrame, list[str]
     box, titles = _box(label, header[2], header[3]), header[4].split()
     if is_scaled := not {"x", "xu"} & set(titles) and bool(_SCALED.keys() & titles):
         titles = [_SCALED.get(title, title) for title in titles]
-    try:
+    with naming_errors(label, _ADVICE):
         columns = _columns(titles, wanted.properties)
-    except MissingColumns as error:
-        raise InputError(f"{label} {error}; {_ADVICE}") from None
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
     type_place = next((titles.index(title) for title in ("type", "typelabel", "element") if title in titles), None)
     follows_others = _MARK.encode(text.encoding) in read_head(text.path, min(offset, LONGEST_LINE))
     text, lines = text._replace(start=offset, label=label), header[0].count("\n")
-    return CountedFrame(
-        text, lines, int(header[1]), box, columns, len(titles), type_place, follows_others, is_scaled
-    ), titles
+    return DumpFrame(text, lines, int(header[1]), box, columns, titles, type_place, follows_others, is_scaled)
 
 
 def _check_headings(rows: Rows, titles: Sequence[str]) -> None:
@@ -120,24 +115,24 @@ def _check_headings(rows: Rows, titles: Sequence[str]) -> None:
     if "angle" in values:
         angle, vector = values["angle"] / radians_in(columns), values["along"] + 1j * values["across"]
         turns = (np.angle(vector) - angle) * radians_in(columns)
-        if team.total(int(((abs(np.sin(turns / 2)) > 1e-3) & (vector != 0)).sum())):
-            note(team, f"the headings in {rows.label} are those of {title}; {columns.names['angle']} differs from them")
+        if rows.count((abs(np.sin(turns / 2)) > 1e-3) & (vector != 0)):
+            team.warn(f"the headings in {rows.label} are those of {title}; {columns.names['angle']} differs from them")
         else:
             values["theta"] = angle
     elif title.endswith("[1]") and "along" in values:
         parts = [values[role] for role, name in columns.names.items() if name in _QUATERNION]
-        norms = np.square(parts).sum(axis=0)
-        if team.total(int(np.sum(abs(norms - 1) > 1e-3))):
+        if rows.count(abs(np.square(parts).sum(axis=0) - 1) > 1e-3):
             raise InputError(f"{rows.label} has no headings, since {title[:-3]} is no unit quaternion; {_ADVICE}")
-        note(team, f"the four columns of {title[:-3]} in {rows.label} are read as {', '.join(_QUATERNION)}")
+        team.warn(f"the four columns of {title[:-3]} in {rows.label} are read as {', '.join(_QUATERNION)}")
     elif _PREFIX.match(title) and _PREFIX.sub("", title) not in ("theta", "heading") and "theta" in values:
-        note(team, f"the column {title} of {rows.label} is read as the heading")
+        team.warn(f"the column {title} of {rows.label} is read as the heading")
 
 
 def from_dump(team: Team, text: TextFile, wanted: Wanted) -> Source:
-    frame, titles = team.on_root(lambda: _last_frame(text, wanted))
+    frame = team.on_root(lambda: _last_frame(text, wanted))
     rows = frame.read(team, wanted)
-    _check_headings(rows, titles)
+    _check_headings(rows, frame.titles)
     # LAMMPS writes atoms in an order that depends on its ranks, so their own ids are the better ones.
     ids = (rows.values["id"] - 1).astype(np.int64) if "id" in rows.values else None
-    return frame.as_source(rows, ids if ids is not None and is_permutation(team, [ids], frame.size) else None)
+    ids = ids if ids is not None and is_permutation(team, [ids], frame.size) else None
+    return as_source(rows, ids, frame.box.sides if frame.box else None)

@@ -1,35 +1,23 @@
-"""Choosing the reader for a start. A file is known by its content, not its suffix."""
+"""The choice of the reader for a start. A file is known by its content, not its suffix."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..parallel.team import Team
 from ..parameters.model import GENERATED_STARTS
 from ..storage.runs.reader import Run
 from ..tables.encodings import read_head
+from ..tables.layout import detect_layout
 from ..tables.numpy_file import is_numpy_file
-from ..tables.text_file import inspect_text
+from ..tables.text_file import inspect_text, read_rows
 from . import arrays, gsd_file, lammps, xyz
+from .columns import particle_table
 from .earlier_run import from_run
+from .last_frame import last_frame
+from .particles import as_source
 from .source import Source, Wanted
-from .table import from_table
-
-_SIGNATURES = {b"\x89HDF": "run", b"\xdf\x65\xdf\x65": "gsd"}
-
-
-def _kind_of_file(path: Path) -> str:
-    if not path.exists():
-        return "missing"
-    if path.is_dir() or path.suffix == ".h5":  # a run.h5 may be too torn to have its signature
-        return "run"
-    if not path.is_file():
-        raise InputError(f"{path} is not a regular file; every rank must be able to read its part")
-    if is_numpy_file(path):
-        return "numpy"
-    head = read_head(path, 8)
-    return next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), "text")
 
 
 def _from_text(team: Team, path: Path, wanted: Wanted) -> Source:
@@ -39,23 +27,24 @@ def _from_text(team: Team, path: Path, wanted: Wanted) -> Source:
     if xyz.is_extended_xyz(text):
         return xyz.from_extended_xyz(team, text, wanted)
     lammps.refuse_data_file(text)
-    return from_table(team, text, wanted)
+    form = detect_layout(path, text.head, particle_table(wanted.properties))
+    rows, breaks = read_rows(team, text, form)
+    source = as_source(last_frame(rows, wanted.n, breaks))
+    if path.suffix.lower() == ".xyz" and not form.header:
+        team.warn(f"{path} does not name its columns, so the third is read as theta, and not as z")
+    return source
 
 
-def _from_path(team: Team, given: str, wanted: Wanted) -> Source:
-    path = Path(given).expanduser()
-    kind = team.on_root(lambda: _kind_of_file(path))
-    if kind == "missing":
+def _reader_for(given: str, path: Path) -> Callable[[Team, Path, Wanted], Source]:
+    if not path.exists():
         raise InputError(f"init = {given}: it is not random or aligned, and there is no such file or folder")
-    if kind == "run":
-        source = from_run(team, path)
-    elif kind == "numpy":
-        source = arrays.from_numpy_file(team, path, wanted)
-    elif kind == "gsd":
-        source = gsd_file.from_gsd_file(team, path, wanted)
-    else:
-        source = _from_text(team, path, wanted)
-    return dataclasses.replace(source, name=str(path.absolute()))
+    if path.is_dir() or path.suffix == ".h5":  # a run.h5 may be too torn to have its signature
+        return from_run
+    if not path.is_file():
+        raise InputError(f"{path} is not a regular file; every rank must be able to read its part")
+    if is_numpy_file(path):
+        return arrays.from_numpy_file
+    return {b"\x89HDF": from_run, b"\xdf\x65\xdf\x65": gsd_file.from_gsd_file}.get(read_head(path, 4), _from_text)
 
 
 def path_of(init: object) -> str | None:
@@ -64,23 +53,23 @@ def path_of(init: object) -> str | None:
     return init if isinstance(init, str) and init not in GENERATED_STARTS else None
 
 
-def read_start(team: Team, init: Any, wanted: Wanted) -> Source:
-    if path := path_of(init):
-        return _from_path(team, path, wanted)
+def read_start(team: Team, init: object, wanted: Wanted) -> Source:
+    if given := path_of(init):
+        path = Path(given).expanduser()
+        read = team.on_root(lambda: _reader_for(given, path))
+        return dataclasses.replace(read(team, path, wanted), name=str(path.absolute()))
     if gsd_file.is_gsd_frame(init):
         return gsd_file.from_gsd_frame(team, init, wanted)
     return arrays.from_memory(team, init, wanted)
 
 
-def identify(init: Any, wanted: Wanted) -> str:
-    """Equal for equal starts, so that ranks can compare theirs."""
+def identify(init: object, wanted: Wanted) -> str:
+    """Give a text that is equal for equal starts, so that ranks can compare theirs."""
     if path := path_of(init):
         return str(Path(path).expanduser().absolute())
     if isinstance(init, str):
         return init
-    return arrays.digest(
-        gsd_file.columns_and_box(init, "the init frame")[0] if gsd_file.is_gsd_frame(init) else init, wanted
-    )
+    return arrays.digest(gsd_file.columns_and_box(init)[0] if gsd_file.is_gsd_frame(init) else init, wanted)
 
 
 def refuse_start_inside(output: Path, init: object) -> None:

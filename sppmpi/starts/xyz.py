@@ -6,15 +6,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..parallel.team import Team
-from ..tables.columns import MissingColumns
 from ..tables.encodings import quoted
 from ..tables.fields import as_number
-from ..tables.rows import note
 from ..tables.text_file import LONGEST_LINE, TextFile, around_last
-from .columns import VECTORS, choose_columns
-from .counted_frame import Box, CountedFrame
+from .columns import SPECIES, VECTORS, choose_columns, naming_errors
+from .dump_frame import DumpFrame, FileBox
+from .particles import as_source
 from .source import Source, Wanted
-from .types import SPECIES
 
 _MARK = re.compile(r"""\b(properties(?=\s*=\s*["']?[^\s:]+:\w:)|lattice(?=\s*=\s*["'{\[][-+\d\s.\[]))""", re.IGNORECASE)
 _PAIR = re.compile(r"""([\w-]+)"?\s*=\s*("(?:\\.|[^"\\])*"|'[^']*'|\{.*?\}|\[\s*\[.*?\]\s*\]|\[.*?\]|\S+)""")
@@ -36,7 +34,7 @@ def is_extended_xyz(text: TextFile) -> bool:
 
 
 def _titles(name: str, kind: str, count: int) -> list[str]:
-    """Name each column of one entry of Properties. Those that hold no quantity get names that have no role."""
+    """Name each column of one entry of Properties. Columns that hold no quantity get names that have no role."""
     if kind in "SL" or (name, kind) == ("Z", "I"):  # Z is the atomic number
         return [f"{name}:{kind}"] * count
     if count == 1:
@@ -50,7 +48,7 @@ def _words(value: str) -> list[str]:
     return re.findall(r"""[^\s,"'{}\[\]]+""", value)
 
 
-def _box(label: str, keys: dict[str, str]) -> Box | None:
+def _box(label: str, keys: dict[str, str]) -> FileBox | None:
     lattice, origin = ([as_number(word) for word in _words(keys.get(key, "0 0 0"))] for key in ("lattice", "origin"))
     if None in lattice + origin or len(lattice) not in (2, 3, 4, 9) or len(origin) not in (2, 3):
         raise InputError(f"{label} must have nine numbers in its Lattice, and three in any Origin")
@@ -59,10 +57,10 @@ def _box(label: str, keys: dict[str, str]) -> Box | None:
     edges = np.array(lattice, float)
     edges = np.diag(edges) if len(edges) < 4 else edges.reshape(-1, round(len(edges) ** 0.5))
     is_periodic = not any(word[0] in "Ff0" for word in _words(keys.get("pbc", ""))[:2])
-    return Box.of(label, edges, np.array(origin, float).tolist(), is_periodic)
+    return FileBox.of(label, edges, np.array(origin, float).tolist(), is_periodic)
 
 
-def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> CountedFrame:
+def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> DumpFrame:
     offset, before, after = around_last(text, _MARK.findall(_opening(text)[1])[0])
     label, (*earlier, count, comment) = f"the last frame of {text.path}", ["", *before.split("\n")]
     keys = {key.lower(): value for key, value in _PAIR.findall(comment + after.partition("\n")[0])}
@@ -75,27 +73,17 @@ def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> CountedFrame:
         raise InputError(f"{label} has Properties={quoted(properties)}, which is not a list of name:type:count")
     entries = [(name, kind.upper(), int(size)) for name, kind, size in re.findall(_PROPERTY, properties, re.IGNORECASE)]
     titles = [title for entry in entries for title in _titles(*entry)]
-    try:
+    needs = "pos with theta, velo, dipoles or orientation"
+    with naming_errors(label, f"this extended XYZ file has Properties={properties}, and needs {needs}"):
         columns = choose_columns(titles, properties=wanted.properties)
-    except MissingColumns as error:
-        raise InputError(
-            f"{label} {error}; this extended XYZ file has Properties={properties}, and needs pos with theta, velo, "
-            "dipoles or orientation"
-        ) from None
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
     if ("orientation", "R", 2) in entries and columns.names.get("along") == "ex":
-        note(
-            team, f"the two columns of orientation in {text.path} are read as a direction, not as part of a quaternion"
-        )
+        team.warn(f"the two columns of orientation in {text.path} are read as a direction, not as part of a quaternion")
     lower = [title.lower() for title in titles]
     type_place = next((lower.index(title) for title in ("type", "type:s", f"{SPECIES}:s") if title in lower), None)
     text = text._replace(start=offset, label=label, first_line=2)
-    return CountedFrame(
-        text, 2, int(count), _box(label, keys), columns, len(titles), type_place, any(map(str.strip, earlier))
-    )
+    return DumpFrame(text, 2, int(count), _box(label, keys), columns, titles, type_place, any(map(str.strip, earlier)))
 
 
 def from_extended_xyz(team: Team, text: TextFile, wanted: Wanted) -> Source:
     frame = team.on_root(lambda: _last_frame(team, text, wanted))
-    return frame.as_source(frame.read(team, wanted))
+    return as_source(frame.read(team, wanted), sides=frame.box.sides if frame.box else None)

@@ -1,4 +1,4 @@
-"""A caller says here what its table is about, and which columns it wants."""
+"""The records in which a caller says what its table is about, and which columns it wants."""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
@@ -8,21 +8,21 @@ from ..errors import InputError
 
 
 class MissingColumns(InputError):
-    """The titles lack something. The message goes on from the table's name, as in "has no column x"."""
+    """The error of a header that lacks a column. Its message follows the table's name, as in "has no column x"."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Columns:
-    """These are the columns to read, each under its role. The roles `time` and `id` label the rows."""
+    """The columns to read, each under its role, such as x or theta. The roles `time` and `id` label the rows."""
 
-    places: dict[str, int]
+    places: dict[str, int]  # in a row, from 0
     names: dict[str, str]
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
     readers: Mapping[str, Callable[[str], float]] = dataclasses.field(default_factory=dict)  # of what may be text
 
     @property
     def numeric(self) -> dict[str, int]:
-        """These are the places of the columns that must hold a finite number in every row."""
+        """The places of the columns that must hold a finite number in every row."""
         return {role: place for role, place in self.places.items() if role not in self.readers}
 
     def with_column(self, role: str, place: int, name: str, reader: Callable[[str], float] | None = None) -> "Columns":
@@ -31,7 +31,7 @@ class Columns:
 
 
 class Subject(NamedTuple):
-    """This is what a table is about, such as particles or measurements."""
+    """The subject of a table, such as particles or measurements."""
 
     needs: str  # the columns, in words
     choose: Callable[[Sequence[str], Sequence[str]], Columns]  # from the titles, and a row of units if there is one

@@ -1,17 +1,10 @@
-"""Text files as editors and spreadsheets save them: the one place that picks an encoding."""
+"""The encodings in which editors and spreadsheets save text files."""
 
-import codecs
 from pathlib import Path
 
 from ..errors import InputError, describe
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32 first, since its mark begins as UTF-16's
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file",
@@ -20,6 +13,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed with gzip",
     b"{\\rtf": "rich text",
 }
+_TIDY = str.maketrans("\xa0\udca0\u202f\u3000\u2212\uff0e", "    -.", "\u200b\ufeff\x1a")
 
 
 def read_head(path: Path, size: int) -> bytes:
@@ -31,16 +25,16 @@ def read_head(path: Path, size: int) -> bytes:
 
 
 def detect_encoding(path: Path, head: bytes) -> tuple[str, int]:
-    """The encoding, and the length of its byte-order mark."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+    """Tell a file's encoding from its first bytes, and give the length of its byte-order mark too."""
+    for encoding in ("utf-8", *_WIDE):
+        if head.startswith(mark := "\ufeff".encode(encoding)):
             return encoding, len(mark)
     for signature, what in _NOT_TEXT.items():
         if head.startswith(signature):
             raise InputError(f"{path} is {what}; save it as plain text")
     if b"\0" not in head:
         return "utf-8", 0
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+    for encoding in _WIDE:
         text = head[:4096].decode(encoding, "replace")
         if "\0" not in text and 2 * sum(letter.isascii() for letter in text) > len(text):
             return encoding, 0
@@ -48,7 +42,7 @@ def detect_encoding(path: Path, head: bytes) -> tuple[str, int]:
 
 
 def decode(data: bytes, encoding: str) -> str:
-    """Bytes of an old code page stay as they are: they are harmless in a comment, and right in a path."""
+    """Decode text, with plain line ends. Bytes of an old code page are kept: a comment or a path may have them."""
     text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -56,10 +50,6 @@ def decode(data: bytes, encoding: str) -> str:
 def tidy(text: str) -> str:
     """Undo what word processors do to spaces, points and minus signs, and drop invisible marks."""
     return text if text.isascii() and "\x1a" not in text else text.translate(_TIDY)
-
-
-_TIDY = {0xA0: " ", 0xDCA0: " ", 0x202F: " ", 0x3000: " ", 0x2212: "-", 0xFF0E: "."}
-_TIDY |= {0x200B: "", 0xFEFF: "", 0x1A: ""}
 
 
 def quoted(text: str) -> str:

@@ -1,4 +1,4 @@
-"""A line of a table is split into fields, and a field is read as a number or a label."""
+"""The fields of a line of a table, and their values as numbers or labels."""
 
 import csv
 import hashlib
@@ -16,14 +16,14 @@ _FLAGS |= dict.fromkeys(("false", "no", "falsch", "faux", "falso", ""), 0.0)
 
 
 def is_blank(line: str) -> bool:
+    """Tell whether a line is a comment, or has only empty cells."""
     return not line.strip(" \t\f;,|\"'") or bool(_COMMENT.match(line))
 
 
 def split(line: str, separator: str | None) -> list[str]:
     if '"' in line:
-        fields = next(
-            csv.reader([line if separator else line.strip()], delimiter=separator or " ", skipinitialspace=True)
-        )
+        line = line if separator else line.strip()
+        fields = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
     else:
         fields = (re.split(_HASH, line)[0] if "#" in line else line).split(separator)
     fields = [field.strip().strip("'") for field in fields]

@@ -11,7 +11,7 @@ from .encodings import quoted
 
 
 def named_columns(table: Any) -> dict[str, Any] | None:
-    """Of a DataFrame, a mapping, a named tuple or a record array, each with a shape. None if there are no names."""
+    """Give the columns of a DataFrame, a mapping, a named tuple or a record array, or None if they have no names."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         if not any(isinstance(title, str) for title in table.columns):
             return None
@@ -35,7 +35,7 @@ def _with_shape(title: str, column: Any) -> Any:
 
 
 def as_numbers(values: Any, what: str) -> NDArray[np.float64]:
-    """What is masked or missing becomes NaN."""
+    """Convert values to float64. Masked or missing ones become NaN."""
     array = np.asarray(values)
     if array.dtype.kind in "cmM":
         raise InputError(f"{what} must be real numbers, not {array.dtype}")
@@ -51,5 +51,5 @@ def _number(value: object, what: str) -> float:
     try:
         return float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
-        advice = "; for decimal commas, load it with decimal=','" * (isinstance(value, str) and "," in value)
+        advice = "; for decimal commas, load it with decimal=','" if isinstance(value, str) and "," in value else ""
         raise InputError(f"{what} has {quoted(str(value))}, which is not a number{advice}") from None

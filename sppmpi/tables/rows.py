@@ -1,4 +1,4 @@
-"""The numbers of a table, from a file or from memory, are shared among the ranks by rows."""
+"""The numbers of a table, from a file or from memory, shared among the ranks by rows."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -6,14 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..parallel.team import Team
 from .columns import Columns
 
 
 @dataclasses.dataclass(frozen=True)
 class Rows:
-    """These are one rank's rows, by the roles of `Columns`. They follow those of the rank before."""
+    """One rank's rows of a table, by the roles of `Columns`. They follow those of the rank before."""
 
     team: Team
     label: str
@@ -32,16 +32,20 @@ class Rows:
         values = {role: values[keep] for role, values in self.values.items()}
         return dataclasses.replace(self, values=values, lines=self.lines[keep])
 
+    def count(self, chosen: NDArray[np.bool_] | None = None) -> int:
+        """Count the rows of all ranks, or only the chosen ones."""
+        return self.team.total(len(self) if chosen is None else int(chosen.sum()))
+
     def numbers(self) -> NDArray[np.int64]:
         """Number the rows in the whole table, from 0."""
         return self.team.before(len(self)) + np.arange(len(self))
 
-    def span(self, role: str) -> tuple[float, float]:
+    def extremes(self, role: str) -> tuple[float, float]:
         values = self.values[role]
         low, high = self.team.max(np.array([-values.min(initial=np.inf), values.max(initial=-np.inf)]))
         return -float(low), float(high)
 
-    def at(self, role: str, number: int) -> float:
+    def value_at(self, role: str, number: int) -> float:
         return float(self.team.sum(np.array([self.values[role][self.numbers() == number].sum()]))[0])
 
     def require_values(self) -> None:
@@ -49,8 +53,3 @@ class Rows:
         with self.team.together():
             if len(faulty := self.lines[np.isin(self.lines, list(self.faults))]):
                 raise InputError(self.faults[faulty[0]])
-
-
-def note(team: Team, message: str) -> None:
-    if team.is_root:
-        warn(message)

@@ -1,16 +1,16 @@
-"""Rows of totals, means and the like are told from the data by their labels and their numbers."""
+"""Summary rows, such as totals and means, which are told from the data by their labels and their numbers."""
 
 import collections
 import enum
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .fields import as_number, is_number
-from .rows import Rows, note
+from .fields import is_number
+from .rows import Rows
 
 _WORDS = (
     "(grand ?|sub-?|zwischen|gesamt)?(totals?|sums?|summe|ergebnis)|grand|summary|overall|all|count|means?|averages?"
@@ -27,7 +27,7 @@ _SAMPLE = 4096  # rows
 
 
 class Sign(enum.IntEnum):
-    """This is how strongly its label says that a row is a summary."""
+    """The certainty with which its label says that a row is a summary."""
 
     NONE = 0
     DOUBTFUL = 1  # the row's numbers decide
@@ -38,8 +38,8 @@ def is_summary_word(text: str) -> bool:
     return bool(_SUMMARY.match(text))
 
 
-class Labels(NamedTuple):
-    """This is what a column usually holds, in which a summary may be named."""
+class LabelColumn(NamedTuple):
+    """The usual content of a column in which a summary may be named."""
 
     names_the_rows: bool  # or else it may hold remarks
     has_numbers: bool
@@ -47,10 +47,10 @@ class Labels(NamedTuple):
     recurring: frozenset[str]
 
     @staticmethod
-    def of(sample: Sequence[str], names_the_rows: bool = True) -> "Labels":
+    def of(sample: Sequence[str], names_the_rows: bool = True) -> "LabelColumn":
         recurring = frozenset(text for text, count in collections.Counter(sample).items() if count > 1)
         is_filled = names_the_rows and 2 * sum(map(bool, sample)) >= len(sample)
-        return Labels(names_the_rows, any(map(is_number, sample)), is_filled, recurring)
+        return LabelColumn(names_the_rows, any(map(is_number, sample)), is_filled, recurring)
 
     def sign(self, text: str) -> Sign:
         if is_number(text):
@@ -62,27 +62,27 @@ class Labels(NamedTuple):
 
 
 def signs_in_memory(table: object, columns: Sequence[Any], share: range) -> NDArray[np.int8]:
-    """Judge some rows by the columns that may name them, and by a DataFrame's index."""
+    """Give the `Sign` of each row of a share, from the columns that may name them, and by a DataFrame's index."""
 
-    def texts(values: Any) -> list[str]:
+    def texts(values: Iterable[object]) -> list[str]:
         return [re.sub("^(nan|None|<NA>)$", "", str(value).strip()) for value in values]
 
     signs = np.zeros(len(share), np.int8)
     for column in [*columns, table.index] if hasattr(table, "iloc") and hasattr(table, "index") else columns:
         part = np.asarray(column[share.start : share.stop] if len(getattr(column, "shape", ())) == 1 else ())
         if len(part) and part.shape == signs.shape and part.dtype.kind in "OUf":
-            labels = Labels.of(texts(column[:_SAMPLE]))
+            labels = LabelColumn.of(texts(column[:_SAMPLE]))
             odd = np.isnan(part) if part.dtype.kind == "f" else np.ones(len(part), bool)
             signs[odd] = np.maximum(signs[odd], [labels.sign(text) for text in texts(part[odd])])
     return signs
 
 
 def _equal_to_a_statistic(
-    rows: Rows, data: NDArray[np.bool_], suspects: NDArray[np.bool_], is_labelled: bool
+    rows: Rows, data: NDArray[np.bool_], doubtful: NDArray[np.bool_], is_labelled: bool
 ) -> NDArray[np.bool_]:
-    """Find the suspects whose numbers are all one statistic of the data, to the digits that a spreadsheet shows."""
+    """Find the doubtful rows whose numbers are all one statistic of the data, to a spreadsheet's digits."""
     team, found = rows.team, np.zeros(len(rows), bool)
-    if not team.total(int(suspects.sum())) or (n := team.total(int(data.sum()))) < (2 if is_labelled else 3):
+    if not rows.count(doubtful) or (n := rows.count(data)) < (2 if is_labelled else 3):
         return found
     columns = [rows.values[role] for role in rows.columns.numeric]
     with np.errstate(all="ignore"):
@@ -94,45 +94,35 @@ def _equal_to_a_statistic(
             for way in (1, -1):
                 extremes = [(way * column).max(where=data, initial=-np.inf) for column in columns]
                 statistics.append(way * team.max(np.array(extremes)))
-        values = np.column_stack([column[suspects] for column in columns])
+        values = np.column_stack([column[doubtful] for column in columns])
         slack = (0.03 if is_labelled else 0.001) * spread + 1e-9 * abs(values)
-        found[suspects] = (abs(values - np.array(statistics)[:, None]) <= slack).all(axis=2).any(axis=0) & spread.any()
+        found[doubtful] = (abs(values - np.array(statistics)[:, None]) <= slack).all(axis=2).any(axis=0) & spread.any()
     return found
 
 
-def _named(rows: Rows, chosen: NDArray[np.bool_]) -> str:
-    """Name the chosen rows for a message. The text is empty if there are none."""
-    if not (count := rows.team.total(int(chosen.sum()))):
-        return ""
-    lines = [line for some in rows.team.everyones(rows.lines[chosen][:8].tolist()) for line in some][:8]
-    more = f" and {count - len(lines)} more" * (count > len(lines))
-    return f"{rows.label}, {rows.line_word}{'s' * (count > 1)} {', '.join(map(str, lines))}{more}"
+def _warn_of(rows: Rows, chosen: NDArray[np.bool_], message: str) -> None:
+    """Warn of the chosen rows, if there are any, and name the first few."""
+    if count := rows.count(chosen):
+        lines = rows.team.merged(rows.lines[chosen][:8].tolist(), lambda first, second: (first + second)[:8])
+        word = f"{rows.line_word}s" if count > 1 else rows.line_word
+        more = f" and {count - len(lines)} more" if count > len(lines) else ""
+        rows.team.warn(f"{rows.label}, {word} {', '.join(map(str, lines))}{more}: {message}")
 
 
 def are_data(rows: Rows, signs: NDArray[np.int8]) -> NDArray[np.bool_]:
     """Tell which rows are no summaries, with a warning about the others and about any that may be."""
-    team, numbers, total = rows.team, rows.numbers(), rows.team.total(len(rows))
+    team, numbers, total = rows.team, rows.numbers(), rows.count()
     plain, summaries = numbers[signs == Sign.NONE], signs == Sign.CERTAIN
     first, last = team.smallest(int(plain.min(initial=total))), team.largest(int(plain.max(initial=-1)))
     # Amid the data, an odd label is only an odd label.
-    suspects = (signs == Sign.DOUBTFUL) & ((numbers < first) | (numbers > last))
-    data = ~summaries & ~suspects & ~np.isin(rows.lines, list(rows.faults))
+    doubtful = (signs == Sign.DOUBTFUL) & ((numbers < first) | (numbers > last))
+    data = ~summaries & ~doubtful & ~np.isin(rows.lines, list(rows.faults))
     if last < 0:
-        summaries |= bool(team.total(int(summaries.sum())))
-        suspects[:] = False
-    summaries |= _equal_to_a_statistic(rows, data, suspects, is_labelled=True)
-    suspects |= _equal_to_a_statistic(rows, data & (numbers != last), numbers == last, is_labelled=False)
-    if where := _named(rows, summaries):
-        note(team, f"{where}: left out as a summary, such as a total or a mean")
-    if where := _named(rows, suspects & ~summaries):
-        note(team, f"{where}: read as data, but may be a summary, such as a total or a mean; if so, remove it")
+        summaries |= bool(rows.count(summaries))
+        doubtful[:] = False
+    summaries |= _equal_to_a_statistic(rows, data, doubtful, is_labelled=True)
+    doubtful |= _equal_to_a_statistic(rows, data & (numbers != last), numbers == last, is_labelled=False)
+    _warn_of(rows, summaries, "left out as a summary, such as a total or a mean")
+    doubtful &= ~summaries
+    _warn_of(rows, doubtful, "read as data, but may be a summary, such as a total or a mean; if so, remove it")
     return ~summaries
-
-
-def sign_of(fields: Sequence[str], labels: Mapping[int, Labels]) -> Sign:
-    """Judge a row of a file by the columns that may name it."""
-    sign = Sign.NONE
-    for place, usual in labels.items():
-        if as_number(field := fields[place] if place < len(fields) else "") is None:
-            sign = max(sign, usual.sign(field))
-    return sign

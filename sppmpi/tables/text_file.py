@@ -1,11 +1,11 @@
-"""A text table is read by all ranks together, each from its own stretch of the file."""
+"""The reading of a text table by all ranks together, each from its own range of the file's bytes."""
 
 import array
-import itertools
+import operator
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, TypeVar
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from ..parallel.memory import require_memory
 from ..parallel.team import Team
 from .encodings import decode, detect_encoding, read_head, tidy
 from .fields import is_blank
-from .layout import Layout, MissingValue
+from .layout import MissingValue, TextFormat
 from .rows import Rows
-from .summaries import Sign, are_data, sign_of
-
-T = TypeVar("T")
+from .summaries import Sign, are_data
 
 LONGEST_LINE = 1 << 16  # bytes; the header and the first row must also lie within this
 _BLOCK = 1 << 20
@@ -26,6 +24,8 @@ _MOST_GAPS = 1 << 16  # on one rank; so many are spacing between rows, not betwe
 
 
 class TextFile(NamedTuple):
+    """A text file, or the part of one that lies after the byte `start`."""
+
     path: Path
     label: str
     encoding: str
@@ -37,7 +37,7 @@ class TextFile(NamedTuple):
 
 
 class Breaks(NamedTuple):
-    """These are the numbers of the rows that follow something other than a row."""
+    """The numbers of the rows that follow something other than a row. They may show where frames begin."""
 
     titles: Sequence[int] = ()  # a count or a time, the header again, or a comment that names a time
     gaps: Sequence[int] = ()  # an empty line, or any other comment
@@ -57,7 +57,7 @@ def inspect_text(path: Path) -> TextFile:
 
 
 def _line_start(file: BinaryIO, text: TextFile, offset: int) -> int:
-    """Where the first line after this offset begins."""
+    """Find the offset of the first line that begins after this one."""
     if offset <= text.start or offset >= text.size:
         return min(max(offset, text.start), text.size)
     feed, back = "\n".encode(text.encoding), "\r".encode(text.encoding)
@@ -72,16 +72,19 @@ def _line_start(file: BinaryIO, text: TextFile, offset: int) -> int:
     return text.size
 
 
-def _lines(file: BinaryIO, text: TextFile, start: int, stop: int) -> Iterator[str]:
-    while start < stop:
-        end = stop if stop - start <= _BLOCK else min(_line_start(file, text, start + _BLOCK), stop)
-        file.seek(start)
-        yield from tidy(decode(file.read(end - start), text.encoding)).removesuffix("\n").split("\n")
-        start = end
+def _lines(text: TextFile, share: range) -> Iterator[str]:
+    """Read the lines that begin in a share of the text's bytes, a block at a time."""
+    with text.path.open("rb") as file:
+        start, stop = (_line_start(file, text, text.start + offset) for offset in (share.start, share.stop))
+        while start < stop:
+            end = stop if stop - start <= _BLOCK else min(_line_start(file, text, start + _BLOCK), stop)
+            file.seek(start)
+            yield from tidy(decode(file.read(end - start), text.encoding)).removesuffix("\n").split("\n")
+            start = end
 
 
 def around_last(text: TextFile, mark: str) -> tuple[int, str, str]:
-    """Find the last place of a mark. Return its offset, and some of the text before it and from it on."""
+    """Find the last place of a mark. Give its offset, some text before it, and some text from it on."""
     encoded = mark.encode(text.encoding)
     with text.path.open("rb") as file:
         for end in range(text.size, 0, -_BLOCK):
@@ -101,10 +104,10 @@ def ends_its_last_line(text: TextFile) -> bool:
 
 
 class _RowReader:
-    """This reads the lines of one rank, and keeps what they hold. The breaks count its own rows."""
+    """A reader of one rank's lines, which keeps what they hold. Its breaks count this rank's rows only."""
 
-    def __init__(self, label: str, layout: Layout) -> None:
-        self.label, self.layout = label, layout
+    def __init__(self, label: str, form: TextFormat) -> None:
+        self.label, self.form = label, form
         self.values, self.lines, self.signs = array.array("d"), array.array("q"), array.array("b")
         self.faults: dict[int, str] = {}
         self.titles: set[int] = set()
@@ -113,66 +116,62 @@ class _RowReader:
 
     def read(self, lines: Iterable[tuple[int, str]], previous: str) -> None:
         """Read numbered lines, which follow the line `previous`."""
-        layout = self.layout
+        form = self.form
         for number, line in lines:
-            if (above := layout.number_above_a_frame(line)) is not None:
+            if (above := form.number_above_a_frame(line)) is not None:
                 self.titles.add(len(self.lines))
                 self.numbers.append((len(self.lines), above))
-            elif number <= layout.skipped_lines:
+            elif number <= form.skipped_lines:
                 pass
             elif is_blank(line):
-                (self.titles if layout.is_title(line, previous) else self.gaps).add(len(self.lines))
+                (self.titles if form.is_title(line, previous) else self.gaps).add(len(self.lines))
             else:
                 self._read_row(number, line, previous)
             previous = line
 
     def _read_row(self, number: int, line: str, previous: str) -> None:
-        layout = self.layout
-        sign = sign_of(fields := layout.fields(line), layout.labels)
+        form = self.form
+        sign = form.summary_sign(fields := form.fields(line))
         try:
-            values = layout.parse(line, fields)
+            values = form.parse(line, fields)
         except ValueError as error:
-            if layout.is_title(line, previous):
+            if form.is_title(line, previous):
                 self.titles.add(len(self.lines))
                 return
             if sign != Sign.CERTAIN:
                 self.faults[number] = f"{self.label}, line {number}: {error}"
-                if not isinstance(error, MissingValue) or "time" not in layout.columns.places:
+                if not isinstance(error, MissingValue) or "time" not in form.columns.places:
                     raise InputError(self.faults[number]) from None
-            values = layout.labels_alone(fields)
+            values = form.labels_alone(fields)
         self.values.extend(values)
         self.lines.append(number)
         self.signs.append(sign)
 
 
-def read_rows(team: Team, text: TextFile, layout: Layout) -> tuple[Rows, Breaks]:
+def read_rows(team: Team, text: TextFile, form: TextFormat) -> tuple[Rows, Breaks]:
     """Read this rank's share of the rows, without any summaries."""
     share, line_count, last_line = team.share(text.size - text.start), 0, None
     estimate = text.estimated_rows * (text.size - text.start) // max(text.size, 1)
     require_memory(team, 120 * estimate / team.size, f"the roughly {estimate:.2g} rows of {text.path}")
-    with team.together(), text.path.open("rb") as file:
-        stretch = _line_start(file, text, text.start + share.start), _line_start(file, text, text.start + share.stop)
-        for last_line in _lines(file, text, *stretch):  # noqa: B007
+    with team.together():  # a first pass, so that messages can give the numbers of lines
+        for last_line in _lines(text, share):  # noqa: B007
             line_count += 1
     first_line = team.before(line_count) + text.first_line
     endings = team.everyones(last_line and last_line[:80])[: team.rank]
     previous = next((line for line in reversed(endings) if line is not None), "")
-    own, roles = _RowReader(text.label, layout), layout.columns.places
-    with team.together(), text.path.open("rb") as file:
-        own.read(enumerate(_lines(file, text, *stretch), first_line), previous)
+    own, roles = _RowReader(text.label, form), form.columns.places
+    with team.together():
+        own.read(enumerate(_lines(text, share), first_line), previous)
     values = dict(zip(roles, np.asarray(own.values).reshape(-1, len(roles)).T, strict=True))
-    rows = Rows(team, text.label, layout.columns, values, np.asarray(own.lines), faults=own.faults)
-    keep = are_data(rows, np.asarray(own.signs)) if layout.labels else np.ones(len(rows), bool)
+    rows = Rows(team, text.label, form.columns, values, np.asarray(own.lines), faults=own.faults)
+    keep = are_data(rows, np.asarray(own.signs)) if form.labels else np.ones(len(rows), bool)
     first_row, left_out = team.before(int(keep.sum())), np.flatnonzero(~keep)
 
     def in_the_table(row: int) -> int:
         return first_row + row - int(np.searchsorted(left_out, row))
 
-    def of_all_ranks(some: Iterable[T]) -> list[T]:
-        return list(itertools.chain(*team.everyones(list(some))))
-
     return rows.where(keep), Breaks(
-        of_all_ranks(map(in_the_table, own.titles)),
-        of_all_ranks(map(in_the_table, own.gaps) if len(own.gaps) <= _MOST_GAPS else [1, 2]),
-        of_all_ranks((in_the_table(row), number) for row, number in own.numbers),
+        team.merged([*map(in_the_table, own.titles)], operator.add),
+        team.merged([*map(in_the_table, own.gaps)] if len(own.gaps) <= _MOST_GAPS else [1, 2], operator.add),
+        team.merged([(in_the_table(row), number) for row, number in own.numbers], operator.add),
     )
