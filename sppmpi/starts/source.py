@@ -17,7 +17,7 @@ from ..parameters.options import Parameters
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum
 
-note = Team.warn
+note = Team.warn  # for callers that pass the team first
 
 
 class Wanted(NamedTuple):

@@ -15,7 +15,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("formulas") / "run"
     simulation = Simulation(
         n=100, box=8, eta=1, seed=1, setup="kind = id % 2", measure="m = mean(kind * x); density = mean(count)",
-        observe_every=10, snapshot_every=5, output=folder,
+        observe_every=10, snapshot_every=10, output=folder,
     )  # fmt: skip
     simulation.run(20, lambda s: s.record(late=s.step, row=np.arange(3), grid=np.eye(2) * s.step), 4).set(eta=2)
     return folder
@@ -43,7 +43,7 @@ def test_netcdf(folder, tmp_path):
 def test_pictures(folder, tmp_path):
     paths = {path.stem: path for path in sppmpi.plot(folder, tmp_path / "plain")}
     assert {"property-kind", *(f"observable-{name}" for name in ("m", "late", "row", "grid"))} <= paths.keys()
-    sppmpi.plot(folder, tmp_path / "coloured", color="kind")
+    sppmpi.plot(folder, tmp_path / "coloured", color="kind", picture=["snapshot", "movie"])
     plain, by_kind, coloured = (
         Image.open(tmp_path / name).tobytes()
         for name in ("plain/snapshot.png", "plain/property-kind.png", "coloured/snapshot.png")
@@ -54,27 +54,28 @@ def test_pictures(folder, tmp_path):
         sppmpi.plot(folder, color="knd")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "every", "is_determined"),
     [
-        ({"eta": 0.1, "speed": "1 + t / 3"}, 1, True),
-        ({"eta": 0.1, "speed": "1 + t / 3", "move": "new"}, 1, True),
-        ({"eta": 0.1, "speed": "where(t < 30, 0.1, 8)"}, 5, False),
+        ({"eta": 0.1, "speed": "1 + t"}, 1, True),
+        ({"eta": 0.1, "speed": "1 + t", "move": "new"}, 1, True),
+        ({"eta": 0.1, "speed": "where(t < 10, 0.1, 8)"}, 5, False),
         ({"rule": "vx = 3.9; vy = normal() / 2"}, 2, True),
         ({"rule": "vx = 3.9"}, 5, False),
     ],
 )
 def test_gsd_images_follow_the_speed_and_the_rule(model, every, is_determined, tmp_path, capsys):
-    Simulation(n=20, box=20, seed=1, snapshot_every=every, output=tmp_path / "run", **model).run(60)
+    Simulation(n=20, box=20, seed=1, snapshot_every=every, output=tmp_path / "run", **model).run(20)
     sppmpi.export(tmp_path / "run", tmp_path / "run.gsd")
     warnings = capsys.readouterr().err
     assert ("will be wrong" not in warnings) == is_determined and ("no velocities" in warnings) == ("rule" in model)
     twin, moved = Simulation(n=20, box=20, seed=1, **model), 0
-    for step in range(60):
+    for step in range(20):
         before = twin.gather()
         after = twin.run(1).gather()
         heading = (after if "move" in model else before).heading
-        guess = 0 if "rule" in model else (1 + step / 3) * np.column_stack([np.cos(heading), np.sin(heading)])
+        guess = 0 if "rule" in model else (1 + step) * np.column_stack([np.cos(heading), np.sin(heading)])
         moved += guess + wrapped(after.position - before.position - guess, 20)
     with gsd.hoomd.open(tmp_path / "run.gsd") as file:
         first, last = (

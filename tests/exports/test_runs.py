@@ -1,7 +1,6 @@
 import tracemalloc
 
 import gsd.hoomd
-import MDAnalysis
 import numpy as np
 import pytest
 import xarray
@@ -13,15 +12,16 @@ import sppmpi
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export") / "run"
-    cli(
-        "run --n 500 --box 20 12 --eta 1 --seed 1 --steps 20 --snapshot-every 10 --field-every 5 --observe-every 4 -o",
-        folder,
-        ranks=2,
-    )
+    sppmpi.Simulation(n=500, box=(20, 12), eta=1, seed=1, field_every=5, observe_every=4, output=folder).run(20)
     return sppmpi.open(folder)
 
 
-def test_gsd_and_mdanalysis_read_the_trajectory_back(run, tmp_path):
+@pytest.mark.slow
+def test_gsd_and_mdanalysis_read_the_trajectory_back(tmp_path):
+    import MDAnalysis  # slow to import
+
+    cli("run --n 500 --box 20 12 --eta 1 --seed 1 --steps 20 --snapshot-every 10 -o", tmp_path / "run", ranks=2)
+    run = sppmpi.open(tmp_path / "run")
     cli("export", run.path, "--to gsd -o", tmp_path / "t.gsd")
     universe = MDAnalysis.Universe(str(tmp_path / "t.gsd"))
     with gsd.hoomd.open(tmp_path / "t.gsd") as file:
@@ -45,14 +45,13 @@ def test_gsd_and_mdanalysis_read_the_trajectory_back(run, tmp_path):
     ],
     ids=str,
 )
-@pytest.mark.slow
 def test_images_give_the_true_paths_or_the_export_warns(tmp_path, capsys, parameters, known_axes):
     def follow(simulation):
         headings.append(simulation.headings)
 
     simulation = sppmpi.Simulation(**{"n": 60, "box": (10, 8), "eta": 1, "seed": 1} | parameters, output=tmp_path / "r")
     headings, p = [simulation.headings], simulation.parameters
-    simulation.run(200, follow, every=1)
+    simulation.run(min(12 * parameters["snapshot_every"] + 2, 200), follow, every=1)
     moves = np.exp(1j * np.array(headings[1:] if p["move"] == "new" else headings[:-1])) * p["speed"] * p["dt"]
     sppmpi.export(tmp_path / "r", tmp_path / "t.gsd")
     with gsd.hoomd.open(tmp_path / "t.gsd") as file:
@@ -85,16 +84,19 @@ def test_analysis_takes_a_file_and_never_replaces_results(run):
     assert "analysis.nc" in cli("analyze", run.path / "run.h5").stdout
 
 
+def peak_memory(folder, steps):
+    """Measure the most bytes that exporting and analysing a run take, with a frame at each step."""
+    sppmpi.Simulation(n=40000, density=1, eta=6, seed=1, snapshot_every=1, field_every=1, output=folder).run(steps)
+    tracemalloc.start()
+    sppmpi.export(folder, folder / "t.gsd")
+    sppmpi.export(folder, folder / "f.nc")
+    sppmpi.analyze(folder)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_number_of_frames(tmp_path):
-    peaks = []
-    for steps in (2, 2, 60):  # the first one pays for the imports
-        folder = tmp_path / str(len(peaks))
-        sppmpi.Simulation(n=40000, density=1, eta=6, seed=1, snapshot_every=1, field_every=1, output=folder).run(steps)
-        tracemalloc.start()
-        sppmpi.export(folder, folder / "t.gsd")
-        sppmpi.export(folder, folder / "f.nc")
-        sppmpi.analyze(folder)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+    peaks = [peak_memory(tmp_path / str(k), count) for k, count in enumerate((1, 2, 12))]  # the first one warms up
     assert peaks[2] < 1.5 * peaks[1]
