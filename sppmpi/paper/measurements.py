@@ -3,45 +3,42 @@
 import dataclasses
 import functools
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from ..analysis.finite_size.curves import ORDER, Curve
 from ..analysis.finite_size.power_law import in_fitted_range, is_sound, power_law
-from ..analysis.report import Report
 from ..analysis.series.autocorrelation import uncertainty
 from ..analysis.study import analyze_sweep, curve_of, measure
+from ..engine.state.units import Numbers
 from ..errors import SppmpiError
-from ..parallel.team import Team
-from ..parameters.options import pick
-from ..simulation.particles import Simulation
-from ..storage.rows import Series
+from ..parameters.options import Options
 from ..storage.sweeps.reader import Sweep
 from ..theory.api import MeanField, meanfield
-from .studies import C_STAR, FIGURE_1
-
-
-def small_system(alignment: str) -> Series:
-    return Simulation(comm=Team(), alignment=alignment, **FIGURE_1).run(6000).series("angular_distribution")
+from ..theory.homogeneous import History
+from .studies import C_STAR
 
 
 def appendix_scheme(alignment: str, diffusion: float, bins: int) -> MeanField:
-    scheme: dict[str, Any] = {"scheme": "upwind", "dt": 0.001, "angle_bins": bins, "time": 20, "seed": 1}
+    scheme: Options = {"scheme": "upwind", "dt": 0.001, "angle_bins": bins, "time": 20, "seed": 1}
     return meanfield(alignment=alignment, c_star=C_STAR, scaled_diffusion=diffusion, **scheme)
 
 
-def centred(distributions: NDArray[Any], harmonic: int) -> NDArray[Any]:
-    """Each turned so that its mean heading, or its director, lies in bin 0."""
+def history_of(solution: MeanField) -> History:
+    assert solution.history is not None
+    return solution.history
+
+
+def centred(distributions: Numbers, harmonic: int) -> Numbers:
+    """Turn each distribution so that its mean heading, or its director, lies in bin 0."""
     modes = np.fft.rfft(distributions)
     turns = np.angle(modes[:, harmonic]) / harmonic
     return np.fft.irfft(modes * np.exp(-1j * np.outer(turns, np.arange(modes.shape[1]))), distributions.shape[1])
 
 
-def peak_angles(distribution: NDArray[Any], n: float | None = None) -> list[float]:
-    """With `n` particles, a peak must stand out from the noise of counting them."""
+def peak_angles(distribution: Numbers, n: float | None = None) -> list[float]:
+    """Find the peaks. With `n` particles, a peak must stand out from the noise of counting them."""
     bins = len(distribution)
     width = bins // 16 * 2 + 1  # about an eighth of the circle
     heights = ndimage.uniform_filter1d(distribution, width, mode="wrap") if n else distribution
@@ -54,50 +51,36 @@ def peak_angles(distribution: NDArray[Any], n: float | None = None) -> list[floa
     return [float(place + valley) * 2 * np.pi / bins for place in places]
 
 
-@dataclasses.dataclass
 class Transition:
     """One curve of order against noise, with the paper's fit. That is made even where the data show a jump."""
 
-    sweep: Sweep
-    report: Report
-    curve: Curve
-    fitted: NDArray[np.bool_]
-    fixed: dict[str, float]
-    free: dict[str, float]
-    mean_field_eta: float
-
-    @staticmethod
-    def of(sweep: Sweep) -> "Transition":
-        curve, model = curve_of(list(measure(sweep)), "eta"), sweep.parameters
-        fitted = in_fitted_range(curve, model["n"])
-        theory = meanfield(dynamics="discrete", alignment=model["alignment"], density=model["density"])
-        return Transition(
-            sweep, analyze_sweep(sweep), curve, fitted, *both_fits(curve.where(fitted)), theory.critical_eta
-        )
-
-    @property
-    def critical(self) -> tuple[float, float]:
-        """η_c and its error, which takes in how much it depends on the exponent that is assumed."""
-        shift = (self.fixed["critical"] - self.free["critical"]) / 2
-        return self.fixed["critical"], math.hypot(self.fixed["critical_error"], shift)
+    def __init__(self, sweep: Sweep) -> None:
+        self.sweep, self.report, self.curve = sweep, analyze_sweep(sweep), curve_of(list(measure(sweep)), "eta")
+        self.n, self.density, self.alignment = (sweep.parameters[name] for name in ("n", "density", "alignment"))
+        self.fitted = in_fitted_range(self.curve, self.n)
+        self._theory = functools.partial(meanfield, dynamics="discrete", alignment=self.alignment, density=self.density)
+        self.mean_field_eta = self._theory().critical_eta
+        # The error of η_c takes in how much it depends on the exponent that is assumed.
+        fixed, free = both_fits(self.curve.where(self.fitted))
+        shift = (fixed["critical"] - free["critical"]) / 2
+        self.critical = fixed["critical"], math.hypot(fixed["critical_error"], shift)
 
     def sound_fit(self, curve: Curve) -> dict[str, float] | None:
-        """With the exponent free, for the order or what stands in its place."""
+        """Fit a power law with a free exponent. Return None if it does not describe the curve."""
         fit = both_fits(curve.where(self.fitted))[1]
         return fit if is_sound(fit, curve.where(self.fitted), curve) else None
 
     @functools.cached_property
     def mean_field_exponent(self) -> float:
-        """What the same fit makes of the discrete mean field, whose true exponent is 1/2, over the same orders."""
-        model: dict[str, Any] = {"dynamics": "discrete"} | pick(self.sweep.parameters, ("alignment", "density"))
+        """The exponent that this fit finds, over the same orders, for the discrete mean field, where 1/2 is exact."""
         etas = np.linspace(0, self.mean_field_eta, 400)
-        orders = np.array([meanfield(eta=eta, **model).order for eta in etas])
+        orders = np.array([self._theory(eta=eta).order for eta in etas])
         curve = self.curve.where(self.fitted)
         places = np.interp(-curve.values[:, ORDER], -orders, etas)
         return both_fits(dataclasses.replace(curve, control=places))[1]["exponent"]
 
     def peak_excess(self) -> Curve:
-        """The height of the steady angular distribution above the flat one, in the place of the order."""
+        """Make the curve of the steady distribution's height above the flat one, in place of the order."""
         values, errors = self.curve.values.copy(), self.curve.errors.copy()
         for row, first_step in enumerate(self.report.tables["points"]["transient"]):
             series = self.sweep.series(row, "angular_distribution")
@@ -108,6 +91,7 @@ class Transition:
 
 
 def both_fits(curve: Curve) -> tuple[dict[str, float], dict[str, float]]:
+    """Fit a power law with the exponent 1/2, and with a free one."""
     fixed, free = power_law(curve, 0.5), power_law(curve, None)
     if fixed is None or free is None:
         raise SppmpiError("too few points lie near the threshold for the paper's fit")

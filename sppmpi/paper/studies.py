@@ -1,17 +1,8 @@
 """The paper's parameters. It gives no speed, and no radius for figures 5 and 6: 0.5 and 1 are our choice."""
 
-from typing import Any
+from ..parameters.options import Options
 
-ALIGNMENTS = ("polar", "nematic")
-FIGURE_1: dict[str, Any] = {
-    "n": 100,
-    "radius": 2,
-    "box": 42.4,
-    "eta": 0.25,
-    "seed": 1,
-    "observe_every": 10,
-    "angle_bins": 40,
-}
+FIGURE_1: Options = {"n": 100, "radius": 2, "box": 42.4, "eta": 0.25, "seed": 1, "observe_every": 10, "angle_bins": 40}
 C_STAR = 0.3183
 FIGURE_2 = {"polar": (0.28, 40), "nematic": (0.014, 40)}  # D′ and bins
 FIGURE_4 = {"polar": (0.3472, 80), "nematic": (0.2813, 80)}
@@ -21,18 +12,11 @@ _NEMATIC = [0.5, 0.9, 1.1, 1.2, 1.3, 1.4, 1.48, 1.54, 1.6, 1.65, 1.7, 1.75, 1.8,
 _POLAR = [0.5, 1.2, 1.9, 2.4, 2.7, 3.0, 3.2, 3.35, 3.5, 3.6, 3.7, 3.8, 3.9, 4.0, 4.3, 5.0]
 
 
-def sweeps(quick: bool) -> dict[str, dict[str, Any]]:
-    def study(n: int, density: float, alignment: str, etas: list[float], steps: int, **more: Any) -> dict[str, Any]:
+def sweeps(quick: bool) -> dict[str, Options]:
+    def study(n: int, density: float, alignment: str, etas: list[float], steps: int, **more: int) -> Options:
         n, steps = (1024, 2000) if quick else (n, steps)
-        fixed = {
-            "n": n,
-            "density": density,
-            "alignment": alignment,
-            "init": "aligned",
-            "steps": steps,
-            "burn_in": steps // 5,
-        }
-        return {"kind": "particles", "fixed": fixed | more, "vary": {"eta": etas}}
+        fixed = {"n": n, "density": density, "alignment": alignment, "init": "aligned", "steps": steps}
+        return {"kind": "particles", "fixed": fixed | {"burn_in": steps // 5} | more, "vary": {"eta": etas}}
 
     return {
         "figure5": study(2**12, 4, "nematic", _DENSE_NEMATIC, 60000, angle_bins=64),

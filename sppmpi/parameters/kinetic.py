@@ -1,11 +1,14 @@
 """The parameters of the kinetic equation in space."""
 
-from collections.abc import Mapping
-from typing import Any
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Self
 
 from ..errors import InputError
+from ..model import HARMONICS
 from .model import check_dynamics, resolve_density, resolve_size
-from .options import pick, require
+from .options import Options, Parameters, pick, require
 
 PHYSICS_NAMES = ("n", "density", "box", "alignment", "dynamics", "gamma", "diffusion", "speed", "radius")
 GROWTH_NAMES = (*PHYSICS_NAMES, "state")
@@ -13,7 +16,48 @@ KINETIC_SCHEDULE = ("steps", "observe_every", "angle_bins", "field_every", "chec
 KINETIC_NAMES = (*PHYSICS_NAMES, "dt", "grid", "harmonics", "init", "perturbation", "wave", "seed", *KINETIC_SCHEDULE)
 
 
-def resolve_physics(options: Mapping[str, Any]) -> dict[str, Any]:
+@dataclasses.dataclass
+class Physics:
+    """The particles that a theory describes. The fields are the parameters of the same names."""
+
+    alignment: str
+    density: float = 1.0
+    radius: float = 1.0
+    neighbours: int | None = None  # the nearest so many, in place of all within the radius
+    gamma: float = 0.0
+    diffusion: float = 0.0
+    speed: float = 0.0
+    box: Sequence[float] = ()
+    c_star: float | None = None  # with the next, the paper's scaled form of all those above
+    scaled_diffusion: float = 0.0
+
+    @classmethod
+    def of(cls, resolved: Parameters) -> Self:
+        return cls(**pick(resolved, [field.name for field in dataclasses.fields(cls)]))
+
+    @property
+    def harmonic(self) -> int:
+        return HARMONICS[self.alignment]
+
+    @property
+    def mean_neighbours(self) -> float:
+        return float(self.neighbours or self.density * math.pi * self.radius**2)
+
+
+@dataclasses.dataclass(kw_only=True)
+class KineticModel(Physics):
+    """The kinetic equation's physics, resolution and start."""
+
+    dt: float
+    grid: list[int]
+    harmonics: int
+    init: str
+    seed: int
+    perturbation: float = 0.0
+    wave: Sequence[int] = ()
+
+
+def resolve_physics(options: Parameters) -> Options:
     if options.get("dynamics") == "discrete":
         raise InputError("the kinetic equation is for continuous dynamics, not discrete")
     check_dynamics(options, continuous=True)
@@ -22,7 +66,7 @@ def resolve_physics(options: Mapping[str, Any]) -> dict[str, Any]:
     return defaults | pick(options, GROWTH_NAMES[3:]) | {"density": resolve_density(options)}
 
 
-def resolve_box(options: Mapping[str, Any]) -> list[float]:
+def resolve_box(options: Parameters) -> list[float]:
     if "box" not in options and "n" not in options:
         raise InputError("the kinetic equation needs box")
     return list(options["box"] if "box" in options else resolve_size(options)[1])

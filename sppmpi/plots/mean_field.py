@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE
@@ -16,9 +17,9 @@ PHYSICS = ("alignment", "dynamics", "density", "radius", "eta", "noise", "gamma"
 
 
 def draw_mean_field(
-    axes: Any, model: Row, control: str, span: tuple[float, float], shows_order: bool, **style: Any
+    axes: Axes, model: Row, control: str, span: tuple[float, float], shows_order: bool, **style: Any
 ) -> None:
-    """Its order as a curve, or else its threshold as a line. Nothing where no mean field matches."""
+    """Draw the order as a curve, or else the threshold as a line. Draw nothing if no mean field matches."""
     model = {name: value for name, value in model.items() if value == value}  # a table's gaps are NaN
     options = pick(model, PHYSICS) | ({"scheme": "exact"} if model.get("dynamics") == "continuous" else {})
     # Each density costs the discrete theory a Monte Carlo run.
@@ -28,7 +29,7 @@ def draw_mean_field(
         orders = np.array([homogeneous.solve(resolve_meanfield(options | {control: x}))[0]["order"] for x in places])
     except InputError:
         return
-    style = {"ls": "--", "lw": 1.2} | style
+    style = {"ls": "--", "lw": 1.2, **style}
     if shows_order:
         axes.plot(places, orders, **style)
     elif len(changes := np.flatnonzero(np.diff(orders > 0))):
@@ -36,7 +37,7 @@ def draw_mean_field(
 
 
 def has_a_theory(sweep: Sweep) -> bool:
-    """The mean field is that of a built-in rule whose parameters stay as they are, in time and along a curve."""
+    """Tell whether a mean field applies: the rule is built in, and its parameters are fixed along a curve."""
     is_typed = any(sweep.table[name].dtype.kind == "U" for name in ("rule", *CHANGEABLE) if name in sweep.table)
     fixed = pick(sweep.parameters, ("density", "radius", *CHANGEABLE))
     follows = any(isinstance(value, str) and name not in sweep.common for name, value in fixed.items())

@@ -1,4 +1,4 @@
-"""sppmpi.meanfield"""
+"""The public functions of the theory: `meanfield` and `growth_rate`."""
 
 import dataclasses
 import os
@@ -7,27 +7,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
 from ..measurements.order import order_parameters
 from ..parallel.team import Team
-from ..parameters.kinetic import GROWTH_NAMES, resolve_physics
-from ..parameters.meanfield import MEANFIELD_NAMES, passed_over, resolve_meanfield
-from ..parameters.options import read_options, read_switch
+from ..parameters.kinetic import GROWTH_NAMES, Physics, resolve_physics
+from ..parameters.meanfield import MEANFIELD_NAMES, MeanFieldModel, passed_over, resolve_meanfield
+from ..parameters.options import Options, read_options, read_switch
 from ..parameters.wording import brief, model_in_words
 from ..storage.folder import Folder, refuse_existing
 from ..storage.rows import observed
 from ..storage.runs.runfile import RunFile
 from . import homogeneous
 from .homogeneous import History
-from .stability import linear_problem
+from .stability import LinearProblem
+from .steady import AngularEquation
 
 
 @dataclasses.dataclass(frozen=True)
 class MeanField:
-    """Each entry of `results` is also an attribute: `order`, `critical_diffusion`, and so on."""
+    """A solution of the homogeneous theory. Each entry of `results`, such as `order`, is also an attribute."""
 
-    parameters: dict[str, Any]
+    parameters: Options
     results: dict[str, Any]
     history: History | None
 
@@ -42,14 +44,15 @@ class MeanField:
         return f"<MeanField of {model_in_words(self.parameters)}: {results}>"
 
     def harmonic_growth_rate(self, n: int) -> float:
-        """Of the harmonic e^(inθ) around the flat distribution, for continuous dynamics."""
-        if self.parameters["dynamics"] == "discrete":
+        """Give the growth rate of e^(inθ) around the flat distribution, for continuous dynamics."""
+        model = MeanFieldModel.of(self.parameters)
+        if model.dynamics == "discrete":
             raise InputError("the discrete rule has a multiplier per step, not a growth rate")
-        return homogeneous.equation_of(self.parameters).growth_rate(n)
+        return AngularEquation.of(model).growth_rate(n)
 
 
 def meanfield(*, output: str | os.PathLike[str] | None = None, overwrite: bool = False, **parameters: Any) -> MeanField:
-    """The homogeneous theory, with the parameters of `sppmpi meanfield`. It uses one rank.
+    """Solve the homogeneous theory, with the parameters of `sppmpi meanfield`. It uses one rank.
 
     With `output`, C(θ, t) and the order over time go to that folder.
     """
@@ -71,31 +74,25 @@ def meanfield(*, output: str | os.PathLike[str] | None = None, overwrite: bool =
     return result
 
 
-def _save(path: Path, overwrite: bool, parameters: dict[str, Any], history: History) -> None:
+def _save(path: Path, overwrite: bool, parameters: Options, history: History) -> None:
     folder = Folder(path)
     folder.create("meanfield", parameters, overwrite)
     file = RunFile(Team(), folder.writable, "meanfield", parameters)
     file.create()
-    file.append(
-        [
-            observed(
-                history.step,
-                order_parameters(np.ascontiguousarray(history.harmonics).view(float), history.distribution),
-            )
-        ]
-    )
+    orders = order_parameters(np.ascontiguousarray(history.harmonics).view(float), history.distribution)
+    file.append([observed(history.step, orders)])
     file.sync()
     folder.update(status="finished")
     folder.unlock()
 
 
-def growth_rate(kx: Any, ky: Any, **parameters: Any) -> Any:
-    """The largest growth rate of a wave around the homogeneous state, whose order lies along x.
+def growth_rate(kx: ArrayLike, ky: ArrayLike, **parameters: object) -> Any:
+    """Give the largest growth rate of a wave around the homogeneous state, whose order lies along x.
 
     `kx` and `ky` may be arrays, which broadcast. `state` is "ordered" where that exists, or "disordered".
     """
-    physics = resolve_physics(read_options(parameters, GROWTH_NAMES))
-    problem = linear_problem(homogeneous.equation_of(physics), physics)
+    resolved = resolve_physics(read_options(parameters, GROWTH_NAMES))
+    problem = LinearProblem(Physics.of(resolved), resolved.get("state"))
     try:
         lengths = np.asarray_chkfinite(np.hypot(kx, ky))
     except (TypeError, ValueError):

@@ -2,38 +2,35 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import interpolate, optimize, special, stats
 
 from ..engine.compiling.kernel import kernel
+from ..engine.state.units import Integers, Numbers
+from ..parameters.meanfield import MeanFieldModel
 
 _BINS, _QUANTILES, _ROTATIONS = 2048, 8192, 4
 _SETTLING_ROUNDS, _MEASURING_ROUNDS = 6, 8
 _DRAWS = 1 << 18  # headings per round
+_Groups = tuple[Integers, Integers]  # the quantile of each particle's heading, and the size of each group
 
 
-class Others(NamedTuple):
-    """How many neighbours a particle has beside itself: a Poisson number of this mean, or exactly so many."""
+class NeighbourCount(NamedTuple):
+    """The number of a particle's neighbours beside itself: Poisson with this mean, or fixed."""
 
     mean: float
     is_fixed: bool = False
 
-    def generating(self, s: NDArray[Any], derivative: int = 0) -> NDArray[Any]:
-        """Of the mean of s to the power of their number."""
+    def generating(self, s: Numbers, derivative: int = 0) -> Numbers:
+        """Evaluate the generating function G(s) = ⟨s^number⟩, or one of its derivatives."""
         if self.is_fixed:
             return math.perm(int(self.mean), derivative) * s ** max(int(self.mean) - derivative, 0)
         return np.asarray(self.mean**derivative * np.exp(self.mean * (s - 1)))
 
-    @property
-    def none(self) -> float:
-        """The chance of that."""
-        return 0.0 if self.is_fixed else math.exp(-self.mean)
-
-    def at_least_one(self, shares: NDArray[Any]) -> NDArray[np.int64]:
-        """The numbers that these shares of the particles with neighbours exceed."""
+    def at_least_one(self, shares: Numbers) -> Integers:
+        """Give the numbers that these shares of the particles with neighbours exceed."""
         if self.is_fixed:
             return np.full(len(shares), int(self.mean))
         counts = np.arange(int(self.mean + 10 * math.sqrt(self.mean) + 20))
@@ -41,22 +38,22 @@ class Others(NamedTuple):
         return np.maximum(np.searchsorted(-stats.poisson.sf(counts, self.mean), -tails), 1)
 
 
-def _gauss_panels(edges: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _gauss_panels(edges: Numbers) -> tuple[Numbers, Numbers]:
     nodes, weights = np.polynomial.legendre.leggauss(24)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
 
-def _polar_gain(others: Others) -> float:
-    """∫ (1 − J0 G(J0)) / k² dk for their generating function G, less the 1 of a lone particle, whose tail is slow."""
+def _polar_gain(others: NeighbourCount) -> float:
+    """Compute ∫ (1 − J0 G(J0)) / k² dk. A lone particle's part, whose tail is slow, is known to be 1."""
     k, weights = _gauss_panels(np.concatenate([[0], np.geomspace(1e-3, 3, 12), np.arange(6.0, 3001, 3)]))
     bessel = special.j0(k)
     less_one = bessel ** int(others.mean) - 1 if others.is_fixed else np.expm1(others.mean * (bessel - 1))
     return float(1 - weights @ (bessel * less_one / k**2))
 
 
-def _nematic_gain(others: Others) -> float:
-    """E[Σ z_j² · conj(W) / W] for the flipped sum W = Σ z_j.
+def _nematic_gain(others: NeighbourCount) -> float:
+    """Compute E[Σ z_j² · conj(W) / W] for the flipped sum W = Σ z_j.
 
     Re W ≥ 1, so 1/W = ∫ exp(−tW) dt, under which the average over the neighbours factorises.
     """
@@ -70,12 +67,12 @@ def _nematic_gain(others: Others) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def gain(harmonic: int, others: Others) -> float:
-    """K_p: the factor by which alignment multiplies a small harmonic p."""
+def gain(harmonic: int, others: NeighbourCount) -> float:
+    """Compute K_p, the factor by which alignment multiplies a small harmonic p."""
     return _polar_gain(others) if harmonic == 1 else _nematic_gain(others)
 
 
-def _noise_factor(width: Any) -> Any:
+def _noise_factor(width: Numbers | float) -> Numbers:
     return np.sinc(width / (2 * np.pi))
 
 
@@ -83,16 +80,12 @@ def _width_for(factor: float) -> float:
     return float(optimize.brentq(lambda width: _noise_factor(width) - factor, 0, 2 * np.pi)) if factor < 1 else 0.0
 
 
-def critical_eta(harmonic: int, others: Others) -> float:
+def critical_eta(harmonic: int, others: NeighbourCount) -> float:
     return _width_for(1 / gain(harmonic, others)) / harmonic
 
 
-def multiplier(harmonic: int, others: Others, eta: float) -> float:
-    return float(gain(harmonic, others) * _noise_factor(harmonic * eta))
-
-
 @kernel
-def _align_groups(cos: Any, sin: Any, draws: Any, sizes: Any, harmonic: Any, histogram: Any) -> None:
+def _align_groups(cos: Numbers, sin: Numbers, draws: Integers, sizes: Integers, p: int, counts: Numbers) -> None:
     """Count p × the aligned heading of each group's first particle.
 
     Each group is also used turned, so that a flat distribution gives exactly no order.
@@ -105,42 +98,42 @@ def _align_groups(cos: Any, sin: Any, draws: Any, sizes: Any, harmonic: Any, his
             x = y = 0.0
             for j in range(start, start + size):
                 other = (draws[j] + offset) % _QUANTILES
-                sign = math.copysign(1.0, cos[own] * cos[other] + sin[own] * sin[other]) if harmonic == 2 else 1.0
+                sign = math.copysign(1.0, cos[own] * cos[other] + sin[own] * sin[other]) if p == 2 else 1.0
                 x, y = x + sign * cos[other], y + sign * sin[other]
-            histogram[round(harmonic * math.atan2(y, x) * _BINS / (2 * math.pi)) % _BINS] += 1
+            counts[round(p * math.atan2(y, x) * _BINS / (2 * math.pi)) % _BINS] += 1
         start += size
 
 
-def _quantiles(modes: NDArray[np.float64]) -> NDArray[Any]:
-    """Equally likely values of pθ in (−π, π), for the even distribution with these harmonics."""
+def _quantiles(modes: Numbers) -> Numbers:
+    """List equally likely values of pθ in (−π, π), for the even distribution with these harmonics."""
     density = np.maximum(np.fft.irfft(modes * (-1.0) ** np.arange(len(modes))), 0)
     cumulative = np.concatenate([[0], np.cumsum(density + np.roll(density, -1))])
     levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES * cumulative[-1]
     return np.interp(levels, cumulative, np.linspace(-np.pi, np.pi, _BINS + 1))
 
 
-def _sustaining_widths(harmonic: int, others: Others, order: float, samples: list[Any]) -> list[float]:
-    """Estimates of the p η at which `order` is steady.
+def _sustaining_widths(harmonic: int, others: NeighbourCount, order: float, samples: list[_Groups]) -> list[float]:
+    """Estimate the p η at which `order` is steady.
 
     Holding the order fixed and solving for the noise removes the one slow mode, so that the rest
     of the distribution settles in a few rounds even at the threshold.
     """
-    n, alone = np.arange(_BINS // 2 + 1), others.none
+    n, alone = np.arange(_BINS // 2 + 1), 0.0 if others.is_fixed else math.exp(-others.mean)
     modes, widths = order ** (n**2.0), []
     for draws, sizes in samples:
         angles, histogram = _quantiles(modes) / harmonic, np.zeros(_BINS)
         _align_groups(np.cos(angles), np.sin(angles), draws, sizes, harmonic, histogram)
         aligned = (1 - alone) * np.fft.rfft(histogram).real / histogram.sum()
         widths.append(_width_for(order / max(alone * order + aligned[1], order)))
-        noise = _noise_factor(n * widths[-1])
+        noise = _noise_factor(np.asarray(n * widths[-1]))
         modes = noise * aligned / (1 - alone * noise)
         modes[1] = order
     return widths[_SETTLING_ROUNDS:]
 
 
 @functools.lru_cache(maxsize=256)
-def _order_curve(harmonic: int, others: Others) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Rising η, the steady order there, and the standard error of η."""
+def _order_curve(harmonic: int, others: NeighbourCount) -> tuple[Numbers, Numbers, Numbers]:
+    """Tabulate rising η, the steady order there, and the standard error of η."""
     random, groups = np.random.default_rng(0), max(int(_DRAWS / (others.mean + 8)), 256)
     samples = []
     for _ in range(_SETTLING_ROUNDS + _MEASURING_ROUNDS):
@@ -157,8 +150,8 @@ def _order_curve(harmonic: int, others: Others) -> tuple[NDArray[Any], NDArray[A
     return eta[rising], np.array([1, *orders, 0])[rising], error[rising]
 
 
-def steady_order(harmonic: int, others: Others, eta: float) -> tuple[float, float]:
-    """The order and its error: the Monte Carlo's, and the gap between two ways to interpolate."""
+def steady_order(harmonic: int, others: NeighbourCount, eta: float) -> tuple[float, float]:
+    """Give the order and its error, which joins the Monte Carlo's and the gap between two ways to interpolate."""
     if eta >= critical_eta(harmonic, others):
         return 0.0, 0.0
     etas, orders, errors = _order_curve(harmonic, others)
@@ -168,3 +161,13 @@ def steady_order(harmonic: int, others: Others, eta: float) -> tuple[float, floa
     lower, order, upper = np.sqrt(np.clip(curve(np.array([eta + shift, eta, eta - shift]) ** 2), 0, 1))
     other = math.sqrt(np.clip(interpolate.CubicSpline(etas**2, orders**2)(eta**2), 0, 1))
     return float(order), math.hypot((upper - lower) / 2, other - order)
+
+
+def solve(model: MeanFieldModel) -> dict[str, float]:
+    p, others = model.harmonic, NeighbourCount(model.mean_neighbours, bool(model.neighbours))
+    results = {"critical_eta": critical_eta(p, others), "gain": gain(p, others)}
+    if model.eta is None:
+        return results
+    order, error = steady_order(p, others, model.eta)
+    multiplier = float(gain(p, others) * _noise_factor(p * model.eta))
+    return {"order": order, "order_error": error, "multiplier": multiplier} | results

@@ -4,29 +4,28 @@ df_n/dt = −D n² f_n + (g n / 2) (f_p f_(n−p) − conj(f_p) f_(n+p))
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
+from ..engine.state.units import Integers, Numbers
 from ..errors import SppmpiError
-from .steady import AngularEquation
+from .steady import AngularEquation, Modes
 
 MOST_MODES = 600
 PERTURBED_MODES = 6
 
 
-def alignment_term(padded: NDArray[Any], field: Any, n: NDArray[Any]) -> NDArray[Any]:
-    """n (F f_(n−p) − conj(F) f_(n+p)) / 2. Along its first axis `padded` has the f_n, and p more at each end."""
+def alignment_term(padded: Modes, field: Modes | complex, n: Integers) -> Modes:
+    """Compute n (F f_(n−p) − conj(F) f_(n+p)) / 2. The first axis of `padded` has the f_n, and p more at each end."""
     term = field * padded[: len(n)]
     term -= np.conj(field) * padded[len(padded) - len(n) :]
     term *= n.reshape(-1, *(1,) * (padded.ndim - 1)) / 2
     return np.asarray(term)
 
 
-def perturbed_modes(count: int, amplitude: float, seed: int) -> NDArray[np.complex128]:
-    """The flat state plus noise whose root mean square is about `amplitude` times it."""
+def perturbed_modes(count: int, amplitude: float, seed: int) -> Modes:
+    """Make the flat state plus noise whose root mean square is about `amplitude` times it."""
     noise = np.random.default_rng(seed).uniform(-1, 1, (PERTURBED_MODES, 2)) @ (1, 1j)
     modes = np.zeros(count + 1, complex)
     modes[0] = 1
@@ -34,22 +33,21 @@ def perturbed_modes(count: int, amplitude: float, seed: int) -> NDArray[np.compl
     return modes
 
 
-def integrate(equation: AngularEquation, start: NDArray[np.complex128], times: NDArray[Any]) -> NDArray[np.complex128]:
-    """The modes at each time. The solver picks its steps, and turns implicit where that pays."""
+def integrate(equation: AngularEquation, start: Modes, times: Numbers) -> Modes:
+    """Give the modes at each time. The solver picks its steps, and turns implicit where that pays."""
     scale = max(equation.coupling, equation.diffusion)
     if not scale or not times[-1]:
         return np.tile(start, (len(times), 1))
     n, p = np.arange(len(start)), equation.harmonic
     damping = equation.diffusion / scale * n**2
 
-    def rate(time: float, parts: NDArray[np.float64]) -> NDArray[Any]:
+    def rate(time: float, parts: Numbers) -> Numbers:
         modes = parts[::2] + 1j * parts[1::2]
         padded = np.concatenate([modes[p:0:-1].conj(), modes, np.zeros(p)])
         return np.asarray(alignment_term(padded, equation.coupling / scale * modes[p], n) - damping * modes).view(float)
 
-    solution = solve_ivp(
-        rate, (0, times[-1] * scale), start.view(float), "LSODA", times * scale, rtol=1e-11, atol=1e-15
-    )
+    times = times * scale
+    solution = solve_ivp(rate, (0, times[-1]), start.view(float), "LSODA", times, rtol=1e-11, atol=1e-15)
     if not solution.success:
         raise SppmpiError(f"the spectral scheme failed: {solution.message}")
     return np.ascontiguousarray(solution.y.T).view(complex)

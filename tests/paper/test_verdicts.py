@@ -1,5 +1,7 @@
 """Each verdict beside a control that must not pass it."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from sppmpi.paper.measurements import peak_angles
 from sppmpi.paper.studies import FIGURE_1
 
 
+@functools.cache
 def particle_peaks(alignment, **changes):
     series = Simulation(alignment=alignment, **FIGURE_1 | changes).run(6000).series("angular_distribution")
     return [peak_angles(frame, 100) for frame in series.value[300:]]
@@ -76,5 +79,6 @@ def test_the_order_of_thresholds_and_continuity():
     ]
 
 
+@pytest.mark.slow
 def test_a_wrong_critical_density_differs():
-    assert judged(next(claims._theory("nematic", "LC", density)) for density in (4, 2)) == ["agrees", "differs"]
+    assert judged(next(claims.of_theory("nematic", "LC", density)) for density in (4, 2)) == ["agrees", "differs"]
