@@ -1,10 +1,11 @@
 import os
 import re
+import subprocess
 import tomllib
 
 import numpy as np
 import pytest
-from support import ROOT, finish, start
+from support import ENVIRONMENT, ROOT, finish, start
 
 from sppmpi import Simulation, sweep
 from sppmpi.parameters.options import OPTIONS
@@ -19,23 +20,43 @@ def examples(language, pages=PAGES):
 
 
 def python_examples():
-    """Those that print a stated value. A page's first example prepares the others."""
+    """List the examples that print a stated value. A page's first example prepares the others."""
     for page in PAGES:
         blocks = examples("python", [page])
         for number, code in enumerate(blocks):
             if number or len(blocks) == 1 or "print" in code:
-                yield pytest.param(blocks[0] * bool(number) + code, id=f"{page.stem}-{number}")
+                yield pytest.param(blocks[0] + code if number else code, id=f"{page.stem}-{number}")
 
 
 @pytest.mark.parametrize("code", list(python_examples()))
 @pytest.mark.slow
 def test_the_python_examples_print_what_they_say(tmp_path, code):
     stated = re.findall(r"print\(.*\)  # (.*)", code)
-    prelude = f"import runpy; runpy.run_path({str(ROOT / 'tests/without_odr.py')!r})\n" * ("import amep" in code)
-    result = finish(start(python=("-c", prelude + code), cwd=tmp_path))
+    if "import amep" in code:
+        code = f"import runpy; runpy.run_path({str(ROOT / 'tests/without_odr.py')!r})\n{code}"
+    result = finish(start(python=("-c", code), cwd=tmp_path))
     if "ovito" in code and "cannot open shared object" in result.stderr and not os.environ.get("CI"):
         pytest.skip("OVITO needs the system's graphics libraries, which .ci/run lists")
-    assert stated and set(stated) <= set(result.stdout.splitlines()), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert stated and set(stated) <= set(result.stdout.splitlines()), result.stdout
+
+
+def quick_commands(page):
+    """List the lines of a page's shell examples whose comment begins with "quick"."""
+    return [line for code in examples("sh", [page]) for line in code.splitlines() if "# quick" in line]
+
+
+@pytest.mark.parametrize("page", list(filter(quick_commands, PAGES)), ids=lambda page: page.stem)
+@pytest.mark.slow
+def test_the_quick_shell_examples_succeed(tmp_path, page):
+    """They run in turn, beside `jobs`. A TOML file that they name outside it is the page's first TOML example."""
+    (tmp_path / "jobs").symlink_to(ROOT / "jobs")
+    for command in quick_commands(page):
+        for name in re.findall(r" (\w+\.toml)", command):
+            (tmp_path / name).write_text(examples("toml", [page])[0])
+        streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        result = finish(subprocess.Popen(command, shell=True, cwd=tmp_path, env=ENVIRONMENT, text=True, **streams))
+        assert result.returncode == 0, f"{command}\n{result.stderr}"
 
 
 def test_the_example_files_are_valid():
@@ -49,8 +70,10 @@ def test_the_example_files_are_valid():
 @pytest.mark.slow
 def test_the_swimmers_align_as_their_coupling_grows(tmp_path):
     text = (ROOT / "jobs/sweep-swimmers.toml").read_text()
-    assert text.partition("\n")[2] in examples("toml")
-    order = sweep(tomllib.loads(text), tmp_path / "s", n=300, steps=3000).table["local_order"]
+    study, shown = tomllib.loads(text), tomllib.loads(examples("toml", [ROOT / "docs/formulas.md"])[0])
+    del shown["constants"]["J"]
+    assert study == shown | {"kind": "particles", "burn_in": study["burn_in"], "vary": {"J": study["vary"]["J"]}}
+    order = sweep(study, tmp_path / "s", n=300, steps=3000).table["local_order"]
     assert abs(order[0]) < 0.02 and order[-1] > 0.8
 
 
