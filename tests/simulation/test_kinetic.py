@@ -1,3 +1,4 @@
+import functools
 import signal
 
 import numpy as np
@@ -6,14 +7,16 @@ from scipy.special import jv
 from support import assert_same_results, cli, cli_json, finish, refusal, start, stored, wait_for
 
 import sppmpi
-from sppmpi import Kinetic, Simulation
+from sppmpi import InputError, Kinetic, Simulation
 
 MODEL = {"density": 2 / np.pi, "gamma": 1, "speed": 1, "seed": 1}
 WORDS = "kinetic --density 0.6 --gamma 1 --diffusion 0.4 --speed 1 --box 30 20 --grid 48 32 --dt 0.1"
 WORDS += " --seed 1 --observe-every 5"
+GRID = MODEL | {"density": 0.6, "diffusion": 0.4, "box": (30, 20), "grid": (48, 32), "dt": 0.1, "observe_every": 5}
 
 
 @pytest.mark.parametrize(("alignment", "diffusion"), [("polar", 0.5), ("nematic", 0.25)])
+@pytest.mark.slow
 def test_a_homogeneous_start_follows_the_mean_field(alignment, diffusion):
     model = MODEL | {"alignment": alignment, "diffusion": diffusion, "steps": 1600, "dt": 0.01}
     kinetic = Kinetic(box=10, grid=4, wave=0, observe_every=4, **model).run()
@@ -22,6 +25,7 @@ def test_a_homogeneous_start_follows_the_mean_field(alignment, diffusion):
     assert expected[-1] > 0.7
 
 
+@pytest.mark.slow
 def test_free_streaming_is_exact():
     """An isotropic wave spreads into f_n = (−i)^n J_n(kvt) e^(inα), where α is the angle of k."""
     x, y = np.meshgrid((np.arange(16) + 0.5) * 12 / 16, (np.arange(12) + 0.5) * 9 / 12)
@@ -36,6 +40,7 @@ def test_free_streaming_is_exact():
     np.testing.assert_allclose(kinetic.gather(), exact(10), atol=1e-9)
 
 
+@functools.cache
 def evolved(grid=64, dt=0.0125, harmonics=28):
     modes = np.zeros((harmonics + 1, 1, grid), complex)
     modes[0] = 0.6 + 0.3 * np.cos(2 * np.pi * (np.arange(grid) + 0.5) / grid)
@@ -57,21 +62,24 @@ def test_it_converges_at_fourth_order_in_time_and_faster_than_any_in_space_and_a
     assert (np.diff(np.log(in_angle)) / np.diff(np.log([10, 11, 12])) < -12).all()
 
 
-@pytest.mark.parametrize("alignment", ["polar", "nematic"])
 @pytest.mark.slow
-def test_any_ranks_agree_and_keep_the_mass(tmp_path, alignment):
+def test_any_ranks_agree_and_keep_the_mass(tmp_path):
+    script = f"""
+import sppmpi
+for alignment in ("polar", "nematic"):
+    sppmpi.Kinetic(**{GRID | {"harmonics": 14, "field_every": 20}}, alignment=alignment, output=alignment).run(40)
+"""
     for ranks in (1, 2, 3, 6):
-        cli(
-            WORDS,
-            f"--alignment {alignment} --harmonics 14 --steps 40 --field-every 20 -o",
-            tmp_path / str(ranks),
-            ranks=ranks,
-        )
-        for name, values in stored(tmp_path / str(ranks)).items():
-            np.testing.assert_allclose(values, stored(tmp_path / "1")[name], rtol=0, atol=1e-10)
-    densities = stored(tmp_path / "3")["fields/density/value"]
-    np.testing.assert_allclose(densities.mean(axis=(1, 2)), 0.6, rtol=1e-14)
-    assert abs(densities[-1] - densities[0]).max() > 1e-3
+        (tmp_path / str(ranks)).mkdir()
+        cli(python=("-c", script), ranks=ranks, cwd=tmp_path / str(ranks))
+    for alignment in ("polar", "nematic"):
+        alone, *shared = (stored(tmp_path / str(ranks) / alignment) for ranks in (1, 2, 3, 6))
+        for result in shared:
+            for name, values in result.items():
+                np.testing.assert_allclose(values, alone[name], rtol=0, atol=1e-10)
+        densities = shared[1]["fields/density/value"]
+        np.testing.assert_allclose(densities.mean(axis=(1, 2)), 0.6, rtol=1e-14)
+        assert abs(densities[-1] - densities[0]).max() > 1e-3
 
 
 @pytest.mark.slow
@@ -85,11 +93,12 @@ def test_it_stops_resumes_plots_and_exports_as_particles_do(tmp_path):
     assert finish(job).returncode == 75
     steps = cli_json("info", folder)["step"] + 25
     cli("resume", folder, "--steps", steps, ranks=3)
-    cli(words, "--steps", steps, "-o", tmp_path / "unbroken")
+    Kinetic(**GRID | {"diffusion": 2}, field_every=10, output=tmp_path / "unbroken").run(steps)
     assert_same_results(folder, tmp_path / "unbroken")
     assert {"snapshot", "density", "movie"} <= {path.stem for path in sppmpi.plot(folder)}
     sppmpi.export(folder, tmp_path / "fields.nc")
-    assert "not to gsd" in refusal("export", folder, "-o", tmp_path / "t.gsd")
+    with pytest.raises(InputError, match="not to gsd"):
+        sppmpi.export(folder, tmp_path / "t.gsd")
 
 
 @pytest.mark.parametrize(
@@ -126,16 +135,15 @@ def test_one_file_serves_particles_field_and_homogeneous_theory(tmp_path):
         assert order == pytest.approx(theory, abs=tolerance)
 
 
-@pytest.mark.parametrize(
-    ("flags", "cause"),
-    [
-        ("--eta 1", "does not apply"),
-        ("--wave 30 0", "three points"),
-        ("--grid 60000", "GB of memory"),
-        ("--state ordered", "not used"),
-    ],
-)
+@pytest.mark.parametrize(("flags", "cause"), [("--eta 1", "does not apply"), ("--state ordered", "not used")])
 @pytest.mark.slow
-def test_bad_input_is_refused(tmp_path, flags, cause):
+def test_flags_of_other_commands_are_refused(tmp_path, flags, cause):
     assert cause in refusal(WORDS, flags, "--steps 1 -o", tmp_path / "run")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("given", "cause"), [({"wave": (30, 0)}, "three points"), ({"grid": 60000}, "GB of memory")])
+def test_a_grid_that_cannot_work_is_refused(tmp_path, given, cause):
+    with pytest.raises(InputError, match=cause):
+        Kinetic(**GRID | given, steps=1, output=tmp_path / "run")
     assert not list(tmp_path.iterdir())

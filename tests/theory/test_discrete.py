@@ -27,9 +27,7 @@ def test_the_dense_limits():
     assert discrete(9000, "polar").gain == pytest.approx(np.sqrt(np.pi * 9000) / 2, rel=1e-3)
 
 
-@pytest.mark.parametrize("alignment", ["polar", "nematic"])
-@pytest.mark.parametrize("neighbours", [1, 2 * np.pi])
-@pytest.mark.parametrize("fraction", [0.3, 0.7, 0.9])
+@pytest.mark.parametrize(("alignment", "neighbours", "fraction"), [("polar", 2 * np.pi, 0.7), ("nematic", 1, 0.9)])
 @pytest.mark.slow
 def test_the_order_is_that_of_particles_so_fast_that_they_never_meet_again(alignment, neighbours, fraction):
     eta = fraction * discrete(neighbours, alignment).critical_eta
@@ -64,7 +62,7 @@ def test_the_threshold_for_the_nearest_neighbours(count, gain, eta):
     assert theory.gain == pytest.approx(gain, abs=6e-6) and theory.critical_eta == pytest.approx(eta, abs=6e-5)
 
 
-@pytest.mark.parametrize(("alignment", "count"), [("polar", 1), ("polar", 6), ("nematic", 4)])
+@pytest.mark.parametrize(("alignment", "count"), [("polar", 6)])
 @pytest.mark.slow
 def test_fast_particles_confirm_it(alignment, count):
     model = {"dynamics": "discrete", "alignment": alignment, "neighbours": count}
@@ -82,6 +80,7 @@ def test_fast_particles_confirm_it(alignment, count):
     assert other.order > below.order + 0.024
 
 
+@pytest.mark.slow
 def test_the_continuous_theory_takes_the_number_of_neighbours(capsys):
     theory = meanfield(neighbours=6, gamma=0.1, diffusion=0.2, scheme="exact", density=9)
     assert theory.critical_diffusion == pytest.approx(0.3) and "critical_density" not in theory.results

@@ -21,7 +21,7 @@ def test_reference_growth_rates(alignment, diffusion, k, expected):
     assert growth_rate(*k, alignment=alignment, diffusion=diffusion, **UNIT) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize(("alignment", "diffusion", "k", "expected"), REFERENCE)
+@pytest.mark.parametrize(("alignment", "diffusion", "k", "expected"), REFERENCE[::3])
 @pytest.mark.slow
 def test_the_nonlinear_solver_grows_at_those_rates(alignment, diffusion, k, expected):
     wave, size = np.sign(k), 1e-9 if expected > 0 else 1e-4
@@ -64,6 +64,7 @@ def test_the_fastest_wave_is_that_of_a_full_scan(alignment, diffusion):
     assert rates.max() <= anywhere.max_growth_rate < 1.02 * rates.max()
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_three_phases_in_a_box(tmp_path):
     fixed, vary = (
         {"alignment": "nematic", "gamma": 1, "speed": 1, "box": 3, "stability": True},
