@@ -14,7 +14,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _mix(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The finaliser of SplitMix64. It is one-to-one, so a flipped bit always changes its record's hash."""
+    """Apply the finaliser of SplitMix64. It is one-to-one, so a flipped bit always changes its record's hash."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         words ^= words >> np.uint64(shift)
         words *= np.uint64(factor)
@@ -35,7 +35,7 @@ def checksum(team: Team, pieces: Iterable[Records]) -> str:
 
 
 def row_checksums(name: str, rows: ArrayLike) -> NDArray[np.uint32]:
-    """A checksum for each row of a series, which also covers the name of the series."""
+    """Give a checksum for each row of a series, which also covers the name of the series."""
     words = np.ascontiguousarray(rows, np.float64).view(np.uint64)
     words = words.reshape(len(words), words[:1].size)
     places = np.arange(1, words.shape[1] + 1, dtype=np.uint64) * _GOLDEN + np.uint64(text_checksum(name))
@@ -43,7 +43,7 @@ def row_checksums(name: str, rows: ArrayLike) -> NDArray[np.uint32]:
 
 
 def text_checksum(description: object) -> int:
-    """A checksum of anything that JSON can hold."""
+    """Give a checksum of anything that JSON can hold."""
     return zlib.crc32(json.dumps(description, sort_keys=True).encode())
 
 
@@ -54,7 +54,7 @@ def require_intact(found: ArrayLike, stored: ArrayLike, what: str) -> None:
 
 
 def is_permutation(team: Team, pieces: Iterable[NDArray[np.int64]], n: int) -> bool:
-    """Whether all ranks' numbers together are 0 to n − 1, each once."""
+    """Tell whether all ranks' numbers together are 0 to n − 1, each once."""
     share = team.share(n)
     expected = (np.arange(start, min(start + PIECE, share.stop))[:, None] for start in share[::PIECE])
     return checksum(team, (numbers[:, None] for numbers in pieces)) == checksum(team, expected)

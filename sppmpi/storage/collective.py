@@ -1,13 +1,13 @@
-"""All ranks' rows into datasets that already exist: with MPI-IO, or else through rank 0."""
+"""Writing as a team of ranks. Their rows reach an HDF5 file with MPI-IO, or else through rank 0."""
 
 import contextlib
 import errno
 import fcntl
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 import h5py
 import numpy as np
@@ -15,17 +15,21 @@ from numpy.typing import NDArray
 
 from ..parallel.team import Tag, Team
 from .gate import noted_as_open
+from .hdf5 import open_file
 
-Piece = Sequence[NDArray[Any]]  # the same rows of each dataset
-# What h5py raises for a damaged file.
-UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError, MemoryError)
-# The folder's lease guards writers, so HDF5's lock would only shut out readers. The oldest file layout is the one
-# that a killed writer does not leave marked as open.
-FILE_OPTIONS: dict[str, Any] = {"locking": False, "libver": ("earliest", "v108"), "rdcc_nbytes": 0}
+Piece = Sequence[NDArray[Any]]  # the same rows of each dataset, which differ in type
+P = ParamSpec("P")
+T = TypeVar("T")
+Owner = TypeVar("Owner", bound="_HasTeam")
 
 
-def open_file(path: Path, mode: str = "r") -> h5py.File:
-    return h5py.File(path, mode, **FILE_OPTIONS | ({"libver": None} if mode == "r" else {}))
+class _HasTeam(Protocol):
+    team: Team
+
+
+def on_root(method: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[Owner, P], T]:
+    """Make a method collective: rank 0 runs it, and all ranks of `self.team` get its result or its error."""
+    return lambda self, /, *args, **kwargs: self.team.on_root(lambda: method(self, *args, **kwargs))
 
 
 def _has_range_locks(folder: Path) -> bool:
@@ -38,15 +42,13 @@ def _has_range_locks(folder: Path) -> bool:
 
 
 def uses_mpio(team: Team, folder: Path) -> bool:
-    """MPI-IO may end the job where it cannot lock a range of bytes."""
+    """Choose MPI-IO only where a range of bytes can be locked, since it may end the job elsewhere."""
     is_possible = team.size > 1 and h5py.get_config().mpi and os.environ.get("SPPMPI_WRITER") != "rank0"
     return bool(is_possible and team.on_root(lambda: _has_range_locks(folder)))
 
 
 def describe_writer(team: Team, folder: Path) -> str:
-    if uses_mpio(team, folder):
-        return "collectively, with parallel HDF5 (mpio)"
-    return "through rank 0, with serial HDF5"
+    return "collectively, with parallel HDF5 (mpio)" if uses_mpio(team, folder) else "through rank 0, with serial HDF5"
 
 
 def write_rows(
@@ -102,8 +104,7 @@ def _through_root(
         with contextlib.ExitStack() as stack:
             stack.callback(lambda: sum(1 for _ in arriving))  # after a failure, let the senders finish
             stack.enter_context(noted_as_open(path))
-            file = stack.enter_context(open_file(path, "r+"))
-            row = 0
+            file, row = stack.enter_context(open_file(path, "r+")), 0
             for piece in itertools.chain(pieces, arriving):
                 for name, values in zip(names, piece, strict=True):
                     file[name][(*prefix, slice(row, row + len(values)))] = values

@@ -6,17 +6,21 @@ import math
 import os
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
-from typing import IO, Any, NamedTuple
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from .rows import Arrays, Columns
 
 MAGIC = b"sppmpi entries 1\n"  # the version of this layout, which all formats so far share
 _HEAD = struct.Struct("<QqI")  # length, tag, CRC-32
 
 
 class Entry(NamedTuple):
+    """An entry, with the offsets at which it starts and ends. Each kind of log gives the tag its own meaning."""
+
     start: int
     end: int
     tag: int
@@ -31,33 +35,32 @@ def encode(tag: int, payload: bytes) -> bytes:
     return _HEAD.pack(len(payload), tag, _crc(tag, payload)) + payload
 
 
-def entries(file: IO[bytes], start: int = len(MAGIC)) -> Iterator[Entry]:
-    """Up to the first damaged one."""
-    size = os.fstat(file.fileno()).st_size
-    file.seek(0)
-    if file.read(len(MAGIC)) != MAGIC:
-        return
-    file.seek(start)
-    while len(head := file.read(_HEAD.size)) == _HEAD.size:
-        length, tag, crc = _HEAD.unpack(head)
-        if length > size or _crc(tag, payload := file.read(length)) != crc:
+def entries(path: Path, start: int = len(MAGIC)) -> Iterator[Entry]:
+    """Read the entries up to the first damaged one."""
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if file.read(len(MAGIC)) != MAGIC:
             return
-        yield Entry(start, start := file.tell(), tag, payload)
+        file.seek(start)
+        while len(head := file.read(_HEAD.size)) == _HEAD.size:
+            length, tag, crc = _HEAD.unpack(head)
+            if length > size or _crc(tag, payload := file.read(length)) != crc:
+                return
+            yield Entry(start, start := file.tell(), tag, payload)
 
 
-def pack_arrays(arrays: Mapping[str, Any]) -> bytes:
-    archive = io.BytesIO()
-    np.savez(archive, **arrays)
+def pack_arrays(arrays: Arrays) -> bytes:
+    np.savez(archive := io.BytesIO(), **arrays)  # type: ignore[arg-type]
     return archive.getvalue()
 
 
 @functools.lru_cache(maxsize=1024)
-def _layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[np.generic]]:
     return np.lib.format.read_array_header_1_0(io.BytesIO(header))
 
 
-def unpack_arrays(data: bytes) -> dict[str, NDArray[Any]]:
-    """As np.load would, which takes ten times as long over a small archive. The entry's checksum has covered it."""
+def unpack_arrays(data: bytes) -> Columns:
+    """Read an .npz archive, ten times as fast as np.load if it is small. The entry's checksum has covered it."""
     arrays, place = {}, 0
     while data.startswith(b"PK\3\4", place):
         name_length, extra_length = struct.unpack_from("<HH", data, place + 26)

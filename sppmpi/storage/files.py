@@ -7,7 +7,6 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError, describe
 
@@ -15,7 +14,7 @@ FORMAT_VERSION = 3
 _RESULT_SUFFIXES = (".h5", ".bin", ".state", ".ckpt", ".log")
 
 
-def check_format(path: Path, version: Any) -> None:
+def check_format(path: Path, version: int) -> None:
     if int(version) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, newer than this program's {FORMAT_VERSION}; upgrade sppmpi"
@@ -40,17 +39,17 @@ def swap_in(draft: Path, path: Path) -> None:
 
 
 def draft_of(path: Path) -> Path:
-    """A name that the next job can find again. Only the sole holder of a folder may use it."""
+    """Name a draft that the next job can find again. Only the sole holder of a folder may use it."""
     return path.with_name(f".draft-{path.name}")
 
 
 def new_draft_of(path: Path) -> Path:
-    """A name that no other writer has, and that no node remembers as missing."""
+    """Make up a draft's name that no other writer has, and that no node remembers as missing."""
     return path.with_name(f".draft-{uuid.uuid4().hex[:8]}-{path.name}")
 
 
 def remove_drafts(folder: Path, patterns: Iterable[str]) -> None:
-    """The new drafts that killed jobs have left."""
+    """Remove the drafts from `new_draft_of` that killed jobs have left."""
     for pattern in map(Path, patterns):
         for draft in folder.glob(str(pattern.with_name(f".draft-{'[0-9a-f]' * 8}-{pattern.name}"))):
             draft.unlink(missing_ok=True)
@@ -71,7 +70,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def link_or_copy(source: Path, path: Path) -> None:
-    """For a file that never changes."""
+    """Give a second name to a file that never changes."""
     with replacing(path) as draft:
         try:
             os.link(source, draft)
@@ -97,7 +96,7 @@ def check_new_file(path: Path, overwrite: bool) -> None:
 
 
 def require_space(folder: Path, size: int) -> None:
-    """HDF5 does not survive a full disk well, so look first."""
+    """Refuse to write more than the disk has room for, since HDF5 does not survive a full disk well."""
     free = shutil.disk_usage(folder).free
     if size > free:
         message = f"No space left on device: {size / 1e6:.3g} MB to write, {free / 1e6:.3g} MB free"

@@ -10,9 +10,10 @@ import uuid
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict, cast
 
 from ..errors import InputError, describe
+from ..parameters.options import Options
 from ..version import __version__
 from .files import FORMAT_VERSION, check_format, remove_drafts, replacing, sync
 from .gate import plain, replace_open_files, require_open
@@ -25,6 +26,22 @@ _LOCK_OF_FORMAT_1 = ".lock"
 _idle: "weakref.WeakValueDictionary[Path, Folder]" = weakref.WeakValueDictionary()
 
 
+class Settings(TypedDict):
+    """The contents of settings.json."""
+
+    format_version: int
+    kind: str
+    parameters: Options  # a sweep has the description of its study here
+    status: str
+    version: NotRequired[str]
+    stop_reason: NotRequired[str | None]
+    run: NotRequired[str]  # names a run, through all its jobs
+    job: NotRequired[str]  # names the job that wrote last
+    early_end: NotRequired[tuple[int, str] | None]  # the step at which a callback ended the run, and why
+    callback_failed_at: NotRequired[int | None]
+    begun_as: NotRequired[Options]  # a sweep's description before its first change
+
+
 @contextlib.contextmanager
 def _as_bad_input(action: str) -> Iterator[None]:
     try:
@@ -33,7 +50,7 @@ def _as_bad_input(action: str) -> Iterator[None]:
         raise InputError(f"cannot {action}: {describe(error)}") from None
 
 
-def read_settings(path: Path) -> dict[str, Any]:
+def read_settings(path: Path) -> Settings:
     with _as_bad_input(f"read {path}"):
         if not path.is_dir():
             raise InputError(f"{path} is not a folder" if path.exists() else f"{path} does not exist")
@@ -41,7 +58,7 @@ def read_settings(path: Path) -> dict[str, Any]:
             raise InputError(f"{path} is not a result folder of sppmpi: it has no {SETTINGS}")
         data = (path / SETTINGS).read_bytes()
     try:
-        settings: dict[str, Any] = json.loads(data)
+        settings: Settings = json.loads(data)
         version, _, _ = int(settings["format_version"]), settings["kind"], dict(settings["parameters"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path / SETTINGS} is damaged, or is not from sppmpi") from None
@@ -51,14 +68,12 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 def _is_held_by_an_old_release(path: Path) -> bool:
     with contextlib.suppress(OSError), (path / _LOCK_OF_FORMAT_1).open("r+b") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            time.sleep(0.1)  # another newcomer may be trying it too
-            try:
+        for pause in (0, 0.1):  # twice, since another newcomer may be trying it too
+            time.sleep(pause)
+            with contextlib.suppress(BlockingIOError):
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                return True
+                return False
+        return True
     return False
 
 
@@ -78,8 +93,8 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.settings: dict[str, Any] = {}
-        self._leases: dict[str, Lease] = {}  # by topic, each inside those before it
+        self.settings = Settings(format_version=FORMAT_VERSION, kind="", parameters={}, status="starting")
+        self._leases: dict[str, Lease] = {}  # by scope, each inside those before it
 
     @property
     def writable(self) -> Path:
@@ -87,10 +102,10 @@ class Folder:
         assert self._leases, "only a folder's holder may write to it"
         return self.path.absolute().joinpath(*(f"{lease.gate}/.." for lease in self._leases.values()))
 
-    def create(self, kind: str, parameters: dict[str, Any], overwrite: bool, shared: bool = False) -> None:
-        """The folder appears with its settings in it, so a crash never leaves one that cannot be resumed."""
+    def create(self, kind: str, parameters: Options, overwrite: bool, shared: bool = False) -> None:
+        """Create the folder with its settings already in it, so that any crash leaves one that can be resumed."""
         refuse_existing(self.path, overwrite)
-        self.settings = {"format_version": FORMAT_VERSION, "kind": kind, "parameters": parameters, "status": "starting"}
+        self.settings = Settings(format_version=FORMAT_VERSION, kind=kind, parameters=parameters, status="starting")
         with _as_bad_input(f"create {self.path}"):
             if overwrite and self.path.exists():
                 self._empty(kind)
@@ -122,7 +137,7 @@ class Folder:
         self._clear_up_after_others(shared=False)  # last, so that nothing is copied only to be removed
 
     def remove(self, kind: str) -> None:
-        """The result goes, and the folder with it unless the user has files there."""
+        """Remove the result, and the folder with it unless the user has files there."""
         self._clear(kind)
         for name in (SETTINGS, _LOCK_OF_FORMAT_1):
             (self.writable / name).unlink(missing_ok=True)
@@ -145,7 +160,7 @@ class Folder:
             self._clear_up_after_others(shared)
 
     def _take(self, shared: bool) -> bool:
-        """Take the lease on the folder. Returns False if this object had it already."""
+        """Take the lease on the folder, and tell whether this object did not have it yet."""
         if (holder := _idle.pop(self.path.resolve(), self)) is not self:
             holder.unlock()
         if self.is_locked:
@@ -163,14 +178,14 @@ class Folder:
                 remove_drafts(self.writable, (SETTINGS, *WITH_NEW_DRAFTS))
             replace_open_files(self.writable)
 
-    def lock_part(self, topic: str, patience: float = 2.0) -> bool:
-        """Take a further lease in a shared folder. Returns False if another job keeps it for longer."""
-        if lease := Lease.take(self.writable, topic, patience=patience):
-            self._leases[topic] = lease
+    def lock_part(self, scope: str, patience: float = 2.0) -> bool:
+        """Take a further lease in a shared folder, and tell whether that succeeded within `patience` seconds."""
+        if lease := Lease.take(self.writable, scope, patience=patience):
+            self._leases[scope] = lease
         return lease is not None
 
-    def unlock_part(self, topic: str) -> None:
-        if lease := self._leases.pop(topic, None):
+    def unlock_part(self, scope: str) -> None:
+        if lease := self._leases.pop(scope, None):
             lease.release()
 
     def confirm(self) -> None:
@@ -183,15 +198,15 @@ class Folder:
         return bool(self._leases)
 
     def keep_while_idle(self) -> None:
-        """Other jobs stay out, but this process may take the folder again, as a notebook's cell does when rerun."""
+        """Keep other jobs out, but let this process take the folder again, as a notebook's cell does when rerun."""
         _idle[self.path.resolve()] = self
 
     def unlock(self) -> None:
-        for topic in reversed(list(self._leases)):
-            self.unlock_part(topic)
+        for scope in reversed(list(self._leases)):
+            self.unlock_part(scope)
 
-    def update(self, **changes: Any) -> None:
+    def update(self, **changes: object) -> None:
         self.confirm()
-        self.settings |= changes | {"version": __version__}
+        self.settings |= cast(Settings, changes | {"version": __version__})
         with replacing(self.writable / SETTINGS) as draft:
             draft.write_text(json.dumps(self.settings, indent=2) + "\n")

@@ -15,7 +15,7 @@ import shutil
 import urllib.parse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from ..errors import GATE, InputError, SppmpiError, describe, without_gates
 from .files import replacing, require_space
@@ -25,7 +25,7 @@ _CLOSED = ".closed"  # before the name of a gate that still names open files
 
 @functools.cache
 def machine() -> str:
-    """A name that is equal for processes that can see each other by their ids."""
+    """Give a name that is equal for processes that can see each other by their ids."""
     marks = [platform.node()]
     with contextlib.suppress(OSError):
         marks += [Path("/proc/sys/kernel/random/boot_id").read_text(), os.readlink("/proc/self/ns/pid")]
@@ -33,17 +33,14 @@ def machine() -> str:
 
 
 def plain(path: Path) -> Path:
-    """The same place, reached without any gate."""
+    """Give the path to the same place that leads through no gate."""
     return Path(without_gates(str(path)))
 
 
 def last_gate(path: Path) -> Path | None:
-    """The innermost gate that a path leads through."""
-    return next((step.parent for step in (path, *path.parents) if _leaves_a_gate(step)), None)
-
-
-def _leaves_a_gate(path: Path) -> bool:
-    return path.name == ".." and path.parent.name.startswith(GATE)
+    """Find the innermost gate that a path leads through."""
+    left = (step.parent for step in (path, *path.parents) if step.name == "..")
+    return next((folder for folder in left if folder.name.startswith(GATE)), None)
 
 
 def require_open(path: Path) -> None:
@@ -54,7 +51,7 @@ def require_open(path: Path) -> None:
 
 @contextlib.contextmanager
 def noted_as_open(path: Path, on_this_machine: bool = True) -> Iterator[None]:
-    """The block in which a file is changed in place. The path must lead through a gate."""
+    """Name a file in the gate while a block changes it in place. The path must lead through a gate."""
     gate = last_gate(path)
     assert gate, "only a folder's holder may write to it"
     name = urllib.parse.quote(str(path.relative_to(gate / "..")), safe="")
@@ -66,7 +63,7 @@ def noted_as_open(path: Path, on_this_machine: bool = True) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def open_in_place(path: Path, mode: str) -> Iterator[IO[Any]]:
+def open_in_place(path: Path, mode: str) -> Iterator[IO[bytes]]:
     """Open a file for writing, so that a later holder of the folder knows of it."""
     with noted_as_open(path), path.open(mode) as file:
         yield file

@@ -4,18 +4,26 @@ import functools
 import importlib
 import json
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..engine.state.units import Numbers
 from ..errors import SppmpiError
 from ..formulas.lookup import as_stored
 from ..formulas.names import NOT_FOR_OBSERVABLES, ORDER_PARAMETERS
-from .rows import Series
+from .rows import Columns, Series
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+FIELD_PLANES = ("density", "polar_x", "polar_y", "nematic_cos", "nematic_sin")
 
 
-def _library(name: str) -> Any:
+def _library(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -23,32 +31,32 @@ def _library(name: str) -> Any:
 
 
 @functools.cache
-def _finding_typed_names(plain: Any) -> Any:
-    class Lenient(plain):
+def _finding_typed_names(base: Any) -> type:
+    class Lenient(base):
         __slots__ = ()
 
-        def __getitem__(self, key: Any) -> Any:
+        def __getitem__(self, key: object) -> object:
             stored = [*self, *getattr(self, "coords", ())]
             found = [as_stored(one, stored) for one in key] if isinstance(key, list) else as_stored(key, stored)
             return super().__getitem__(found)
 
-        def __reduce__(self) -> tuple[Any, ...]:
-            return object.__new__, (plain,), self.__getstate__()
+        def __reduce__(self) -> tuple[object, ...]:
+            return object.__new__, (base,), self.__getstate__()
 
-    Lenient.__name__ = plain.__name__
+    Lenient.__name__ = base.__name__
     return Lenient
 
 
-def _class_for(names: Collection[str], plain: Any) -> Any:
+def _class_for(names: Collection[str], base: type) -> type:
     """Choose the library's own class, unless a name has letters that can be typed in several forms."""
-    return plain if all(map(str.isascii, names)) else _finding_typed_names(plain)
+    return base if all(map(str.isascii, names)) else _finding_typed_names(base)
 
 
-def data_frame(columns: Mapping[str, Any]) -> Any:
+def data_frame(columns: Mapping[str, object]) -> "pandas.DataFrame":
     return _class_for(columns, _library("pandas").DataFrame)(dict(columns))
 
 
-def _attribute(value: Any) -> Any:
+def _attribute(value: object) -> object:
     if isinstance(value, Mapping):
         return json.dumps(value)
     if isinstance(value, str):
@@ -57,17 +65,17 @@ def _attribute(value: Any) -> Any:
 
 
 class Labelled:
-    """A variable that is named as its one dimension labels that dimension."""
+    """Arrays with named dimensions, and attributes. A variable that is named as its one dimension labels it."""
 
-    def __init__(self, attributes: Mapping[str, Any]) -> None:
+    def __init__(self, attributes: Mapping[str, object]) -> None:
         self.attributes = {name: _attribute(value) for name, value in attributes.items() if value is not None}
-        self.variables: dict[str, tuple[tuple[str, ...], NDArray[Any]]] = {}
+        self.variables: dict[str, tuple[tuple[str, ...], NDArray[np.generic]]] = {}
 
     def add(self, name: str, dimensions: Sequence[str], values: ArrayLike) -> None:
         self.variables[name] = tuple(dimensions), np.asarray(values)
 
     def add_coordinate(self, name: str, dimension: str, values: ArrayLike) -> None:
-        """A second label for that dimension. xarray reads the attribute as such."""
+        """Add a second label for a dimension, and list it in the attribute where xarray looks for such."""
         self.add(name, [dimension], values)
         self.attributes["coordinates"] = f"{self.attributes.get('coordinates', '')} {name}".strip()
 
@@ -75,23 +83,20 @@ class Labelled:
         is_taken = wanted in self.variables or any(wanted in dimensions for dimensions, _ in self.variables.values())
         return self.free_name(f"observed_{wanted}") if is_taken else wanted
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xarray.Dataset":
         attributes = dict(self.attributes)
-        coordinates = attributes.pop("coordinates", "").split()
+        coordinates = str(attributes.pop("coordinates", "")).split()
         dataset = _class_for(self.variables, _library("xarray").Dataset)
         return dataset(self.variables, attrs=attributes).set_coords(coordinates)
 
 
-FIELD_PLANES = ("density", "polar_x", "polar_y", "nematic_cos", "nematic_sin")
-
-
-def bin_centres(bins: int) -> NDArray[Any]:
-    """Of the headings."""
+def bin_centres(bins: int) -> Numbers:
+    """Give the centres of the bins of headings."""
     return (np.arange(bins) + 0.5) * (2 * np.pi) / bins - np.pi
 
 
 def add_series(labelled: Labelled, names: Collection[str], series: Callable[[str], Series]) -> None:
-    """Along `observed`. One with other steps than the order parameters gets a clock of its own."""
+    """Add series along `observed`. One with other steps than the order parameters gets a time axis of its own."""
     labelled.add("observed", ["observed"], times := series("s_lc").time)
     for name in sorted(set(names) & set(NOT_FOR_OBSERVABLES)):
         values = series(name).value[: len(times)]
@@ -106,10 +111,8 @@ def add_series(labelled: Labelled, names: Collection[str], series: Callable[[str
         labelled.add(name, [clock, *axes], one.value)
 
 
-def series_columns(
-    names: Collection[str], series: Callable[[str], Series], dt: float, gap: Any
-) -> dict[str, NDArray[Any]]:
-    """The order parameters and those of the observables that are numbers, with a row for each step that has any."""
+def series_columns(names: Collection[str], series: Callable[[str], Series], dt: float, gap: float | None) -> Columns:
+    """Tabulate the order parameters and the observables that are numbers, with a row for each step that has any."""
     found = {name: one for name in (*ORDER_PARAMETERS, *names) if (one := series(name)).value.ndim == 1}
     steps = np.unique(np.concatenate([one.step for one in found.values()]))
     columns = {"step": steps, "time": steps * dt}

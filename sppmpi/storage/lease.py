@@ -27,12 +27,14 @@ _SILENT_BEATS = 12  # after which a holder on another machine counts as dead
 
 
 def _birth(process: psutil.Process) -> int:
-    """In seconds after the machine's start, which setting the clock does not change."""
+    """Give a process's start in seconds after the machine's, which setting the clock does not change."""
     return abs(round(float(process.create_time() - psutil.boot_time())))
 
 
 class _Holder(NamedTuple):
-    topic: str
+    """The holder of a lease, as the name of its file describes it."""
+
+    scope: str
     mode: str
     machine: str
     process: str
@@ -48,16 +50,12 @@ class _Holder(NamedTuple):
     def gate(self) -> str:
         return GATE + self.nonce.partition(".")[0]
 
-    @property
-    def has_it_all(self) -> bool:
-        return (self.topic, self.mode) == ("folder", "alone")
-
     def keeps_out(self, other: "_Holder") -> bool:
-        is_rival = other.has_it_all or (other.topic == self.topic and "alone" in (other.mode, self.mode))
-        return is_rival and other != self
+        wants_it_all = (other.scope, other.mode) == ("folder", "alone")
+        return other != self and (wants_it_all or (other.scope == self.scope and "alone" in (other.mode, self.mode)))
 
     def runs_here(self) -> bool | None:
-        """None if this user may not look at the process."""
+        """Tell whether the process runs on this machine, or give None if this user may not look at it."""
         if not (self.process.isdigit() and self.birth.isdigit() and psutil.pid_exists(int(self.process))):
             return False
         with contextlib.suppress(psutil.Error):
@@ -67,7 +65,7 @@ class _Holder(NamedTuple):
 
 
 def _touched(folder: int, name: str, flags: int = os.O_RDONLY) -> float:
-    """The file is opened, because that makes NFS ask its server."""
+    """Give the time of a file's last heartbeat. The file is opened, because that makes NFS ask its server."""
     descriptor = os.open(name, flags, 0o666, dir_fd=folder)
     try:
         return os.fstat(descriptor).st_mtime
@@ -76,13 +74,13 @@ def _touched(folder: int, name: str, flags: int = os.O_RDONLY) -> float:
 
 
 class _Watch:
-    """What a newcomer has seen of a holder on another machine."""
+    """The heartbeats that a newcomer has seen of a holder on another machine."""
 
     def __init__(self, touched: float) -> None:
         self._touched, self._since, self._has_beaten = touched, time.monotonic(), False
 
     def is_alive(self, touched: float) -> bool | None:
-        """None until it is known. Clocks may differ, so a great age only shortens the wait."""
+        """Judge the holder, or give None if too early. Clocks may differ, so a great age only shortens the wait."""
         if touched != self._touched:
             self._touched, self._since, self._has_beaten = touched, time.monotonic(), True
         watched, age = (time.monotonic() - self._since) / _BEAT_SECONDS, (time.time() - touched) / _BEAT_SECONDS
@@ -99,7 +97,7 @@ def _beat(folder: int, name: str, held: LockType) -> None:
 
 
 def _end(folder: int, holder: _Holder, held: LockType, owner: int) -> None:
-    """The garbage collector may call it in any thread, so it must not wait, as an Event would."""
+    """Release a lease. The garbage collector may call this in any thread, so it must not wait, as an Event would."""
     if os.getpid() == owner:  # and not a child that it forked
         held.release()
         with contextlib.suppress(OSError):
@@ -111,14 +109,14 @@ def _end(folder: int, holder: _Holder, held: LockType, owner: int) -> None:
 class Lease:
     """The right to write in a folder, which stays with it when it is renamed.
 
-    Leases on different topics do not exclude each other, except that a sole one on the folder waits for all.
+    Leases on different scopes do not exclude each other, except that a sole one on the folder waits for all.
     """
 
-    def __init__(self, path: Path, topic: str, shared: bool) -> None:
+    def __init__(self, path: Path, scope: str, shared: bool) -> None:
         self._folder, self._outer = os.open(path, os.O_RDONLY), last_gate(path)
         nonce = uuid.uuid4().hex[:8] + (self._outer.name.replace(GATE, ".") if self._outer else "")
         who = machine(), os.getpid(), _birth(psutil.Process()), os.fstat(self._folder).st_ino, nonce
-        self._own = _Holder(topic, "shared" if shared else "alone", *map(str, who))
+        self._own = _Holder(scope, "shared" if shared else "alone", *map(str, who))
         self._watches: dict[_Holder, _Watch] = {}
         self._held = threading.Lock()
         self._held.acquire()
@@ -126,9 +124,9 @@ class Lease:
         self.release = weakref.finalize(self, _end, self._folder, self._own, self._held, os.getpid())
 
     @staticmethod
-    def take(path: Path, topic: str = "folder", shared: bool = False, patience: float = 2.0) -> "Lease | None":
-        """None if a living job holds it for longer than `patience`. The ranks of a killed job take a moment to go."""
-        lease, started, has_warned = Lease(path, topic, shared), time.monotonic(), False
+    def take(path: Path, scope: str = "folder", shared: bool = False, patience: float = 2.0) -> "Lease | None":
+        """Take a lease, or give None if a living job keeps it for `patience` seconds, which lets a killed one go."""
+        lease, started, has_warned = Lease(path, scope, shared), time.monotonic(), False
         while rivals := lease._rivals() or lease._announce():
             waited = time.monotonic() - started
             if waited > patience and any(rivals):
@@ -161,7 +159,7 @@ class Lease:
         return [_Holder(*parts) for parts in found if len(parts) == len(self._own)]
 
     def _rivals(self) -> list[bool | None]:
-        """For each: True if it lives, and None if that is not known yet. The files of the dead are removed."""
+        """List for each rival True if it lives, or None if that is not known yet. Remove the files of the dead."""
         rivals: list[bool | None] = []
         for holder in self._holders():
             with contextlib.suppress(FileNotFoundError):
@@ -174,7 +172,8 @@ class Lease:
         return rivals
 
     def _is_alive(self, holder: _Holder) -> bool | None:
-        runs = holder.inode == self._own.inode and holder.runs_here() if holder.machine == self._own.machine else None
+        is_local = holder.machine == self._own.machine
+        runs = (holder.inode == self._own.inode and holder.runs_here()) if is_local else None
         if runs is False:
             forget_open_files(self._folder, holder.gate)
         if self._has_lost_its_outer_lease(holder):
@@ -185,6 +184,6 @@ class Lease:
         return self._watches.setdefault(holder, _Watch(touched)).is_alive(touched)
 
     def _has_lost_its_outer_lease(self, holder: _Holder) -> bool:
-        """Then it cannot write, so the points of a sweep that was taken over need not each be waited for."""
+        """Tell whether a holder is fenced out already, so that a sweep's points need not each be waited for."""
         outer = holder.nonce.partition(".")[2]
         return bool(outer and self._outer and not plain(self._outer).with_name(GATE + outer).exists())

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,31 +14,29 @@ from ..version import __version__
 from .files import FORMAT_VERSION, replacing
 from .labelled import Labelled
 
+if TYPE_CHECKING:
+    import netCDF4
+
 _LOCKING = "HDF5_USE_FILE_LOCKING"
 
 
-def _open_without_locks(path: Path) -> Any:
-    """HDF5 reads that variable once, when it starts. None if it has started before, and insists on a lock in vain."""
-    users_choice, os.environ[_LOCKING] = os.environ.get(_LOCKING), "FALSE"
+@contextlib.contextmanager
+def _created(path: Path) -> Iterator["netCDF4.Dataset"]:
+    """Create a file without a lock. If HDF5 has started before, and insists on one in vain, go through memory."""
+    users_choice, os.environ[_LOCKING] = os.environ.get(_LOCKING), "FALSE"  # HDF5 reads it once, when it starts
     try:
         import netCDF4
 
-        return netCDF4.Dataset(path, "w")
+        on_disk = netCDF4.Dataset(path, "w")
     except PermissionError:
-        return None
+        on_disk = None
     finally:
         os.environ.pop(_LOCKING)
         os.environ.update({} if users_choice is None else {_LOCKING: users_choice})
-
-
-@contextlib.contextmanager
-def _created(path: Path) -> Iterator[Any]:
-    if (dataset := _open_without_locks(path)) is not None:
-        with dataset:
-            yield dataset
+    if on_disk is not None:
+        with on_disk:
+            yield on_disk
         return
-    import netCDF4
-
     with path.open("wb") as file:
         dataset = netCDF4.Dataset(path.name, "w", memory=0)
         try:
@@ -49,8 +47,8 @@ def _created(path: Path) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def new_dataset(path: Path, labelled: Labelled) -> Iterator[Any]:
-    """More can be added to it."""
+def new_dataset(path: Path, labelled: Labelled) -> Iterator["netCDF4.Dataset"]:
+    """Write labelled arrays to a new file, and yield it so that more can be added."""
     try:
         with replacing(path) as draft, _created(draft) as dataset:
             dataset.setncatts({"source": f"sppmpi {__version__}", "format_version": FORMAT_VERSION})
@@ -67,7 +65,7 @@ def write_netcdf(path: Path, labelled: Labelled) -> None:
         pass
 
 
-def _add_variable(group: Any, name: str, dimensions: Sequence[str], values: NDArray[Any]) -> None:
+def _add_variable(group: "netCDF4.Dataset", name: str, dimensions: Sequence[str], values: NDArray[Any]) -> None:
     for dimension, length in zip(dimensions, values.shape, strict=True):
         if dimension not in group.dimensions:
             group.createDimension(dimension, length)

@@ -1,7 +1,7 @@
 """Which files in a folder each kind of result makes. Everything else there is the user's."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..measurements.registry import PICTURES
@@ -35,13 +35,11 @@ _INNER = {
     "sweep": ((POINT_FOLDERS,), "particles"),
     "paper": (("figure5", "figure6-polar", "figure6-nematic"), "sweep"),
 }
-_SUBFOLDERS = {"particles": "checkpoints", "kinetic": "checkpoints", "sweep": "points"}
 
 
 def pictures(names: Iterable[str]) -> list[str]:
-    return [
-        f"plots/{name}.{suffix}" for name in names for suffix in (["gif"] if name == "movie" else ["png", "pdf", "svg"])
-    ]
+    stills = ["png", "pdf", "svg"]
+    return [f"plots/{name}.{suffix}" for name in names for suffix in (["gif"] if name == "movie" else stills)]
 
 
 _ANALYSIS = ("analysis.nc", "analysis.txt")
@@ -53,9 +51,8 @@ _DERIVED = {
 }
 
 
-def _matches(folder: Path, patterns: tuple[str, ...]) -> Iterator[Path]:
-    for pattern in patterns:
-        yield from folder.glob(pattern)
+def _matches(folder: Path, patterns: Iterable[str]) -> list[Path]:
+    return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
 def inner_results(folder: Path, kind: str) -> list[tuple[Path, str]]:
@@ -64,19 +61,19 @@ def inner_results(folder: Path, kind: str) -> list[tuple[Path, str]]:
 
 
 def in_the_way(folder: Path, old_kind: str, new_kind: str) -> list[Path]:
-    """The user's files that a result of the new kind would write over."""
+    """List the user's files that a result of the new kind would write over."""
     return sorted(set(_matches(folder, _RESULTS[new_kind])) - set(_matches(folder, _RESULTS.get(old_kind, ()))))
 
 
 def remove_files(folder: Path, kind: str) -> None:
-    """All but the settings, the lease and the inner results."""
+    """Remove a result's files, except the settings, the lease and the inner results."""
     files = (*_RESULTS.get(kind, ()), *_DERIVED.get(kind, ()))
     drafts = tuple(str(Path(name).with_name(f".draft-*{Path(name).name}")) for name in files)
-    for path in list(_matches(folder, files + drafts)):
+    for path in _matches(folder, files + drafts):
         if path.is_symlink() or not path.is_dir():
             path.unlink()
-    for name in filter(None, (_SUBFOLDERS.get(kind), "plots" * (kind in _DERIVED))):
-        remove_if_empty(folder / name)
+    for subfolder in dict.fromkeys(Path(name).parent for name in files if "/" in name):
+        remove_if_empty(folder / subfolder)
 
 
 def remove_if_empty(folder: Path) -> None:

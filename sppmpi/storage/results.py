@@ -1,4 +1,4 @@
-"""sppmpi.open"""
+"""Opening a result of any kind, as `sppmpi.open` does."""
 
 import os
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from ..errors import InputError, warn
 from .folder import SETTINGS, read_settings
-from .header import settings_in
+from .hdf5 import settings_in
 from .runs.reader import Run
 from .runs.runfile import RUN_FILE
 from .sweeps.reader import Sweep
@@ -15,7 +15,7 @@ from .sweeps.table import SWEEP_FILE
 
 @runtime_checkable
 class Writing(Protocol):
-    """A simulation."""
+    """A simulation, as the readers of its output see it."""
 
     @property
     def step(self) -> int: ...
@@ -29,13 +29,12 @@ Source = str | os.PathLike[str] | Run | Sweep | Writing
 
 
 def open(path: Source) -> Run | Sweep:
-    """The results in a folder, in an HDF5 file taken from one, or in the output of a simulation."""
+    """Open the results in a folder, in an HDF5 file taken from one, or in the output of a simulation."""
     if isinstance(path, Run | Sweep):
         return path
     if not isinstance(path, str | os.PathLike | Writing):
-        raise InputError(
-            f"give a result folder, what sppmpi.open returns, or a simulation; not a {type(path).__name__}"
-        )
+        given = type(path).__name__
+        raise InputError(f"give a result folder, what sppmpi.open returns, or a simulation; not a {given}")
     path = path.__sppmpi_output__() if isinstance(path, Writing) else Path(path)
     if not (path / SETTINGS).exists():
         path = next((path / name for name in (RUN_FILE, SWEEP_FILE) if (path / name).exists()), path)

@@ -6,29 +6,35 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..engine.state.units import Integers, Numbers
+
+Arrays = Mapping[str, NDArray[Any]]  # by name, and of several types
+Columns = dict[str, NDArray[Any]]
+
 
 class Series(NamedTuple):
-    step: NDArray[np.int64]
-    time: NDArray[np.float64]
+    """One observable over time, with a row for each step at which it was taken."""
+
+    step: Integers
+    time: Numbers
     value: NDArray[Any]
 
     def __repr__(self) -> str:
         if not len(self.step):
             return "<Series: empty>"
         last = f"last value {self.value[-1]:.6g}" if self.value.ndim == 1 else f"values of shape {self.value.shape[1:]}"
-        return (
-            f"<Series of step, time and value: {len(self.step)} rows, steps {self.step[0]} to {self.step[-1]}, {last}>"
-        )
+        rows = f"{len(self.step)} rows, steps {self.step[0]} to {self.step[-1]}"
+        return f"<Series of step, time and value: {rows}, {last}>"
 
 
 class Rows(NamedTuple):
     """Values of some elements, such as observables/polar_order, at the same steps."""
 
-    steps: NDArray[np.int64]
-    values: Mapping[str, NDArray[Any]]
+    steps: Integers
+    values: Arrays
     is_recorded: bool = False  # by a callback, or by a measurement with its own interval
 
-    def where(self, keep: Any) -> "Rows":
+    def where(self, keep: NDArray[np.bool_] | slice) -> "Rows":
         return Rows(self.steps[keep], {name: value[keep] for name, value in self.values.items()}, self.is_recorded)
 
     def standing_at(self, step: int) -> "Rows":
@@ -36,21 +42,21 @@ class Rows(NamedTuple):
 
 
 def first_dropped(step: int, is_recorded: bool) -> int:
-    """When a run goes on from this step. It observes there again, but does not call the callback again."""
+    """Give the first step whose rows go when a run resumes here. It observes here again, but calls no callback."""
     return step + is_recorded
 
 
-def observed(steps: ArrayLike, values: Mapping[str, NDArray[Any]]) -> Rows:
+def observed(steps: ArrayLike, values: Arrays) -> Rows:
     """Make the rows of some observables at these steps."""
     return Rows(np.asarray(steps, np.int64), {f"observables/{name}": value for name, value in values.items()})
 
 
-def rows_at(step: int, values: Mapping[str, Any]) -> Rows:
+def rows_at(step: int, values: Mapping[str, ArrayLike]) -> Rows:
     return Rows(np.array([step], np.int64), {name: np.asarray(value)[None] for name, value in values.items()})
 
 
 def joined(parts: list[Rows]) -> list[Rows]:
-    """One `Rows` for each set of elements."""
+    """Join the parts that have the same elements."""
     groups: dict[tuple[str, ...], list[Rows]] = {}
     for part in parts:
         groups.setdefault(tuple(part.values), []).append(part)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...parameters.history import Change
-from ..collective import UNREADABLE, open_file
 from ..entry_log import MAGIC, encode, entries
 from ..files import replacing
 from ..gate import open_in_place
+from ..hdf5 import UNREADABLE, open_file
 from . import h5md
 
 CHANGE_LOG = "changes.log"
@@ -21,22 +21,19 @@ def _entry(change: Change) -> bytes:
 
 def append_change(log: Path, change: Change) -> None:
     with open_in_place(log, "ab") as file:
-        file.write(MAGIC * (not file.tell()) + _entry(change))
+        file.write(_entry(change) if file.tell() else MAGIC + _entry(change))
 
 
 def rewrite_changes(log: Path, changes: Sequence[Change]) -> None:
-    """Without any torn end."""
+    """Write the log afresh, without any torn end."""
     if changes or log.exists():
         with replacing(log) as draft:
             draft.write_bytes(MAGIC + b"".join(map(_entry, changes)))
 
 
 def read_changes(log: Path | None, run_file: Path) -> list[Change]:
-    """From whichever has more of them."""
-    logged: list[Change] = []
-    if log and log.exists():
-        with log.open("rb") as file:
-            logged = [Change(entry.tag, json.loads(entry.payload)) for entry in entries(file)]
+    """Read the changes from the log or from run.h5, whichever has more of them."""
+    logged = [Change(entry.tag, json.loads(entry.payload)) for entry in entries(log)] if log and log.exists() else []
     try:
         with open_file(run_file) as file:
             if len(file.get(h5md.CHANGES, ())) > len(logged):

@@ -18,6 +18,7 @@ import numpy as np
 from ...engine.state.layout import PIECE, Records
 from ...errors import InputError, SppmpiError, warn
 from ...parallel.team import Team
+from ...parameters.options import Parameters
 from ..checksum import checksum
 from ..files import FORMAT_VERSION, check_format, new_draft_of, require_space, swap_in
 from ..ownership import CHECKPOINTS
@@ -32,25 +33,23 @@ class State(NamedTuple):
     count: int  # type: ignore[assignment]
     width: int
     pieces: Callable[[], Iterable[Records]]
-    memory: Callable[[], dict[str, Any]] = dict  # of its measurements; all ranks have the same
-
-
-class Damaged(SppmpiError):
-    pass
+    memory: Callable[[], dict[str, Any]] = dict  # what its measurements remember; all ranks have the same
 
 
 class Checkpoint(NamedTuple):
+    """The description of a checkpoint file."""
+
     path: Path
     step: int
     records: int
     width: int
     checksum: str
-    parameters: dict[str, Any]
-    changes: int = 0  # how many the log held
+    parameters: Parameters
+    changes: int = 0  # how many the change log held
     memory: dict[str, Any] = {}
 
     def pieces(self, team: Team) -> Iterator[Records]:
-        """This rank's share, whatever number of ranks wrote the file."""
+        """Read this rank's share, whatever number of ranks wrote the file."""
         share, at_once = team.share(self.records), max(4 * PIECE // self.width, 1)
         with self.path.open("rb") as file:
             file.seek(len(_MAGIC) + 8 * self.width * share.start)
@@ -65,24 +64,24 @@ def _describe(path: Path) -> Checkpoint:
         file.seek(max(size - _TAIL, 0))
         length, digest = int.from_bytes(file.read(8), "little"), file.read(32)
         if length > min(size - _TAIL - len(_MAGIC), 1 << 26):
-            raise Damaged("it is cut short, or its end is damaged")
+            raise SppmpiError("it is cut short, or its end is damaged")
         file.seek(size - _TAIL - length)
         text = file.read(length)
         file.seek(0)
         if hashlib.sha256(text).digest() != digest or file.read(len(_MAGIC)) != _MAGIC:
-            raise Damaged("its description fails the checksum")
+            raise SppmpiError("its description fails the checksum")
     fields = json.loads(text)
     check_format(path, fields.pop("format_version"))
     checkpoint = Checkpoint(path, **fields)
     if size != len(_MAGIC) + 8 * checkpoint.width * checkpoint.records + length + _TAIL:
-        raise Damaged("it has the wrong size")
+        raise SppmpiError("it has the wrong size")
     return checkpoint
 
 
 def verified(team: Team, path: Path) -> Checkpoint:
     checkpoint = team.on_root(lambda: _describe(path))
     if checksum(team, checkpoint.pieces(team)) != checkpoint.checksum:
-        raise Damaged("its data fail the checksum")
+        raise SppmpiError("its data fail the checksum")
     return checkpoint
 
 
@@ -122,7 +121,7 @@ def checkpoint_steps(folder: Path) -> list[int]:
 
 
 def write_checkpoint(
-    team: Team, path: Path, step: int, state: State, parameters: dict[str, Any], changes: int
+    team: Team, path: Path, step: int, state: State, parameters: Parameters, changes: int
 ) -> Checkpoint:
     count, digest = team.total(state.count), checksum(team, state.pieces())
     written = Checkpoint(path, step, count, state.width, digest, parameters, changes, state.memory())
@@ -162,6 +161,6 @@ def remove_all_but(folder: Path, steps: Iterable[int]) -> None:
 
 
 def drop_newest_checkpoint(folder: Path) -> None:
-    """Unless it is the only one."""
+    """Remove the newest checkpoint, unless it is the only one."""
     for step in checkpoint_steps(folder)[1:][-1:]:
         checkpoint_path(folder, step).unlink()

@@ -1,32 +1,37 @@
 """A system at one step, as users are given it."""
 
-from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...engine.state.box import AXIS_NAMES
 from ...engine.state.layout import IMAGE
+from ...engine.state.units import Integers, Numbers
 from ...formulas.lookup import ByName
 from ..labelled import data_frame
+from ..rows import Arrays
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class _FrameValues(NamedTuple):
     step: int
     time: float
-    position: NDArray[np.float64]
-    heading: NDArray[np.float64]
-    id: NDArray[np.int64]
+    position: Numbers
+    heading: Numbers
+    id: Integers
 
 
 class Frame(_FrameValues):
     """All particles at one step, in id order. It unpacks into five values; `properties` has the others by name."""
 
-    properties: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    properties: Arrays = MappingProxyType({})
     image: NDArray[np.integer] | None = None  # with `unwrapped`: position + image × box is the unwrapped position
 
-    def with_properties(self, properties: Mapping[str, NDArray[Any]]) -> "Frame":
+    def with_properties(self, properties: Arrays) -> "Frame":
         self.properties = ByName({name: values for name, values in properties.items() if name != IMAGE.name})
         self.image = properties.get(IMAGE.name, self.image)
         return self
@@ -36,32 +41,31 @@ class Frame(_FrameValues):
         frame.properties, frame.image = ByName(self.properties), self.image
         return frame
 
-    def to_pandas(self) -> Any:
-        """A row for each particle. It can be the init of a simulation."""
-        images = {} if self.image is None else {"image_x": self.image[:, 0], "image_y": self.image[:, 1]}
-        core = {"id": self.id, "x": self.position[:, 0], "y": self.position[:, 1], "theta": self.heading}
-        return data_frame({**core, **images, **self.properties})
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Make a table with a row for each particle. It can be the init of a simulation."""
+        position = dict(zip(AXIS_NAMES, self.position.T, strict=False))
+        images = {} if self.image is None else {f"image_{axis}": self.image[:, k] for k, axis in enumerate(position)}
+        return data_frame({"id": self.id, **position, "theta": self.heading, **images, **self.properties})
 
     def __repr__(self) -> str:
-        names = ["position", "heading", "id", *["image"] * (self.image is not None)]
-        more = f"; properties {', '.join(self.properties)}" * bool(self.properties)
-        return f"<Frame at step {self.step}: {', '.join(names)} of {len(self.id)} particles{more}>"
+        names = "position, heading, id" if self.image is None else "position, heading, id, image"
+        more = f"; properties {', '.join(self.properties)}" if self.properties else ""
+        return f"<Frame at step {self.step}: {names} of {len(self.id)} particles{more}>"
 
 
 class Fields(NamedTuple):
-    """Per unit area, on cells indexed [y, x]: the count, and the sums of (cos θ, sin θ) and (cos 2θ, sin 2θ)."""
+    """Fields on cells [y, x]: the count, and the sums of (cos θ, sin θ) and (cos 2θ, sin 2θ), per unit area."""
 
     step: int
     time: float
-    density: NDArray[np.float64]
-    polar: NDArray[np.float64]
-    nematic: NDArray[np.float64]
+    density: Numbers
+    polar: Numbers
+    nematic: Numbers
 
-    def planes(self) -> tuple[NDArray[np.float64], ...]:
-        """In the order of FIELD_PLANES."""
+    def planes(self) -> tuple[Numbers, ...]:
+        """Give each component as an array of its own, in the order of FIELD_PLANES."""
         return self.density, *np.moveaxis(self.polar, 2, 0), *np.moveaxis(self.nematic, 2, 0)
 
     def __repr__(self) -> str:
-        return "<Fields at step {}: density, polar and nematic on {} × {} cells>".format(
-            self.step, *self.density.shape[::-1]
-        )
+        cells = " × ".join(map(str, self.density.shape[::-1]))
+        return f"<Fields at step {self.step}: density, polar and nematic on {cells} cells>"

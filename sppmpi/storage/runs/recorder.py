@@ -1,18 +1,19 @@
-"""All that a run keeps in its folder, as the time loop sees it. A method is collective unless it says otherwise."""
+"""All that a run keeps in its folder, as the time loop sees it."""
 
 import contextlib
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from ...errors import InputError, SppmpiError, StoppedEarly, Unresolved
 from ...parallel.team import Team
 from ...parameters.history import Change
 from ...parameters.model import GENERATED_STARTS
+from ...parameters.options import Options
 from ...parameters.schedule import CHANGEABLE_ON_RESUME
+from ..collective import on_root
 from ..files import FORMAT_VERSION, link_or_copy, sync
-from ..folder import Folder, read_settings
+from ..folder import Folder, Settings, read_settings
 from ..gate import plain
 from ..rows import Rows, Series
 from .change_log import CHANGE_LOG, append_change, read_changes, rewrite_changes
@@ -25,6 +26,8 @@ INITIAL_STATE = "initial.state"
 
 
 class Recorder:
+    """The writer of a run's folder. A method is collective unless it says otherwise."""
+
     def __init__(self, team: Team, path: Path) -> None:
         self.team, self.path = team, path
         self.last_checkpoint: Checkpoint | None = None
@@ -32,26 +35,26 @@ class Recorder:
         self._writable = path  # the folder's, while it is held, on all ranks
         self._job = uuid.uuid4().hex  # names the last writer
         self._run: str | None = None  # names the run, through all its jobs
-        self.is_torn = False
+        self.is_torn = False  # a write has failed, so only `resume` can go on
         self._pending: list[Rows] = []
         self.pending_bytes = 0
         self.changes: list[Change] = []
         self.early_end: tuple[int, str] | None = None  # where a callback has ended the run, and why
         self.callback_failed_at: int | None = None
 
-    def create(self, kind: str, parameters: dict[str, Any], overwrite: bool) -> None:
+    def create(self, kind: str, parameters: Options, overwrite: bool) -> None:
         self._take(lambda: self._folder.create(kind, parameters, overwrite))
         self._update(run=self._job)
         self._run = self.team.broadcast(self._job)
 
-    def reopen(self, kind: str) -> dict[str, Any]:
+    def reopen(self, kind: str) -> Settings:
         """Lock the folder, find its newest good checkpoint, and return its settings."""
         self._take(self._folder.reopen)
         settings = self.team.broadcast(self._folder.settings)
         self._run, self.early_end = settings.get("run"), settings.get("early_end")
         self.callback_failed_at = settings.get("callback_failed_at")
         if settings["kind"] != kind:
-            advice = "; run the command that made it again" * (settings["kind"] in ("sweep", "paper"))
+            advice = "; run the command that made it again" if settings["kind"] in ("sweep", "paper") else ""
             raise InputError(f"{self.path} holds a {settings['kind']} run, which cannot be resumed this way{advice}")
         self.last_checkpoint = newest_good(self.team, self.path)
         self.changes = self.team.on_root(lambda: read_changes(self.path / CHANGE_LOG, self.path / RUN_FILE))
@@ -71,7 +74,7 @@ class Recorder:
                 raise InputError(f"{name} in {self.path}/settings.json is not that of the checkpoint, {value}")
         return settings
 
-    def attach(self, kind: str, parameters: dict[str, Any], replay: Replay, verify: bool = False) -> None:
+    def attach(self, kind: str, parameters: Options, replay: Replay, verify: bool = False) -> None:
         """Start run.h5, or make it whole up to the checkpoint."""
         self._file = RunFile(self.team, self._writable, kind, parameters)
         self.team.on_root(lambda: rewrite_changes(self._writable / CHANGE_LOG, self.changes))
@@ -85,7 +88,7 @@ class Recorder:
 
     @contextlib.contextmanager
     def holding(self) -> Iterator[None]:
-        """The folder's status is true afterwards."""
+        """Hold the folder during a block, and record any failure in its status."""
         with self.unlocking_on_failure():
             self._lock()
             try:
@@ -110,7 +113,7 @@ class Recorder:
             self.team.on_root(self._folder.keep_while_idle)
 
     def _lock(self) -> None:
-        """The folder must be as this job left it."""
+        """Lock the folder again, which must be as this job left it."""
 
         def lock() -> None:
             self._folder.lock()
@@ -130,7 +133,7 @@ class Recorder:
         if self.is_torn:
             raise InputError(f"the last attempt to write {self.path} failed; resume it afresh")
 
-    def begin(self, step: int, parameters: dict[str, Any]) -> None:
+    def begin(self, step: int, parameters: Options) -> None:
         self._file.parameters = parameters
         if self.early_end and self.early_end[0] != parameters.get("steps"):
             self.early_end = None
@@ -180,17 +183,13 @@ class Recorder:
         self.last_checkpoint = written
         self._update(status="running")
         if step == 0 and self._file.parameters["init"] not in GENERATED_STARTS:
-            self._keep_as_initial_state()
+            self._keep_as_initial_state(written)
 
-    def _keep_as_initial_state(self) -> None:
-        """For a start that the seed alone cannot give again."""
-
-        def keep() -> None:
-            assert self.last_checkpoint is not None
-            if not (self._writable / INITIAL_STATE).exists():
-                link_or_copy(self.last_checkpoint.path, self._writable / INITIAL_STATE)
-
-        self.team.on_root(keep)
+    @on_root
+    def _keep_as_initial_state(self, checkpoint: Checkpoint) -> None:
+        """Keep a start that the seed alone cannot give again."""
+        if not (self._writable / INITIAL_STATE).exists():
+            link_or_copy(checkpoint.path, self._writable / INITIAL_STATE)
 
     def note_early_end(self, step: int, reason: str) -> None:
         self.early_end = step, reason
@@ -205,7 +204,7 @@ class Recorder:
         self._update(status=status, stop_reason=stop_reason or (self.early_end and self.early_end[1]))
 
     def _give_up(self, reason: str) -> None:
-        """After a failure that may have cost rows. Only `resume` makes the run whole. It needs no other rank."""
+        """Record a failure that may have cost rows, so that only `resume` goes on. It needs no other rank."""
         self.is_torn = True
         if self.team.is_root and self.last_checkpoint:
             with contextlib.suppress(OSError, SppmpiError):  # the disk may be full, or the folder another's
@@ -215,7 +214,7 @@ class Recorder:
         return Run(self.path).observables
 
     def series(self, name: str) -> Series:
-        """It needs no other rank."""
+        """Read a series from the folder. It needs no other rank."""
         return Run(self.own_path()).series(name)
 
     def own_path(self) -> Path:
@@ -238,5 +237,6 @@ class Recorder:
         self._pending, self.pending_bytes = [], 0
         self._folder.unlock()
 
-    def _update(self, **changes: Any) -> None:
-        self.team.on_root(lambda: self._folder.update(**changes))
+    @on_root
+    def _update(self, **changes: object) -> None:
+        self._folder.update(**changes)

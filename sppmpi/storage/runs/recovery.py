@@ -1,53 +1,57 @@
 """Making run.h5 whole again, up to a checkpoint, whatever a crash did to it."""
 
+import collections
 import functools
 import os
 from collections.abc import Callable, Iterator
 
 from ...engine.state.layout import Records
 from ...errors import InputError, SppmpiError, warn
-from ...parameters.model import stored_layout, stored_model
-from ...parameters.schedule import multiples_below
-from ..collective import UNREADABLE, Piece, open_file
+from ...parameters.model import stored_layout
+from ...parameters.schedule import make_schedule, multiples_below
+from ..collective import Piece, on_root
 from ..files import draft_of, swap_in, sync
-from ..header import read_parameters
+from ..hdf5 import UNREADABLE, open_file, read_parameters
 from ..rows import Rows
 from . import h5md
 from .checkpoint import State
-from .frames import read_pieces, salvage_pieces, stored_checksum
-from .journal import ADDRESSES, CHECKSUM, Journal
-from .runfile import RunFile, frame_entry
+from .frames import Snapshot, stored_checksum
+from .journal import ADDRESSES, FrameEntry, Journal
+from .runfile import RunFile
 from .staging import Stage, StagedFile
 
 # Computes the state at a step again, from an earlier (step, state) or, given None, from the start.
 Replay = Callable[[tuple[int, State] | None, int], State]
-# One element of each kind, and the parameter that says at which steps it has rows.
-_INTERVALS = {"observables/polar_order": "observe_every", "fields/density": "field_every", ADDRESSES: "snapshot_every"}
 
 
 class Recovery:
+    """The repair of run.h5 and its journal when a run resumes from the checkpoint at `step`. It is collective."""
+
     def __init__(self, run_file: RunFile, step: int, replay: Replay) -> None:
         self.file, self.team, self.step, self.replay = run_file, run_file.team, step, replay
-        self.expected = {
-            element: multiples_below(step, run_file.parameters.get(interval, 0))
-            for element, interval in _INTERVALS.items()
+        self.model, self.layout, schedule = run_file.model, run_file.layout, make_schedule(run_file.parameters)
+        self.expected = {  # the steps at which one element of each kind must have rows
+            "observables/polar_order": multiples_below(step, schedule.observe_every),
+            "fields/density": multiples_below(step, schedule.field_every),
+            h5md.POSITION: multiples_below(step, schedule.snapshot_every),
         }
-        self._in_snapshots = list(h5md.snapshot_elements(run_file.parameters))
+        self._in_snapshots = h5md.snapshot_elements(self.layout)
         self.draft = RunFile(self.team, run_file.folder, run_file.kind, run_file.parameters, draft=True)
 
     def run(self, verify: bool) -> None:
-        """Only `verify`, or a sign of damage, makes it read what the files held at the checkpoint."""
-        self.team.on_root(self._clear_up)
-        if not self.team.on_root(self._roll_back) or verify:
+        """Undo the writes since the checkpoint. Only `verify`, or a sign of damage, makes it read all the rest."""
+        self._clear_up()
+        if not self._roll_back() or verify:
             self._check_everything()
         elif self.team.on_root(self.file.is_of_an_earlier_format):
             self._check_everything(reads_snapshots=False)
         self.file.sync()
 
+    @on_root
     def _roll_back(self) -> bool:
         try:
             with Stage(self.file.path) as stage:
-                journal_size = self.file.undo.stage_the_way_back(stage)
+                journal_size = self.file.undo.stage_rollback(stage)
                 if journal_size is None or not (self.file.journal.has_its_signature() and self._has_all_rows(stage)):
                     return False
                 if stage.writes:
@@ -61,74 +65,63 @@ class Recovery:
     def _has_all_rows(self, stage: Stage) -> bool:
         with StagedFile(stage) as file:
             h5md.read_changes(file)
-            names = {element: h5md.POSITION if element == ADDRESSES else element for element in self.expected}
             return self._is_of_this_run(file) and all(
-                (h5md.count_standing(file, name, self.step) if name in file else 0) == len(self.expected[element])
-                for element, name in names.items()
+                (h5md.count_kept(file, name, self.step) if name in file else 0) == len(steps)
+                for name, steps in self.expected.items()
             )
 
     def _is_of_this_run(self, file: StagedFile) -> bool:
-        return h5md.snapshot_elements(read_parameters(file)) == h5md.snapshot_elements(self.file.parameters)
+        return stored_layout(read_parameters(file)).elements() == self.layout.elements()
 
     def _check_everything(self, reads_snapshots: bool = True) -> None:
-        self.team.on_root(self._forget_the_way_back)
-        if not self.team.on_root(lambda: self._is_complete(self.file.journal)):
+        if not self._tidy_journal():
             self._rewrite_journal()
-        frames = self.team.on_root(self._frames)
-        agrees = self.team.on_root(self._agrees_with_journal)
-        intact = [self._is_intact(frame) for frame in frames if reads_snapshots or not agrees]
+        frames = self.team.on_root(lambda: [frame for frame in self.file.journal.frames() if frame.step < self.step])
+        snapshots = [Snapshot(self.file.path, self.model, self.layout, k, *frame) for k, frame in enumerate(frames)]
+        agrees = self._agrees_with_journal(frames)
+        intact = [snapshot.is_intact(self.team) for snapshot in snapshots if reads_snapshots or not agrees]
         if not (agrees and all(intact)):
             self._warn(f"{self.file.path} was left incomplete or damaged; rebuilding it")
             try:
-                self._rebuild(frames, intact)
+                self._rebuild(snapshots, intact)
             finally:
-                self.team.on_root(self._clear_up)
+                self._clear_up()
         self.file.bring_up_to_date(frames)
 
     def _warn(self, message: str) -> None:
         if self.team.is_root:
             warn(message)
 
+    @on_root
     def _clear_up(self) -> None:
-        """The draft of the journal is made last and swapped in last, so alone it is a finished one."""
+        """Finish or remove the drafts of a rebuild. The journal's is swapped in last, so alone it is finished."""
         if self.draft.journal.path.exists() and not self.draft.path.exists():
             swap_in(self.draft.journal.path, self.file.journal.path)
             self.file.marker.unlink(missing_ok=True)
         for path in (self.draft.journal.path, self.draft.path, self.draft.marker):
             path.unlink(missing_ok=True)
 
-    def _forget_the_way_back(self) -> None:
+    @on_root
+    def _tidy_journal(self) -> bool:
+        """Give up the undo log, cut a torn end off the journal, and tell whether it has all rows."""
         self.file.undo.path.unlink(missing_ok=True)
         if self.file.journal.path.exists():
             self.file.journal.drop_torn_end()
+        return self._is_complete(self.file.journal)
 
     def _is_complete(self, journal: Journal) -> bool:
         return journal.path.exists() and all(
             (journal.steps(name) < self.step).sum() == len(steps) for name, steps in self.expected.items()
         )
 
-    def _frames(self) -> list[Rows]:
-        return [frame for frame in self.file.journal.frames() if frame.steps[0] < self.step]
-
-    def _salvaged_pieces(self, frame: Rows) -> Iterator[Piece]:
-        parameters = self.file.parameters
-        return salvage_pieces(self.file.path, parameters, frame.values[ADDRESSES][0], self.team.share(parameters["n"]))
-
-    def _salvaged(self, frame: Rows) -> State:
-        model, layout = stored_model(self.file.parameters), stored_layout(self.file.parameters)
-
+    def _state_in(self, snapshot: Snapshot) -> State:
         def pieces() -> Iterator[Records]:
-            return (layout.encode(model.geometry, *piece) for piece in self._salvaged_pieces(frame))
+            return (self.layout.encode(self.model.geometry, *piece) for piece in snapshot.pieces(self.team))
 
-        return State(len(self.team.share(model.n)), layout.width, pieces)
+        return State(len(self.team.share(self.model.n)), self.layout.width, pieces)
 
-    def _is_intact(self, frame: Rows) -> bool:
-        try:
-            return bool(stored_checksum(self.team, self._salvaged_pieces(frame)) == frame.values[CHECKSUM][0])
-        except SppmpiError:
-            return False
-
-    def _agrees_with_journal(self) -> bool:
+    @on_root
+    def _agrees_with_journal(self, frames: list[FrameEntry]) -> bool:
         if self.file.marker.exists():
             return False
         try:
@@ -138,51 +131,46 @@ class Recovery:
                 h5md.read_changes(file)
                 for name in h5md.elements(file):
                     h5md.checked_steps(file, name)
-                for index, frame in enumerate(self._frames()):
-                    if h5md.read_checksum(file, index) not in (None, frame.values[CHECKSUM][0]):
-                        return False
-                checked: dict[str, int] = {}
-                for rows in self.file.journal.rows(self.step):
-                    for name in self._in_snapshots if ADDRESSES in rows.values else rows.values:
-                        start = checked.get(name, 0)
-                        checked[name] = stop = start + len(rows.steps)
-                        if name == h5md.POSITION:
-                            values, wanted = h5md.frame_addresses(file, start), rows.values[ADDRESSES]
-                        elif name in self._in_snapshots:
-                            values = wanted = rows.steps
-                        else:
-                            values, wanted = h5md.checked_values(file, name, start, stop), rows.values[name]
-                        stored = (values, file[name]["step"][start:stop], file[name]["time"][start:stop])
-                        journalled = (wanted, rows.steps, rows.steps * self.file.parameters["dt"])
-                        if [a.tobytes() for a in stored] != [a.tobytes() for a in journalled]:
-                            return False
-                return all(
-                    h5md.count_standing(file, name, self.step) == checked.get(name, 0) for name in h5md.elements(file)
-                )
+                have_same_checksums = (h5md.read_checksum(file, k) in (None, f.checksum) for k, f in enumerate(frames))
+                return all(have_same_checksums) and self._has_the_journals_rows(file)
         except UNREADABLE:
             return False
 
-    def _rebuild(self, frames: list[Rows], intact: list[bool]) -> None:
-        def copy_rows() -> None:
-            for rows in self.file.journal.rows(self.step):
-                if ADDRESSES not in rows.values:
-                    self.draft.append_alone([rows])
+    def _has_the_journals_rows(self, file: StagedFile) -> bool:
+        checked = collections.Counter[str]()
+        for rows in self.file.journal.rows(self.step):
+            for name in self._in_snapshots if ADDRESSES in rows.values else rows.values:
+                start, stop = checked[name], checked[name] + len(rows.steps)
+                checked[name] = stop
+                steps, times = file[name]["step"][start:stop], file[name]["time"][start:stop]
+                pairs: list[Piece] = [(steps, rows.steps), (times, rows.steps * self.model.dt)]
+                if name == h5md.POSITION:
+                    pairs += [(h5md.frame_addresses(file, self.layout, start), rows.values[ADDRESSES])]
+                elif name not in self._in_snapshots:
+                    pairs += [(h5md.checked_values(file, name, start, stop), rows.values[name])]
+                if any(stored.tobytes() != journalled.tobytes() for stored, journalled in pairs):
+                    return False
+        return all(h5md.count_kept(file, name, self.step) == checked[name] for name in h5md.elements(file))
 
-        def swap() -> None:
-            sync(self.draft.journal.path)
-            swap_in(self.draft.path, self.file.path)
-
+    def _rebuild(self, snapshots: list[Snapshot], intact: list[bool]) -> None:
+        """Make a new run.h5 and a new journal as drafts, and swap in the first. `_clear_up` swaps in the second."""
         self.draft.create()
-        self.team.on_root(copy_rows)
+        self._copy_rows_to_draft()
         previous = None
-        for frame, is_intact in zip(frames, intact, strict=True):
-            step = int(frame.steps[0])
+        for snapshot, is_intact in zip(snapshots, intact, strict=True):
             if not is_intact:
-                self._warn(f"the snapshot at step {step} is lost from the disk; computing it again")
-            state = self._salvaged(frame) if is_intact else self.replay(previous, step)
-            self.draft.add_frame(step, state)
-            previous = step, state
-        self.team.on_root(swap)
+                self._warn(f"the snapshot at step {snapshot.step} is lost from the disk; computing it again")
+            state = self._state_in(snapshot) if is_intact else self.replay(previous, snapshot.step)
+            self.draft.add_frame(snapshot.step, state)
+            previous = snapshot.step, state
+        self.team.on_root(lambda: sync(self.draft.journal.path))
+        self.team.on_root(lambda: swap_in(self.draft.path, self.file.path))
+
+    @on_root
+    def _copy_rows_to_draft(self) -> None:
+        for rows in self.file.journal.rows(self.step):
+            if ADDRESSES not in rows.values:
+                self.draft.append_alone([rows])
 
     def _rewrite_journal(self) -> None:
         self._warn(f"{self.file.journal.path} is damaged; writing it again from {self.file.path}")
@@ -192,7 +180,7 @@ class Recovery:
             journal.create()
             with open_file(self.file.path) as file:
                 for name in set(h5md.elements(file)) - set(self._in_snapshots):
-                    steps = h5md.checked_steps(file, name)[: h5md.count_standing(file, name, self.step)]
+                    steps = h5md.checked_steps(file, name)[: h5md.count_kept(file, name, self.step)]
                     for start in range(0, len(steps), at_once := file[name]["value"].chunks[0]):
                         part = steps[start : start + at_once]
                         values = h5md.checked_values(file, name, start, start + len(part))
@@ -201,7 +189,8 @@ class Recovery:
         def add_frame(index: int, step: int, digest: bytes) -> None:
             with Stage(self.file.path) as stage, StagedFile(stage) as file:
                 # The file's own checksum comes first, or a damaged snapshot would pass for a good one.
-                journal.append(frame_entry(file, index, step, h5md.read_checksum(file, index) or digest))
+                digest = h5md.read_checksum(file, index) or digest
+                journal.append_frame(step, digest, h5md.frame_addresses(file, self.layout, index))
 
         def swap() -> None:
             if not self._is_complete(journal):
@@ -210,16 +199,12 @@ class Recovery:
 
         try:
             self.team.on_root(copy_rows)
-            for index, step in enumerate(self.expected.get(ADDRESSES, ())):
-                pieces = read_pieces(
-                    self.file.path, self.file.parameters, index, self.team.share(self.file.parameters["n"])
-                )
-                digest = stored_checksum(self.team, pieces)
-                self.team.on_root(functools.partial(add_frame, index, step, digest))
+            for index, step in enumerate(self.expected[h5md.POSITION]):
+                pieces = Snapshot(self.file.path, self.model, self.layout, index, step).pieces(self.team)
+                self.team.on_root(functools.partial(add_frame, index, step, stored_checksum(self.team, pieces)))
             self.team.on_root(swap)
         except (SppmpiError, *UNREADABLE):
-            folder = self.file.folder
             raise InputError(
                 f"both {self.file.path} and its journal are damaged; "
-                f"sppmpi run --init {folder} starts a new run from the last checkpoint"
+                f"sppmpi run --init {self.file.folder} starts a new run from the last checkpoint"
             ) from None

@@ -1,27 +1,25 @@
-"""run.h5 and its journal, written together. Every method is collective."""
+"""Writing run.h5, so that a kill at any moment leaves a way to restore it."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ...errors import SppmpiError
 from ...parallel.team import Team
 from ...parameters.history import Change
 from ...parameters.model import stored_layout, stored_model
-from ..collective import open_file, write_rows
+from ...parameters.options import Parameters
+from ..collective import on_root, write_rows
 from ..files import FORMAT_VERSION, draft_of, require_space
 from ..gate import noted_as_open, open_in_place
-from ..header import write_header
-from ..rows import Rows, joined, rows_at
+from ..hdf5 import open_file, write_header
+from ..rows import Rows, joined
 from . import h5md
 from .checkpoint import State
 from .frames import as_pieces, stored_checksum
-from .journal import ADDRESSES, CHECKSUM, Journal
+from .journal import FrameEntry, Journal
 from .staging import Stage, StagedFile
-from .undo import Undo
+from .undo import UndoLog
 
 RUN_FILE, JOURNAL, UNDO = "run.h5", "journal.bin", "undo.bin"
 WRITING = ".writing"  # exists while the structures of run.h5 are being changed; left behind, it means "torn"
@@ -29,9 +27,11 @@ _STRUCTURES = 1 << 18  # bytes that HDF5 may need beside the data
 
 
 class RunFile:
-    def __init__(self, team: Team, folder: Path, kind: str, parameters: Mapping[str, Any], draft: bool = False) -> None:
+    """The writer of run.h5, its journal and its undo log. A public method is collective unless it says otherwise."""
+
+    def __init__(self, team: Team, folder: Path, kind: str, parameters: Parameters, draft: bool = False) -> None:
         self.team, self.kind, self.parameters, self._is_draft = team, kind, parameters, draft
-        self.undo = Undo()
+        self.model, self.layout, self.undo = stored_model(parameters), stored_layout(parameters), UndoLog()
         self.write_through(folder)
 
     def write_through(self, folder: Path) -> None:
@@ -44,7 +44,7 @@ class RunFile:
 
     @contextlib.contextmanager
     def marked_as_torn(self, note: bytes = b"") -> Iterator[None]:
-        """For one rank."""
+        """Keep the marker file on the disk during a block, and after it if it fails. One rank does this."""
         with open_in_place(self.marker, "wb") as file:
             file.write(note)
         yield
@@ -60,6 +60,7 @@ class RunFile:
 
     @contextlib.contextmanager
     def _changing(self, size: int = 0) -> Iterator[StagedFile]:
+        """Yield the file to be changed in memory. Then save the old bytes, and only then write the new ones."""
         with self._writing(size), Stage(self.path) as stage:
             with StagedFile(stage, "r+") as file:
                 yield file
@@ -67,103 +68,86 @@ class RunFile:
             with self.marked_as_torn(stage.noted()):
                 stage.apply()
 
+    @on_root
     def create(self) -> None:
-        def create() -> None:
-            self.undo.path.unlink(missing_ok=True)
-            with self._writing(0), self.marked_as_torn(), noted_as_open(self.path), open_file(self.path, "w") as file:
-                h5md.create(file, self.kind, self.parameters)
-            self.journal.create()
-
-        self.team.on_root(create)
-
-    def append(self, parts: list[Rows]) -> None:
-        """Rank 0's rows are stored."""
-        self.team.on_root(lambda: self.append_alone(parts))
+        self.undo.path.unlink(missing_ok=True)
+        with self._writing(0), self.marked_as_torn(), noted_as_open(self.path), open_file(self.path, "w") as file:
+            write_header(file, self.kind, self.parameters)
+            h5md.create(file)
+            if self.kind == "particles":
+                h5md.create_particles(file, self.model.geometry, self.layout, self.model.n)
+        self.journal.create()
 
     def append_alone(self, parts: list[Rows]) -> None:
+        """Store rows, on one rank. `append` is the collective form, which stores those of rank 0."""
         if parts:
             size = sum(values.nbytes + 2 * rows.steps.nbytes for rows in parts for values in rows.values.values())
             with self._changing(2 * size) as file:
                 for rows in (parts := joined(parts)):
-                    h5md.append(file, rows, self.parameters["dt"])
+                    h5md.append(file, rows, self.model.dt)
             for rows in parts:
                 self.journal.append(rows)
 
+    append = on_root(append_alone)
+
     def add_frame(self, step: int, state: State) -> None:
-        def begin() -> int:
-            with self._changing(8 * state.width * self.parameters["n"]) as file:
-                stored, index = len(file[h5md.POSITION]["step"]), h5md.begin_frame(file, step)
-            if index < stored:  # there is no way back to the frame that this one replaces
-                self.undo.seal()
-                with Stage(self.path) as stage:
-                    self.undo.prepare_for(stage)  # or the rows would look like a change from outside
-            return index
+        box, datasets = self.model.geometry, [f"{name}/value" for name in h5md.snapshot_elements(self.layout)]
+        digest = stored_checksum(self.team, as_pieces(box, self.layout, state.pieces()))
+        index = self._begin_frame(step, 8 * state.width * self.model.n)
+        write_rows(self.team, self.path, datasets, (index,), state.count, as_pieces(box, self.layout, state.pieces()))
+        self._finish_frame(index, step, digest)
 
-        def finish() -> None:
-            with self._changing() as file:
-                h5md.write_checksum(file, index, step, digest)
-                h5md.finish_frame(file, index, step, self.parameters["dt"])
-                entry = frame_entry(file, index, step, digest)
-            self.journal.append(entry)
+    @on_root
+    def _begin_frame(self, step: int, size: int) -> int:
+        with self._changing(size) as file:
+            stored, index = len(file[h5md.POSITION]["step"]), h5md.begin_frame(file, self.layout, step)
+        if index < stored:  # there is no way back to the frame that this one replaces
+            self.undo.seal()
+            with Stage(self.path) as stage:
+                self.undo.prepare_for(stage)  # or the rows would look like a change from outside
+        return index
 
-        box, layout = stored_model(self.parameters).geometry, stored_layout(self.parameters)
-        digest = stored_checksum(self.team, as_pieces(box, layout, state.pieces()))
-        index = self.team.on_root(begin)
-        pieces = as_pieces(box, layout, state.pieces())
-        write_rows(
-            self.team,
-            self.path,
-            [f"{name}/value" for name in h5md.snapshot_elements(self.parameters)],
-            (index,),
-            state.count,
-            pieces,
-        )
-        self.team.on_root(finish)
+    @on_root
+    def _finish_frame(self, index: int, step: int, digest: bytes) -> None:
+        with self._changing() as file:
+            h5md.write_checksum(file, index, step, digest)
+            h5md.finish_frame(file, self.layout, index, step, self.model.dt)
+            addresses = h5md.frame_addresses(file, self.layout, index)
+        self.journal.append_frame(step, digest, addresses)
 
-    def bring_up_to_date(self, frames: list[Rows]) -> None:
+    @on_root
+    def bring_up_to_date(self, frames: list[FrameEntry]) -> None:
         """Add what a file of an earlier format lacks. The snapshots' checksums come from the journal's entries."""
-
-        def add() -> None:
-            with open_file(self.path) as file:
-                missing = [index for index in range(len(frames)) if h5md.read_checksum(file, index) is None]
-            if missing or self.is_of_an_earlier_format():
-                with self._changing() as file:
-                    h5md.add_row_checksums(file)
-                    h5md.link_image_times(file)
-                    write_header(file, self.kind, self.parameters)
-                    for index in missing:
-                        h5md.write_checksum(file, index, frames[index].steps[0], frames[index].values[CHECKSUM][0])
-
-        self.team.on_root(add)
+        with open_file(self.path) as file:
+            missing = [index for index in range(len(frames)) if h5md.read_checksum(file, index) is None]
+        if missing or self.is_of_an_earlier_format():
+            with self._changing() as file:
+                h5md.add_row_checksums(file)
+                h5md.link_image_times(file)
+                write_header(file, self.kind, self.parameters)
+                for index in missing:
+                    h5md.write_checksum(file, index, frames[index].step, frames[index].checksum)
 
     def is_of_an_earlier_format(self) -> bool:
-        """For one rank."""
+        """Read the format's version, on one rank."""
         with open_file(self.path) as file:
             return bool(file.attrs["format_version"] < FORMAT_VERSION)
 
+    @on_root
     def rewind(self, step: int) -> None:
-        """Drop the rows that do not stand at this step, and store the parameters as they now are."""
+        """Drop the rows that the run will write again from this step on, and store the parameters as they now are."""
+        with self._changing() as file:
+            h5md.rewind(file, step)
+            write_header(file, self.kind, self.parameters)
+        self.journal.rewind(step)
+        self.undo.seal()
 
-        def rewind() -> None:
-            with self._changing() as file:
-                h5md.rewind(file, step)
-                write_header(file, self.kind, self.parameters)
-            self.journal.rewind(step)
-            self.undo.seal()
-
-        self.team.on_root(rewind)
-
+    @on_root
     def write_changes(self, changes: Sequence[Change]) -> None:
-        def write() -> None:
+        if changes:
             with self._changing() as file:
                 h5md.write_changes(file, changes)
 
-        if changes:
-            self.team.on_root(write)
-
+    @on_root
     def sync(self) -> None:
-        self.team.on_root(self.undo.seal)
-
-
-def frame_entry(file: StagedFile, index: int, step: int, digest: bytes) -> Rows:
-    return rows_at(step, {ADDRESSES: h5md.frame_addresses(file, index), CHECKSUM: np.bytes_(digest)})
+        self.undo.seal()

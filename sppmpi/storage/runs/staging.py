@@ -4,19 +4,22 @@ import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import h5py
 
-from ..collective import FILE_OPTIONS
 from ..entry_log import MAGIC, encode, entries
 from ..gate import open_in_place
+from ..hdf5 import FILE_OPTIONS
 
-_MOST_NOTED = 1 << 22
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer, WriteableBuffer
+
+_MOST_NOTED = 1 << 22  # bytes
 
 
 class Stage(io.RawIOBase):
-    """A file's bytes as they would be after the writes so far."""
+    """A file's bytes as they would be after the writes so far, which wait in memory until `apply`."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._position = path, 0
@@ -34,13 +37,10 @@ class Stage(io.RawIOBase):
         self._position = offset + (0, self._position, self.size)[whence]
         return self._position
 
-    def tell(self) -> int:
-        return self._position
-
     def on_disk(self, offset: int, length: int) -> bytes:
         return os.pread(self._disk.fileno(), length, offset).ljust(length, b"\0")
 
-    def readinto(self, buffer: Any) -> int:
+    def readinto(self, buffer: "WriteableBuffer") -> int:
         view = memoryview(buffer).cast("B")
         start, self._position = self._position, self._position + len(view)
         view[:], self.last_read = self.on_disk(start, len(view)), range(start, self._position)
@@ -49,7 +49,7 @@ class Stage(io.RawIOBase):
                 view[low - start : high - start] = memoryview(data)[low - offset : high - offset]
         return len(view)
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         self.writes.append((self._position, written := bytes(data)))
         self._position += len(written)
         self.size = max(self.size, self._position)
@@ -60,20 +60,19 @@ class Stage(io.RawIOBase):
         return self.size
 
     def pages(self, length: int, below: int) -> Iterator[int]:
-        """The offsets of those that the writes touch."""
+        """Give the offsets of the pages that the writes touch."""
         for offset, data in self.writes:
             yield from range(offset // length * length, min(offset + len(data), below), length)
 
     def noted(self) -> bytes:
-        """The writes, for a reader who finds them half done. Nothing if they are large."""
+        """Encode the writes for a reader who finds them half done, unless they are large."""
         if sum(len(data) for _, data in self.writes) > _MOST_NOTED:
             return b""
         return MAGIC + b"".join(encode(*write) for write in [*self.writes, (-self.size, b"")])
 
-    def take_over(self, note: Path) -> bool:
-        """Returns whether the note is whole."""
-        with note.open("rb") as file:
-            noted = [(entry.tag, entry.payload) for entry in entries(file)]
+    def load_note(self, note: Path) -> bool:
+        """Take the writes from a note that another process made, and tell whether it is whole."""
+        noted = [(entry.tag, entry.payload) for entry in entries(note)]
         if is_whole := bool(noted and noted[-1][0] < 0):
             self.writes, self.size = noted[:-1], -noted[-1][0]
         return is_whole
@@ -87,12 +86,14 @@ class Stage(io.RawIOBase):
 
 
 class StagedFile(h5py.File):
+    """An HDF5 file that reads and writes through a `Stage`."""
+
     def __init__(self, stage: Stage, mode: str = "r") -> None:
         super().__init__(stage, mode, **FILE_OPTIONS)
         self._stage = stage
 
     def address_of(self, dataset: h5py.Dataset, corner: tuple[int, ...]) -> int:
-        """Of a chunk, seen when HDF5 reads its first value. Asking for it makes HDF5 go through all chunks."""
+        """Find a chunk by watching HDF5 read its first value. Asking for it makes HDF5 go through all chunks."""
         dataset[corner]
         if len(self._stage.last_read) == dataset.dtype.itemsize:
             return self._stage.last_read.start

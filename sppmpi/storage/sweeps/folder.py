@@ -2,77 +2,61 @@
 
 import json
 import math
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Final
 
 from ...errors import InputError
+from ...parameters.options import Options, Parameters
 from ..files import FORMAT_VERSION
 from ..folder import SETTINGS, Folder, read_settings
 from ..gate import replace_open_files
 
-BEGUN_AS = "begun_as"  # in the settings: the description before its first change
+BEGUN_AS: Final = "begun_as"
 
 
-def require_sweep(path: Path, settings: Mapping[str, Any]) -> None:
+def require_sweep(path: Path, settings: Parameters) -> None:
     if settings["kind"] != "sweep":
         raise InputError(f"{path} holds a {settings['kind']} run, not a sweep; choose another folder")
 
 
-def is_described_by(settings: Mapping[str, Any], description: Mapping[str, Any]) -> bool:
+def is_described_by(settings: Parameters, description: Parameters) -> bool:
     return bool(json.loads(json.dumps(description)) == settings["parameters"])
 
 
-class SweepFolder:
-    def __init__(self, path: Path) -> None:
-        self._folder = Folder(path)
+class SweepFolder(Folder):
+    """A sweep's folder. Tasks take turns to change it, and a `writable` from a turn is good only for that turn."""
 
-    @property
-    def writable(self) -> Path:
-        """The path for all writing. During a turn it is good only for that turn."""
-        return self._folder.writable
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self._folder.settings
-
-    def claim(self, description: dict[str, Any], overwrite: bool, shard: tuple[int, int] | None) -> None:
+    def claim(self, description: Options, overwrite: bool, shard: tuple[int, int] | None) -> None:
         """Create the folder, or take it up again."""
-        folder, path = self._folder, self._folder.path
-        if overwrite or not (path / SETTINGS).exists():
+        if overwrite or not (self.path / SETTINGS).exists():
             try:
-                folder.create("sweep", description, overwrite, shared=bool(shard))
+                self.create("sweep", description, overwrite, shared=bool(shard))
             except InputError:
-                if not (shard and (path / SETTINGS).exists()):  # else another task was quicker
+                if not (shard and (self.path / SETTINGS).exists()):  # else another task was quicker
                     raise
-        folder.reopen(shared=bool(shard))
-        require_sweep(path, folder.settings)
-        (folder.writable / "points").mkdir(exist_ok=True)
+        self.reopen(shared=bool(shard))
+        require_sweep(self.path, self.settings)
+        (self.writable / "points").mkdir(exist_ok=True)
         if shard:
-            if not folder.lock_part("shard-{}-of-{}".format(*shard)):
-                raise InputError(f"this shard of {path} is in use by another job")
-            replace_open_files(folder.writable)
+            if not self.lock_part("shard-{}-of-{}".format(*shard)):
+                raise InputError(f"this shard of {self.path} is in use by another job")
+            replace_open_files(self.writable)
 
-    def begin(self, description: dict[str, Any]) -> None:
-        """Ends the turn."""
-        folder = self._folder
-        if not is_described_by(folder.settings, description):
-            folder.settings.setdefault(BEGUN_AS, folder.settings["parameters"])
+    def begin(self, description: Options) -> None:
+        """Record that this study is running, and end the turn."""
+        if not is_described_by(self.settings, description):
+            self.settings.setdefault(BEGUN_AS, self.settings["parameters"])
         self.record("running", parameters=description, format_version=FORMAT_VERSION)
 
     def take_turn(self, patience: float = math.inf) -> bool:
-        """One task at a time changes the settings or writes the table, so the last one's table is complete."""
-        has_turn = self._folder.lock_part("turn", patience)
-        self._folder.settings = read_settings(self._folder.path)  # another task may have changed them
+        """Wait for the sole right to change the settings or write the table, so that the last table is complete."""
+        has_turn = self.lock_part("turn", patience)
+        self.settings = read_settings(self.path)  # another task may have changed them
         return has_turn
 
-    def record(self, status: str, **changes: Any) -> None:
-        """Ends the turn."""
-        self._folder.update(status=status, **changes)
-        self._folder.unlock_part("turn")
+    def record(self, status: str, **changes: object) -> None:
+        """Change the settings, and end the turn."""
+        self.update(status=status, **changes)
+        self.unlock_part("turn")
 
-    def confirm(self) -> None:
-        self._folder.confirm()
-
-    def release(self) -> None:
-        self._folder.unlock()
+    release = Folder.unlock

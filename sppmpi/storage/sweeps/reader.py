@@ -1,80 +1,88 @@
 """Reading a sweep, also while it runs or after it was killed."""
 
+import contextlib
 import json
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import h5py
 import numpy as np
-from numpy.typing import NDArray
 
+from ...engine.state.units import Integers, Numbers
 from ...errors import InputError, suggestion
 from ...formulas.lookup import ByName, Names, as_stored, with_constants_as_typed
 from ...parameters.arithmetic import as_in_the_table, with_numeric_columns
 from ...parameters.measurements import with_tables_of_their_own
-from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS
+from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS, Options
 from ...parameters.wording import model_in_words
 from ...studies.plan import MOST_AT_ONCE, Plan
 from ...studies.study import Study, with_constants_by_name
 from ..checksum import require_intact
-from ..collective import UNREADABLE, open_file
 from ..files import check_format
-from ..folder import SETTINGS, read_settings
+from ..folder import SETTINGS, Settings, read_settings
+from ..hdf5 import UNREADABLE, open_file
 from ..labelled import Labelled, data_frame
-from ..rows import Series
+from ..rows import Columns, Series
 from .point_log import METHOD, group_of, read_logs
-from .table import CHECKSUMS, SWEEP_FILE, Columns, checksum_of, series_names_in, split_pairs, table_checksum, table_of
+from .table import CHECKSUMS, SWEEP_FILE, checksum_of, series_names_in, split_pairs, table_checksum, table_of
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
 
 
 class _FromFile:
+    """A sweep as sweep.h5 has it."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
-        try:
-            with open_file(path) as file:
-                self.version, self.format_version = file.attrs["version"], int(file.attrs["format_version"])
-                check_format(path, self.format_version)
-                columns = {name: file["table"][name][:] for name in file["table"].attrs["columns"]}
-                self.series_names = series_names_in(file)
-                self.has_checksums = "checksum" in file["table"].attrs
-                if self.has_checksums:
-                    found = table_checksum(file.attrs["study"], columns, self.series_names)
-                    require_intact(found, file["table"].attrs["checksum"], "the table")
-                self.study, self.columns = json.loads(file.attrs["study"]), split_pairs(columns)
-        except InputError:
-            raise
-        except UNREADABLE:
-            raise self._damaged() from None
+        with self._opened() as file:
+            self.version, self.format_version = file.attrs["version"], int(file.attrs["format_version"])
+            check_format(path, self.format_version)
+            columns = {name: file["table"][name][:] for name in file["table"].attrs["columns"]}
+            self.series_names = series_names_in(file)
+            self.has_checksums = "checksum" in file["table"].attrs
+            if self.has_checksums:
+                found = table_checksum(file.attrs["study"], columns, self.series_names)
+                require_intact(found, file["table"].attrs["checksum"], "the table")
+            self.study, self.columns = json.loads(file.attrs["study"]), split_pairs(columns)
 
-    def _damaged(self) -> InputError:
-        return InputError(f"{self._path} is damaged; its sweep command writes it again")
-
-    def series(self, row: int, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
-        group, dataset = group_of(name)
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[h5py.File]:
         try:
             with open_file(self._path) as file:
-                if file["table/key"][row] != self.columns["key"][row]:
-                    raise InputError(f"another job has written {self._path} since it was opened; open it again")
-                part = slice(*file[group]["offset"][row : row + 2])
-                types = {dataset: "<f8", "step": "<i8"}  # so that a damaged type changes the checksum
-                found = {one: np.asarray(file[group][one][part], dtype) for one, dtype in types.items()}
-                for one, values in found.items() if self.has_checksums else ():
-                    require_intact(checksum_of(values), file[f"{CHECKSUMS}/{group}/{one}"][row], name)
-                return found["step"], found[dataset]
+                yield file
         except InputError:
             raise
         except UNREADABLE:
-            raise self._damaged() from None
+            raise InputError(f"{self._path} is damaged; its sweep command writes it again") from None
+
+    def series(self, row: int, name: str) -> tuple[Integers, Numbers]:
+        group, dataset = group_of(name)
+        with self._opened() as file:
+            if file["table/key"][row] != self.columns["key"][row]:
+                raise InputError(f"another job has written {self._path} since it was opened; open it again")
+            part = slice(*file[group]["offset"][row : row + 2])
+            types = {dataset: "<f8", "step": "<i8"}  # so that a damaged type changes the checksum
+            found = {one: np.asarray(file[group][one][part], dtype) for one, dtype in types.items()}
+            for one, values in found.items() if self.has_checksums else ():
+                require_intact(checksum_of(values), file[f"{CHECKSUMS}/{group}/{one}"][row], name)
+            return found["step"], found[dataset]
 
 
 class _FromLogs:
-    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
+    """A sweep as its logs have it."""
+
+    def __init__(self, folder: Path, settings: Settings) -> None:
         self.version, self.format_version = settings.get("version", ""), settings["format_version"]
         self.study = settings["parameters"]
         logs = read_logs(folder)
         self.columns, self._logged = table_of(Plan(Study.described_by(self.study)), lambda point: logs.get(point.key))
         self.series_names = list({name: None for point in self._logged if point for name in point.shapes})
 
-    def series(self, row: int, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
+    def series(self, row: int, name: str) -> tuple[Integers, Numbers]:
         point = self._logged[row]
         if not (point and name in point.shapes):
             return np.empty(0, np.int64), np.empty(0)
@@ -82,19 +90,17 @@ class _FromLogs:
         return series[name.removesuffix(group_of(name)[1]) + "step"], series[name]
 
     def can_stand_for(self, written: _FromFile) -> bool:
-        """Whether the logs, which have checksums, hold all of that table. A later format averages format 1's again."""
-        is_as_logged = written.format_version == 1 or all(
-            METHOD in one.results for one in self._logged if one and one.shapes
-        )
-        return is_as_logged and all(self._logged)
+        """Tell whether the logs, which have checksums, hold all of that table. Format 1's get averaged again."""
+        have_a_method = (METHOD in one.results for one in self._logged if one and one.shapes)
+        return (written.format_version == 1 or all(have_a_method)) and all(self._logged)
 
 
 def _done(columns: Columns) -> set[bytes]:
     return set(columns["key"][columns["status"] == b"done"].tolist())
 
 
-def _most_complete(folder: Path, settings: dict[str, Any]) -> _FromFile | _FromLogs:
-    """sweep.h5 is written when a job ends, so the logs are ahead of it while one runs, or if one was killed."""
+def _most_complete(folder: Path, settings: Settings) -> _FromFile | _FromLogs:
+    """Choose sweep.h5 or the logs. The logs are ahead while a job runs, or if one was killed."""
     try:
         written = _FromFile(folder / SWEEP_FILE)
     except InputError:
@@ -114,7 +120,7 @@ def _most_complete(folder: Path, settings: dict[str, Any]) -> _FromFile | _FromL
 
 
 def _labels(values: list[Any]) -> list[Any]:
-    """A pair is one number if all pairs are square, and text if not."""
+    """Turn values into labels for an axis. A pair becomes one number if all pairs are square, and text if not."""
     if all(isinstance(value, int | float) for value in values):
         return values
     if not all(isinstance(value, list) and not any(isinstance(one, str) for one in value) for value in values):
@@ -122,36 +128,32 @@ def _labels(values: list[Any]) -> list[Any]:
     return [x for x, _ in values] if all(x == y for x, y in values) else [f"{x:.12g} x {y:.12g}" for x, y in values]
 
 
-class Sweep:
-    """`table` maps each parameter and result to an array with one entry per point and replica."""
+class Sweep(contextlib.AbstractContextManager["Sweep"]):
+    """The results of a sweep. `table` maps each parameter and result to an array with an entry for each run."""
 
     kind = "sweep"
 
     def __init__(self, path: Path) -> None:
         self.path = path.parent if path.is_file() else path
         is_in_folder = (not path.is_file() or path.name == SWEEP_FILE) and (self.path / SETTINGS).exists()
-        settings = read_settings(self.path) if is_in_folder else {"kind": "", "status": "unknown"}
-        if settings["kind"] == "sweep":
+        settings = read_settings(self.path) if is_in_folder else None
+        if settings and settings["kind"] == "sweep":
             self._source = _most_complete(self.path, settings)
         else:
             self._source = _FromFile(path if path.is_file() else path / SWEEP_FILE)
         study = self._source.study
-        self.status: str = settings["status"]
+        self.status = settings["status"] if settings else "unknown"
         self.version: str = self._source.version
         self.format_version: int = self._source.format_version
         self.of: str = study["kind"]
-        self.parameters: dict[str, Any] = with_constants_as_typed(study["fixed"])
-        self.cases: list[dict[str, Any]] = [ByName(case) for case in study.get("cases", [])]
+        self.parameters: Options = with_constants_as_typed(study["fixed"])
+        self.cases: list[Options] = [ByName(case) for case in study.get("cases", [])]
         defaults = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"} | with_constants_by_name(self.parameters)
         in_cases = {name: [case.get(name, defaults.get(name)) for case in self.cases] for name in chain(*self.cases)}
         self.replicas: int = study["replicas"]
-        self.table: dict[str, NDArray[Any]] = with_numeric_columns(
-            {
-                name: np.char.decode(column, "utf-8") if column.dtype.kind == "S" else column
-                for name, column in self._source.columns.items()
-            },
-            (described := Study.described_by(study)).constant_names,
-        )
+        described, columns = Study.described_by(study), self._source.columns
+        texts = {name: np.char.decode(column, "utf-8") for name, column in columns.items() if column.dtype.kind == "S"}
+        self.table: Columns = with_numeric_columns(columns | texts, described.constant_names)
         grid = self.table, (*described.shape, self.replicas)
         in_cases = {name: as_in_the_table(name, values, *grid, 0) for name, values in in_cases.items()}
         vary = {name: as_in_the_table(name, study["vary"][name], *grid, k) for k, name in enumerate(study["vary"], 1)}
@@ -162,24 +164,24 @@ class Sweep:
 
     @property
     def series_names(self) -> list[str]:
-        """Those that any row has."""
+        """The names of the series that any row has."""
         names = (name.removesuffix("/value") for name in self._source.series_names)
         return Names(sorted(name for name in names if name.rpartition("/")[2] != "step"))
 
     @property
     def own_observables(self) -> list[str]:
-        """Those of `measure` and `record`, and the numbers that describe clusters."""
+        """The names of the observables from `measure` and `record`, and of the numbers that describe clusters."""
         names = {name.removesuffix("/value") for name in self._source.series_names if name.endswith("/value")}
         return Names(sorted(names.difference(with_tables_of_their_own(self.table))))
 
     @property
     def counts(self) -> dict[str, int]:
-        """Of the rows that are done, failed and missing."""
+        """The numbers of rows that are done, failed and missing."""
         return {status: int((self.table["status"] == status).sum()) for status in ("done", "failed", "missing")}
 
     @property
     def shortfall(self) -> str:
-        """What is not done, in words; empty if all is."""
+        """A phrase that says how many runs are not done; empty if all are."""
         counts, total = self.counts, len(self.table["key"])
         words = {"missing": "are missing", "failed": "failed"}
         return ", and ".join(f"{counts[status]} of {total} runs {words[status]}" for status in words if counts[status])
@@ -191,26 +193,26 @@ class Sweep:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Reshaped to this, a column has those axes and a last one for the replicas."""
+        """The shape that gives a column the dimensions of `axes`, and a last one for the replicas."""
         return (*map(len, self.axes.values()), self.replicas)
 
     def labels(self, name: str) -> list[Any]:
-        """A varied parameter's values, each as a number or a text. One of [[cases]] has a value for each case."""
+        """List a varied parameter's values, as numbers or texts. One of [[cases]] has a value for each case."""
         return ByName(self._case_labels | self._vary_labels)[name]
 
-    def varied_at(self, row: int) -> dict[str, Any]:
+    def varied_at(self, row: int) -> Options:
         indices = dict(zip(self.axes, np.unravel_index(row, self.shape), strict=False))
         in_cases = {name: self._in_its_case(name, indices["case"], row) for name in self._case_labels}
         return ByName(in_cases | {name: labels[indices[name]] for name, labels in self._vary_labels.items()})
 
-    def _in_its_case(self, name: str, case: np.intp, row: int) -> Any:
-        """The number that a formula or a default came to, where the table has one."""
+    def _in_its_case(self, name: str, case: np.intp, row: int) -> object:
+        """Give a parameter's label in a case, or the number that it came to where the table has one."""
         label, column = self._case_labels[name][case], self.table.get(name, np.array([""]))
         has_a_number = column.dtype.kind != "U" and f"{name}_y" not in self.table and np.isfinite(column[row])
         return column[row].item() if isinstance(label, str) and has_a_number else label
 
     def series(self, row: int, name: str = "order") -> Series:
-        """A particle point's raw series. `order` is the order parameter that matches its alignment."""
+        """Read a particle point's raw series. `order` is the order parameter that matches its alignment."""
         if not -len(self.table["key"]) <= row < len(self.table["key"]):
             raise InputError(f"{self.path} has {len(self.table['key'])} rows, so none is number {row}")
         name = f"{self.table['alignment'][row]}_order" if name == "order" else name
@@ -222,21 +224,16 @@ class Sweep:
         return Series(steps, steps * self.table["dt"][row], 0.25 + 0.75 * values if name == "s_lc" else values)
 
     @property
-    def common(self) -> dict[str, Any]:
+    def common(self) -> Options:
         """The parameters and constants that all rows share, as in the table."""
         constants = self.parameters.get("constants", ())
         names = (name for name in self.table if name.removesuffix("_y") in OPTIONS or name in constants)
-        return ByName(
-            (name, self.table[name][0].item())
-            for name in names
-            if name not in (*self.axes, "seed") and (self.table[name] == self.table[name][0]).all()
-        )
+        columns = {name: self.table[name] for name in names if name not in (*self.axes, "seed")}
+        return ByName((name, column[0].item()) for name, column in columns.items() if (column == column[0]).all())
 
     def labelled(self) -> Labelled:
         axes, common = self.axes | ({"replica": list(range(self.replicas))} if self.replicas > 1 else {}), self.common
-        labelled = Labelled(
-            {"kind": self.of, "missing": self.counts["missing"], "failed": self.counts["failed"]} | common
-        )
+        labelled = Labelled({"kind": self.of} | {name: self.counts[name] for name in ("missing", "failed")} | common)
         for name, values in axes.items():
             labelled.add(name, [name], values)
         for name, column in self.table.items():
@@ -246,31 +243,27 @@ class Sweep:
                 labelled.add(name, list(axes), column.reshape([*map(len, axes.values())]))
         return labelled
 
-    def to_pandas(self) -> Any:
-        """The table."""
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Give the table as a DataFrame."""
         return data_frame(self.table)
 
-    def to_xarray(self) -> Any:
-        """The table with a dimension for each of `axes`, and for the replicas if there are several."""
+    def to_xarray(self) -> "xarray.Dataset":
+        """Give the table with a dimension for each of `axes`, and for the replicas if there are several."""
         return self.labelled().to_xarray()
 
     def __repr__(self) -> str:
-        sizes = [f"{len(values)} {name}" for name, values in self.axes.items()] + [f"{self.replicas} replicas"] * (
-            self.replicas > 1
-        )
+        sizes = [f"{len(values)} {name}" for name, values in self.axes.items()]
+        sizes += [f"{self.replicas} replicas"] if self.replicas > 1 else []
         done = f"{self.counts['done']} of {len(self.table['key'])} runs done"
         grid = " × ".join(sizes) or "one point"
         return f"<Sweep of {self.of} in {self.path}, {done}: {grid}; {model_in_words(self.parameters)}>"
 
-    def __enter__(self) -> "Sweep":
-        return self
-
     def __exit__(self, *exception: object) -> None:
-        """As for a run, there is nothing to close."""
+        """Close nothing, as for a run."""
 
 
 class UnreadSweep(Sweep):
-    """It reads the folder when it is first used, so a rank that never looks at a huge table does not hold it."""
+    """A sweep that reads its folder on first use, so that a rank that never looks at a huge table does not hold it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

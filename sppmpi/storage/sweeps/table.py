@@ -6,30 +6,33 @@ import itertools
 import json
 import operator
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from ...parallel.team import Team
+from ...parameters.options import Parameters
 from ...studies.plan import Point
 from ...studies.study import with_constants_by_name
 from ..checksum import text_checksum
-from ..collective import Piece, open_file, write_rows
+from ..collective import Piece, write_rows
 from ..files import new_draft_of, remove_drafts, require_space, swap_in
-from ..header import write_header
+from ..hdf5 import allocated_early, open_file, write_header
+from ..rows import Columns
 from .point_log import ORDERS, OWN_OBSERVABLES, LoggedPoint, arrays_at, group_of
 
 SWEEP_FILE = "sweep.h5"
 CHECKSUMS = "checksums"  # a group that has, under the name of each series, a CRC-32 for each row of the table
-Columns = dict[str, NDArray[Any]]
 Widths = dict[str, list[int]]  # the shape of one value of each series
 
 
 class Table(NamedTuple):
+    """A sweep's table, and the logged point behind each row."""
+
     columns: Columns
     logged: list[LoggedPoint | None]  # by row
 
@@ -41,8 +44,8 @@ class _Share(NamedTuple):
     entries: NDArray[np.int64]  # rows of the log's number, the entry's start, and its length in each group
 
 
-def _column(values: list[Any]) -> NDArray[Any]:
-    """Gaps are empty text, or NaN."""
+def _column(values: list[object]) -> NDArray[np.generic]:
+    """Make an array of a column's cells. Gaps become empty text, or NaN."""
     if any(isinstance(value, str) for value in values):
         texts = ("" if value is None else str(value) for value in values)
         return np.array([text.encode("utf-8", "backslashreplace") for text in texts], "S")
@@ -53,7 +56,7 @@ def _column(values: list[Any]) -> NDArray[Any]:
 
 
 def split_pairs(columns: Columns) -> Columns:
-    """A pair such as box becomes the columns box and box_y, since a table's cell holds one value."""
+    """Split a pair such as box into the columns box and box_y, since a table's cell holds one value."""
     split: Columns = {}
     for name, column in columns.items():
         split |= {name: column[:, 0], f"{name}_y": column[:, 1]} if column.ndim == 2 else {name: column}
@@ -61,43 +64,29 @@ def split_pairs(columns: Columns) -> Columns:
 
 
 def table_of(points: Iterable[Point], entry_of: Callable[[Point], LoggedPoint | None]) -> Table:
-    cells: dict[str, list[Any]] = collections.defaultdict(list)
+    cells: dict[str, list[object]] = collections.defaultdict(list)
     logged: list[LoggedPoint | None] = []
     for row, point in enumerate(points):
         logged.append(entry := entry_of(point))
-        record = with_constants_by_name(point.parameters)
-        record |= {
-            "replica": point.replica,
-            "key": point.key,
-            "status": entry.status if entry else "missing",
-            "reason": "",
-        }
-        for name, value in (record | entry.results if entry else record).items():
+        status, results = (entry.status, entry.results) if entry else ("missing", {})
+        labels = {"replica": point.replica, "key": point.key, "status": status, "reason": ""}
+        for name, value in (with_constants_by_name(point.parameters) | labels | results).items():
             if len(column := cells[name]) < row:
                 column += [None] * (row - len(column))
             column.append(value)
-    columns = {
-        name: _column(column + [None] * (len(logged) - len(column)))
-        for name, column in cells.items()
-        if not name.startswith("_")
-    }
+    public = (name for name in cells if not name.startswith("_"))
+    columns = {name: _column(cells[name] + [None] * (len(logged) - len(cells[name]))) for name in public}
     return Table(split_pairs(columns), logged)
 
 
-def _create(file: h5py.File, name: str, shape: tuple[int, ...], dtype: Any) -> None:
-    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)  # so that the parallel writes change no structure
-    file.create_dataset(name, shape, dtype, dcpl=properties)
-
-
 def _length(point: LoggedPoint | None, group: str) -> int:
-    """Of its series in that group."""
+    """Give the length of a point's series in one group."""
     shapes = point.shapes.items() if point else ()
     return next((shape[0] for name, shape in shapes if group_of(name)[0] == group), 0)
 
 
 def _layout(logged: Sequence[LoggedPoint | None]) -> dict[str, Widths]:
-    """By group. Where the points' values differ in shape, the smaller ones are filled up."""
+    """Find the widths of the series in each group. Where the points' values differ in shape, the largest counts."""
     layout: dict[str, Widths] = {ORDERS: {}}
     for point in filter(None, logged):
         for name, shape in point.shapes.items():
@@ -106,7 +95,7 @@ def _layout(logged: Sequence[LoggedPoint | None]) -> dict[str, Widths]:
     return layout
 
 
-def checksum_of(values: NDArray[Any]) -> int:
+def checksum_of(values: NDArray[np.generic]) -> int:
     return zlib.crc32(np.ascontiguousarray(values).tobytes())
 
 
@@ -116,13 +105,13 @@ def series_names_in(file: h5py.File) -> list[str]:
 
 
 def table_checksum(study: str, columns: Columns, series_names: list[str]) -> int:
-    """A checksum of all in sweep.h5 that is read when it is opened."""
+    """Give a checksum of all in sweep.h5 that is read when it is opened."""
     parts = [(name, column.dtype.str, checksum_of(column)) for name, column in columns.items()]
     return text_checksum([study, parts, series_names])
 
 
 def _series_pieces(share: _Share, group_number: int, widths: Widths, checksums: list[int]) -> Iterator[Piece]:
-    """Each point's series in one group. Their checksums are added to that list."""
+    """Give each point's series in one group, and add their checksums to the list."""
     for log, start, length in share.entries[:, [0, 1, 2 + group_number]]:
         if length:
             series, piece = arrays_at(share.logs[log], int(start)), []
@@ -139,10 +128,11 @@ def _create_group(file: h5py.File, group: str, widths: Widths, lengths: list[int
     file[f"{group}/offset"] = np.cumsum([0, *lengths])
     for name, width in widths.items():
         dataset = group_of(name)[1]
-        _create(file, f"{group}/{dataset}", (sum(lengths), *width), "<i8" if dataset == "step" else "<f8")
+        dtype = "<i8" if dataset == "step" else "<f8"
+        file.create_dataset(f"{group}/{dataset}", (sum(lengths), *width), dtype, dcpl=allocated_early())
 
 
-def _lay_out(draft: Path, description: Mapping[str, Any], table: Table) -> tuple[dict[str, Widths], _Share]:
+def _lay_out(draft: Path, description: Parameters, table: Table) -> tuple[dict[str, Widths], _Share]:
     """Write all but the series."""
     columns, layout = table.columns, _layout(table.logged)
     lengths = {group: [_length(point, group) for point in table.logged] for group in layout}
@@ -165,7 +155,7 @@ def _lay_out(draft: Path, description: Mapping[str, Any], table: Table) -> tuple
 
 
 def _add_checksums(draft: Path, group: str, names: list[str], checksums: list[int]) -> None:
-    """Those of the points that have series in this group, in their order. An empty series has 0."""
+    """Store the checksums of the points that have series in this group. An empty series has 0."""
     with open_file(draft, "r+") as file:
         has_series = np.diff(file[group]["offset"][:]) > 0
         by_row = np.zeros((len(has_series), len(names)), np.uint32)
@@ -174,8 +164,8 @@ def _add_checksums(draft: Path, group: str, names: list[str], checksums: list[in
             file[f"{CHECKSUMS}/{name}"] = column
 
 
-def write_sweep(team: Team, folder: Path, description: Mapping[str, Any], table: Table | None) -> None:
-    """Only rank 0 has the table."""
+def write_sweep(team: Team, folder: Path, description: Parameters, table: Table | None) -> None:
+    """Write sweep.h5 with all ranks. Only rank 0 has the table."""
     draft, shares = team.broadcast(new_draft_of(folder / SWEEP_FILE)), list[_Share]()
 
     def begin() -> dict[str, Widths]:

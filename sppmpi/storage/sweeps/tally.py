@@ -1,4 +1,4 @@
-"""Which rows of the table a log holds, so that a large sweep need not read its logs to know what is left.
+"""Tallies, which list the rows of the table that a log holds, so that a large sweep need not read its logs.
 
 A tally lies beside its log, and has a digest of the study in its name. It is only a shortcut: the table is
 made from the logs.
@@ -8,13 +8,13 @@ import hashlib
 import json
 import os
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...parameters.options import Parameters
 from ..files import replacing
 from ..ownership import POINT_LOGS
 
@@ -26,9 +26,9 @@ Statuses = NDArray[np.uint8]
 
 
 class Tallies:
-    """Those of one study in a folder."""
+    """The tallies of one study in a folder."""
 
-    def __init__(self, folder: Path, description: Mapping[str, Any], rows: int) -> None:
+    def __init__(self, folder: Path, description: Parameters, rows: int) -> None:
         self.folder, self._rows = folder, rows
         text = json.dumps([description, list(description["vary"])], sort_keys=True)  # only that order moves rows
         self._suffix = f".{hashlib.sha256(text.encode()).hexdigest()[:16]}.tally"
@@ -37,7 +37,7 @@ class Tallies:
         return log.with_suffix(self._suffix)
 
     def read(self) -> tuple[Statuses, bool, int]:
-        """Each row's status, whether every log has a tally, and the size of the logs."""
+        """Give each row's status, whether every log has a tally, and the size of the logs."""
         statuses, covers_all, total = np.zeros(self._rows, np.uint8), True, 0
         for log in self.folder.glob(POINT_LOGS):
             with log.open("rb") as file:  # opened, or NFS may give a size that it remembers
@@ -56,7 +56,7 @@ class Tallies:
         return statuses, covers_all, total
 
     def add_missing(self, writable: Path, entries: Iterable[tuple[Path, int, str, int]]) -> None:
-        """For the logs of an earlier study. An entry is its log, its row, its status and its start."""
+        """Write tallies for the logs of an earlier study. An entry is its log, its row, its status and its start."""
         lacking = {log: [MAGIC] for log in self.folder.glob(POINT_LOGS) if not self.path_of(log).exists()}
         for log, row, status, start in entries if lacking else ():
             lacking.get(log, []).append(RECORD.pack(row, STATUSES.index(status), start + 1))

@@ -1,27 +1,44 @@
-"""What every HDF5 file of ours says about itself."""
+"""Opening HDF5 files, and the header in which each gives its kind, its versions and its parameters."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
 from ..errors import InputError
+from ..parameters.options import Options, Parameters
 from ..version import __version__
 from .checksum import require_intact, text_checksum
-from .collective import UNREADABLE, open_file
 from .files import FORMAT_VERSION, check_format
+from .folder import Settings
+
+# What h5py raises for a damaged file.
+UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError, MemoryError)
+# The folder's lease guards writers, so HDF5's lock would only shut out readers. The oldest file layout is the one
+# that a killed writer does not leave marked as open.
+FILE_OPTIONS = {"locking": False, "libver": ("earliest", "v108"), "rdcc_nbytes": 0}
 
 
-def _set(attributes: h5py.AttributeManager, name: str, value: Any) -> None:
-    """Writing a text again would take new space in the file."""
-    if name not in attributes or not np.array_equal(attributes[name], value):
+def open_file(path: Path, mode: str = "r") -> h5py.File:
+    return h5py.File(path, mode, **FILE_OPTIONS | ({"libver": None} if mode == "r" else {}))
+
+
+def allocated_early() -> h5py.h5p.PropDCID:
+    """Make the properties of a dataset that gets its space at once, so that writing its rows changes no structure."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    return properties
+
+
+def _set(attributes: h5py.AttributeManager, name: str, value: object) -> None:
+    """Write an attribute only if it has changed, since writing a text again takes new space in the file."""
+    if name not in attributes or not np.array_equal(attributes[name], np.asarray(value)):
         attributes[name] = value
 
 
-def write_header(file: h5py.File, kind: str, parameters: Mapping[str, Any]) -> None:
+def write_header(file: h5py.File, kind: str, parameters: Parameters) -> None:
     for name, value in {"format_version": FORMAT_VERSION, "kind": kind, "version": __version__}.items():
         _set(file.attrs, name, value)
     attributes = file.require_group("parameters").attrs
@@ -38,17 +55,17 @@ def _checksum(file: h5py.File) -> int:
     return text_checksum([file.attrs["kind"], read_parameters(file)])
 
 
-def read_parameters(file: h5py.File) -> dict[str, Any]:
+def read_parameters(file: h5py.File) -> Options:
     parameters = {name: np.asarray(value).tolist() for name, value in file["parameters"].attrs.items()}
     return parameters | ({"constants": json.loads(parameters["constants"])} if "constants" in parameters else {})
 
 
-def settings_in(path: Path) -> dict[str, Any]:
-    """From an HDF5 file that has left its folder."""
+def settings_in(path: Path) -> Settings:
+    """Read the settings from the header of an HDF5 file that has left its folder."""
     try:
         with open_file(path) as file:
             version = file.attrs["format_version"]
-            settings = {name: file.attrs[name] for name in ("kind", "version")} | {"parameters": read_parameters(file)}
+            kind, written_by, parameters = file.attrs["kind"], file.attrs["version"], read_parameters(file)
             if "checksum" in file.attrs and version <= FORMAT_VERSION:
                 require_intact(_checksum(file), file.attrs["checksum"], "the parameters")
     except UNREADABLE:
@@ -59,4 +76,4 @@ def settings_in(path: Path) -> dict[str, Any]:
             "A table of sizes can be given to analyze, and particles to init"
         ) from None
     check_format(path, version)
-    return settings | {"format_version": int(version)}
+    return Settings(format_version=int(version), kind=kind, parameters=parameters, status="unknown", version=written_by)
