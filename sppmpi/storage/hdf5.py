@@ -14,6 +14,7 @@ from .checksum import require_intact, text_checksum
 from .files import FORMAT_VERSION, check_format
 from .folder import Settings
 
+STRUCTURE_BYTES = 1 << 18  # that HDF5 may need beside the data
 # What h5py raises for a damaged file.
 UNREADABLE = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError, MemoryError)
 # The folder's lease guards writers, so HDF5's lock would only shut out readers. The oldest file layout is the one

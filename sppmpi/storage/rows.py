@@ -43,7 +43,7 @@ class Rows(NamedTuple):
 
 def first_dropped(step: int, is_recorded: bool) -> int:
     """Give the first step whose rows go when a run resumes here. It observes here again, but calls no callback."""
-    return step + is_recorded
+    return step + 1 if is_recorded else step
 
 
 def observed(steps: ArrayLike, values: Arrays) -> Rows:
@@ -60,11 +60,8 @@ def joined(parts: list[Rows]) -> list[Rows]:
     groups: dict[tuple[str, ...], list[Rows]] = {}
     for part in parts:
         groups.setdefault(tuple(part.values), []).append(part)
-    return [
-        Rows(
-            np.concatenate([part.steps for part in group]),
-            {name: np.concatenate([part.values[name] for part in group]) for name in names},
-            group[0].is_recorded,
-        )
-        for names, group in groups.items()
-    ]
+    whole = []
+    for names, group in groups.items():
+        values = {name: np.concatenate([part.values[name] for part in group]) for name in names}
+        whole.append(Rows(np.concatenate([part.steps for part in group]), values, group[0].is_recorded))
+    return whole

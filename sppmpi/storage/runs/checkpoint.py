@@ -162,5 +162,5 @@ def remove_all_but(folder: Path, steps: Iterable[int]) -> None:
 
 def drop_newest_checkpoint(folder: Path) -> None:
     """Remove the newest checkpoint, unless it is the only one."""
-    for step in checkpoint_steps(folder)[1:][-1:]:
-        checkpoint_path(folder, step).unlink()
+    if len(steps := checkpoint_steps(folder)) > 1:
+        checkpoint_path(folder, steps[-1]).unlink()

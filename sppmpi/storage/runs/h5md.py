@@ -132,7 +132,7 @@ def add_row_checksums(file: h5py.File) -> None:
 
 def checked_steps(file: h5py.File, element: str) -> Integers:
     """Read the steps of an element's rows, and raise OSError if they fail their checksums."""
-    steps = steps_of(file, element)
+    steps = _steps_of(file, element)
     if _CHECKSUM in file[element]:
         require_intact(len(steps), len(file[element][_CHECKSUM]), element)
         require_intact(row_checksums(element, steps), file[element][_CHECKSUM][:, 0], element)
@@ -203,7 +203,7 @@ def is_recorded(file: h5py.File, element: str) -> bool:
     return _RECORDED in file[element].attrs
 
 
-def steps_of(file: h5py.File, element: str) -> Integers:
+def _steps_of(file: h5py.File, element: str) -> Integers:
     steps: Integers = file[element]["step"][:]
     return steps[steps != _BEING_REPLACED]
 
@@ -215,7 +215,7 @@ def _interval_of(element: str) -> str | None:
 
 def count_kept(file: h5py.File, element: str, step: int) -> int:
     """Count the rows that are kept when a run goes on from this step."""
-    steps = steps_of(file, element)
+    steps = _steps_of(file, element)
     if interval := _interval_of(element):
         every = int(file["parameters"].attrs.get(interval, 0))
         steps = steps[steps % every == 0] if every else steps[:0]
@@ -247,8 +247,8 @@ def rewind(file: h5py.File, step: int) -> None:
         if not (kept := count_kept(file, name, step)) and is_recorded(file, name):
             del file[name]  # it may come back with another shape
             continue
-        kept += bool(_interval_of(name) and (file[name]["step"][kept : kept + 1] <= step).any())
+        has_closing_frame = _interval_of(name) and (file[name]["step"][kept : kept + 1] <= step).any()
         for dataset in file[name].values():
-            dataset.resize(kept, axis=0)
+            dataset.resize(kept + 1 if has_closing_frame else kept, axis=0)
     if _CHECKSUMS in file:
         file[_CHECKSUMS].resize(len(file[POSITION]["step"]), axis=0)

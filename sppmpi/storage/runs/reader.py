@@ -1,6 +1,7 @@
 """Reading the folder of a run, also while it runs or after it was killed."""
 
 import contextlib
+import functools
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 import h5py
 import numpy as np
 
+from ...engine.state.layout import Layout
 from ...engine.state.units import Integers, Numbers
 from ...errors import InputError, suggestion, warn
 from ...formulas.lookup import Names, as_stored, with_constants_as_typed
@@ -89,12 +91,15 @@ class Run(contextlib.AbstractContextManager["Run"]):
         self.kind: str = settings["kind"]
         self.parameters: Options = with_constants_as_typed(settings["parameters"])
         self.model, self.schedule = stored_model(self.parameters), make_schedule(self.parameters)  # as typed records
-        self.layout = self.model.layout(self.schedule.unwrapped)
         self.version: str = settings.get("version", "")
         self.format_version: int = settings["format_version"]
         self.status: str = settings.get("status", "unknown")
         self.stop_reason: str | None = settings.get("stop_reason")
         self._journal, self._has_warned = Journal(self.path / JOURNAL), False
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return self.model.layout(self.schedule.unwrapped)
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[h5py.File]:

@@ -12,7 +12,7 @@ from ...parameters.options import Parameters
 from ..collective import on_root, write_rows
 from ..files import FORMAT_VERSION, draft_of, require_space
 from ..gate import noted_as_open, open_in_place
-from ..hdf5 import open_file, write_header
+from ..hdf5 import STRUCTURE_BYTES, open_file, write_header
 from ..rows import Rows, joined
 from . import h5md
 from .checkpoint import State
@@ -23,7 +23,6 @@ from .undo import UndoLog
 
 RUN_FILE, JOURNAL, UNDO = "run.h5", "journal.bin", "undo.bin"
 WRITING = ".writing"  # exists while the structures of run.h5 are being changed; left behind, it means "torn"
-_STRUCTURES = 1 << 18  # bytes that HDF5 may need beside the data
 
 
 class RunFile:
@@ -52,7 +51,7 @@ class RunFile:
 
     @contextlib.contextmanager
     def _writing(self, size: int) -> Iterator[None]:
-        require_space(self.folder, size + _STRUCTURES)
+        require_space(self.folder, size + STRUCTURE_BYTES)
         try:
             yield
         except (OSError, RuntimeError) as error:

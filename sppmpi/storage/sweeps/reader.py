@@ -67,8 +67,9 @@ class _FromFile:
             part = slice(*file[group]["offset"][row : row + 2])
             types = {dataset: "<f8", "step": "<i8"}  # so that a damaged type changes the checksum
             found = {one: np.asarray(file[group][one][part], dtype) for one, dtype in types.items()}
-            for one, values in found.items() if self.has_checksums else ():
-                require_intact(checksum_of(values), file[f"{CHECKSUMS}/{group}/{one}"][row], name)
+            if self.has_checksums:
+                stored = [file[f"{CHECKSUMS}/{group}/{one}"][row] for one in found]
+                require_intact([*map(checksum_of, found.values())], stored, name)
             return found["step"], found[dataset]
 
 

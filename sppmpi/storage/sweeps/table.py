@@ -4,6 +4,7 @@ import collections
 import functools
 import itertools
 import json
+import math
 import operator
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,7 +22,7 @@ from ...studies.study import with_constants_by_name
 from ..checksum import text_checksum
 from ..collective import Piece, write_rows
 from ..files import new_draft_of, remove_drafts, require_space, swap_in
-from ..hdf5 import allocated_early, open_file, write_header
+from ..hdf5 import STRUCTURE_BYTES, allocated_early, open_file, write_header
 from ..rows import Columns
 from .point_log import ORDERS, OWN_OBSERVABLES, LoggedPoint, arrays_at, group_of
 
@@ -136,10 +137,8 @@ def _lay_out(draft: Path, description: Parameters, table: Table) -> tuple[dict[s
     """Write all but the series."""
     columns, layout = table.columns, _layout(table.logged)
     lengths = {group: [_length(point, group) for point in table.logged] for group in layout}
-    size = sum(column.nbytes for column in columns.values()) + sum(
-        8 * sum(lengths[group]) * np.prod(width) for group in layout for width in layout[group].values()
-    )
-    require_space(draft.parent, int(size) + (1 << 18))
+    values = sum(sum(lengths[group]) * math.prod(width) for group in layout for width in layout[group].values())
+    require_space(draft.parent, sum(column.nbytes for column in columns.values()) + 8 * values + STRUCTURE_BYTES)
     with open_file(draft, "w") as file:
         write_header(file, "sweep", description["fixed"])
         file.attrs["study"] = json.dumps(description)
