@@ -37,7 +37,7 @@ cases = [{ observe_every = 5 }, { snapshot_every = 70 }]
 
 
 def killed(words, folder, chance):
-    """Whether the job was still at work when the kill came. The clock starts when it takes the folder."""
+    """Kill a job, and tell whether it was still at work. The clock starts when it takes the folder."""
     before = set(folder.glob(".lease-*"))
     job = start(*words, ranks=chance.choice([1, 2, 2]))
     try:
@@ -56,7 +56,7 @@ def killed(words, folder, chance):
 
 
 def kill_a_run(name, scratch, chance, kills):
-    """It is extended from a finished one, and has no end, so every kill hits."""
+    """Kill a run again and again. It has no end, so every kill hits."""
     folder, reference, run = scratch / "run", scratch / "unbroken", ("run", MOSTLY_WRITING, RUNS[name])
     seen, safe, torn = {}, 0, 0
     if is_extended := chance.random() < 0.5:
@@ -78,7 +78,7 @@ def kill_a_run(name, scratch, chance, kills):
 
 
 def kill_a_sweep(scratch, chance, kills):
-    """Whenever it has got to its end, it is given more steps."""
+    """Kill a sweep again and again, and give it more steps whenever it has got to its end."""
     (study := scratch / "study.toml").write_text(STUDY)
     folder, steps, hits, done = scratch / "sweep", 100, 0, set()
     cli("sweep", study, f"--steps {steps} -o", folder)

@@ -72,7 +72,7 @@ def is_writing(folder):
 
 
 def suspended(job, folder, chance):
-    """The job's processes, which stand still at a moment when it holds the folder; or none if it has ended."""
+    """Suspend a job at a moment when it holds the folder, and list its processes; none if it has ended."""
     wait_for(lambda: any(folder.glob(".gate-*")) or job.poll() is not None)
     processes = family(job)
     # The moment is chosen by the work that has been done, so that it is as even on a busy machine as on an idle one.
@@ -91,7 +91,7 @@ def suspended(job, folder, chance):
 
 
 def files_in(folder):
-    """All but the leases, since a job takes its own away."""
+    """Read all files but the leases, since a job takes its own away."""
     return {name: data for name, data in contents(folder).items() if ".lease-" not in name}
 
 
@@ -109,7 +109,7 @@ def assert_as_unbroken(folder, unbroken):
 
 
 def take_over(kind, ranks, scratch, seed):
-    """Returns what happened. The first job wakes after the second has finished, or while that is at work."""
+    """Take one job over, and say what happened. It wakes after the second job has finished, or while that works."""
     chance, unbroken = random.Random(seed), scratch / f"unbroken-{kind}"
     if not unbroken.exists():
         cli(*command(kind, scratch, 1), "-o", unbroken)

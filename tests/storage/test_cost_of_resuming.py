@@ -1,5 +1,6 @@
 """What a stop, a kill and a resume read and write. It is counted in bytes, which a busy machine does not change."""
 
+import functools
 import os
 import shutil
 import signal
@@ -56,9 +57,22 @@ def killed_in_mid_write(monkeypatch, folder, writes, share=0.5):
     return folder.with_name("killed")
 
 
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """A function that gives the folder of a finished run, which it makes only once."""
+
+    @functools.cache
+    def make(steps, **stored):
+        folder = tmp_path_factory.mktemp("made") / "run"
+        Simulation(**MODEL, **stored, output=folder).run(steps)
+        return folder
+
+    return make
+
+
 @pytest.mark.parametrize("writes", range(1, 9))
-def test_a_torn_write_is_undone_without_reading_the_snapshots(tmp_path, monkeypatch, capsys, writes):
-    Simulation(**MODEL, snapshot_every=2, field_every=4, output=tmp_path / "run").run(40 + writes % 2)
+def test_a_torn_write_is_undone_without_reading_the_snapshots(made, tmp_path, monkeypatch, capsys, writes):
+    shutil.copytree(made(40 + writes % 2, snapshot_every=2, field_every=4), tmp_path / "run")
     killed = killed_in_mid_write(monkeypatch, tmp_path / "run", writes)
     assert (killed / ".writing").exists()
     with monkeypatch.context() as patch:
@@ -101,8 +115,8 @@ def test_decay_that_leaves_no_trace_is_met_by_readers_and_mended_on_request(tmp_
     [{"observe_every": 1, "angle_bins": 256}, {"snapshot_every": 30, "field_every": 50, "field_bins": 64}],
     ids=["end", "many"],
 )
-def test_ten_stops_leave_a_file_of_the_same_size(tmp_path, how, stored):
-    Simulation(**MODEL, **stored, output=tmp_path / "unbroken").run(110)
+def test_ten_stops_leave_a_file_of_the_same_size(made, tmp_path, how, stored):
+    (tmp_path / "unbroken").symlink_to(made(110, **stored))
     Simulation(**MODEL, **stored, output=tmp_path / "run").run(3)
     for step in range(10, 110, 10):
         if how == "stopped" or (how == "both" and step % 20):

@@ -1,5 +1,7 @@
 """Damage to a series, a field or a table is never read as data."""
 
+import contextlib
+import io
 import os
 import shutil
 from pathlib import Path
@@ -59,17 +61,25 @@ def everything(path):
     return {"table": result.to_pandas().to_csv(), "series": series, "varied": result.varied}
 
 
-@pytest.mark.parametrize("age", ["new", "old"])
+@pytest.fixture(scope="module", params=["new", "old"])
+def undamaged(request, made, tmp_path_factory):
+    """A run's age, all that it holds, and a copy of it that has been verified and resumed."""
+    whole = copy_of("run", request.param, made, tmp_path_factory.mktemp("whole"))
+    with contextlib.redirect_stderr(io.StringIO()) as warnings:
+        true = everything(whole)
+    assert not warnings.getvalue()
+    Simulation.resume(whole, verify=True).run()
+    return request.param, true, whole
+
+
 @pytest.mark.parametrize("name", IN_A_RUN)
-def test_a_folder_gives_the_true_rows_and_can_be_mended(made, tmp_path, capsys, age, name):
+def test_a_folder_gives_the_true_rows_and_can_be_mended(made, undamaged, tmp_path, capsys, name):
+    age, true, whole = undamaged
     folder = copy_of("run", age, made, tmp_path)
-    true, whole = everything(folder), shutil.copytree(folder, tmp_path / "whole")
-    assert not capsys.readouterr().err
     flip_in(folder / "run.h5", name)
     assert everything(folder) == true
     assert ("--verify restores it" in capsys.readouterr().err) == (age == "new")
-    for path in (folder, whole):
-        Simulation.resume(path, verify=True).run()
+    Simulation.resume(folder, verify=True).run()
     assert_same_results(folder, whole)
     assert everything(shutil.copy(folder / "run.h5", tmp_path)) == true
 
@@ -120,12 +130,19 @@ def test_an_old_folder_gets_checksums_only_for_true_rows(tmp_path, made):
         everything(path)
 
 
-@pytest.mark.parametrize("age", ["new", "old"])
-@pytest.mark.parametrize("name", IN_A_SWEEP)
-def test_a_sweep_gives_its_true_numbers_or_says_that_it_is_damaged(made, tmp_path, age, name):
-    folder = copy_of("sweep", age, made, tmp_path)
+@pytest.fixture(scope="module", params=["new", "old"])
+def undamaged_sweep(request, made, tmp_path_factory):
+    """A sweep's age, and all that it holds, in its folder or outside."""
+    folder = copy_of("sweep", request.param, made, tmp_path_factory.mktemp("whole"))
     true = everything(folder / "sweep.h5")
-    assert everything(shutil.copy(folder / "sweep.h5", tmp_path)) == true
+    assert everything(shutil.copy(folder / "sweep.h5", folder.parent)) == true
+    return request.param, true
+
+
+@pytest.mark.parametrize("name", IN_A_SWEEP)
+def test_a_sweep_gives_its_true_numbers_or_says_that_it_is_damaged(made, undamaged_sweep, tmp_path, name):
+    age, true = undamaged_sweep
+    folder = copy_of("sweep", age, made, tmp_path)
     flip_in(folder / "sweep.h5", name)
     if age == "old" or name.startswith("table"):
         assert everything(folder) == true

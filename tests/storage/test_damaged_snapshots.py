@@ -27,10 +27,16 @@ def damage(path, harm):
         dataset[-1] = change(dataset[-1])
 
 
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("made") / "run"
+    Simulation(n=40, box=5, eta=1, seed=1, snapshot_every=5, output=folder).run(10)
+    return folder
+
+
 @pytest.fixture
-def new(tmp_path):
-    Simulation(n=40, box=5, eta=1, seed=1, snapshot_every=5, output=tmp_path / "new").run(10)
-    return tmp_path / "new"
+def new(made, tmp_path):
+    return shutil.copytree(made, tmp_path / "new")
 
 
 @pytest.fixture
@@ -58,6 +64,7 @@ def test_it_is_neither_returned_nor_exported_nor_started_from(request, tmp_path,
     assert sppmpi.open(path).frame(1).step == 5 and not (tmp_path / "t.gsd").exists()
 
 
+@pytest.mark.slow
 def test_it_gives_no_fields_and_costs_no_earlier_results(new, old):
     damage(new / "run.h5", "zeroed positions")
     with pytest.raises(InputError, match="damaged"):

@@ -44,6 +44,7 @@ def test_a_newer_format_is_refused(folder):
         sppmpi.open(folder)
 
 
+@pytest.mark.slow
 def test_the_run_says_which_writer_it_took(tmp_path):
     is_parallel = h5py.get_config().mpi
     assert is_parallel or not os.environ.get("SPPMPI_TEST_PARALLEL_HDF5")

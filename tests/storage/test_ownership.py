@@ -12,6 +12,7 @@ from sppmpi.storage.folder import Folder
 from sppmpi.storage.runs import runfile
 
 SMALL = {"n": 100, "box": 7, "eta": 1, "seed": 1, "observe_every": 10}
+SCHEDULE = {"snapshot_every": 20, "field_every": 10, "steps": 100}
 STUDY = {"kind": "particles", "fixed": {"n": 30, "box": 4, "steps": 20, "snapshot_every": 10}, "vary": {"eta": [1, 2]}}
 MAKERS = {
     "particles": lambda **where: Simulation(**SMALL, **where).run(3),
@@ -63,7 +64,7 @@ def test_the_word_no_does_not_overwrite(tmp_path, kind):
 
 
 @pytest.mark.slow
-def test_this_process_may_take_the_folder_of_its_own_idle_simulation_but_no_other_job_may(tmp_path):
+def test_this_process_may_take_the_folder_of_its_own_idle_simulation_but_no_other_job_may(tmp_path, impatient):
     first = Simulation(**SMALL, output=tmp_path / "r")
     assert "in use" in refusal("resume", tmp_path / "r")
     second = Simulation(**SMALL | {"eta": 2}, output=tmp_path / "r", overwrite=True).run(20)
@@ -77,23 +78,29 @@ def test_this_process_may_take_the_folder_of_its_own_idle_simulation_but_no_othe
         second.run(10, lambda _: Simulation(**SMALL, output=tmp_path / "r", overwrite=True))
 
 
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """A folder that has a run for each number of steps."""
+    place = tmp_path_factory.mktemp("undisturbed")
+    for steps in (35, 40, 100):
+        Simulation(**SMALL, **SCHEDULE, output=place / str(steps)).run(steps)
+    return place
+
+
 @pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt, SystemExit])
 @pytest.mark.parametrize("step", [35, 40, 100])
 @pytest.mark.slow
-def test_after_an_exception_in_a_callback_the_run_is_whole(tmp_path, error, step):
+def test_after_an_exception_in_a_callback_the_run_is_whole(tmp_path, undisturbed, error, step):
     def callback(simulation):
         if simulation.step == step:
             raise error("on purpose")
 
-    schedule = {"snapshot_every": 20, "field_every": 10, "steps": 100}
-    Simulation(**SMALL, **schedule, output=tmp_path / "unbroken").run()
-    Simulation(**SMALL, **schedule, output=tmp_path / "short").run(step)
-    failed = Simulation(**SMALL, **schedule, output=tmp_path / "run")
+    failed = Simulation(**SMALL, **SCHEDULE, output=tmp_path / "run")
     with pytest.raises(error):
         failed.run(callback=callback, every=5)
     run = sppmpi.open(tmp_path / "run")
     assert run.status == "failed" and "on purpose" in run.stop_reason
-    assert_same_results(tmp_path / "run", tmp_path / "short")
+    assert_same_results(tmp_path / "run", undisturbed / str(step))
 
     resumed = Simulation.resume(shutil.copytree(tmp_path / "run", tmp_path / "copy"))
     assert resumed.step == step
@@ -101,7 +108,7 @@ def test_after_an_exception_in_a_callback_the_run_is_whole(tmp_path, error, step
         simulation.run()
     for name in ("run", "copy"):
         assert sppmpi.open(tmp_path / name).status == "finished"
-        assert_same_results(tmp_path / name, tmp_path / "unbroken")
+        assert_same_results(tmp_path / name, undisturbed / "100")
 
 
 def test_reading_from_a_simulation_that_another_job_has_overtaken_writes_nothing(tmp_path):

@@ -13,11 +13,18 @@ from sppmpi.storage.runs import h5md
 PARAMETERS = {"box": 15, "eta": 1, "seed": 3, "observe_every": 3, "snapshot_every": 10, "checkpoint_every": 20}
 
 
-@pytest.fixture(params=[{"n": 400}, {"init": random_rows(400, (15, 15))}], ids=["generated", "given"])
-def folder(request, tmp_path):
-    Simulation(**PARAMETERS, **request.param, output=tmp_path / "unbroken").run(70)
-    Simulation(**PARAMETERS, **request.param, output=tmp_path / "run").run(55)
-    return tmp_path / "run"
+@pytest.fixture(scope="module", params=[{"n": 400}, {"init": random_rows(400, (15, 15))}], ids=["generated", "given"])
+def made(request, tmp_path_factory):
+    place = tmp_path_factory.mktemp("made")
+    Simulation(**PARAMETERS, **request.param, output=place / "unbroken").run(70)
+    Simulation(**PARAMETERS, **request.param, output=place / "run").run(55)
+    return place
+
+
+@pytest.fixture
+def folder(made, tmp_path):
+    (tmp_path / "unbroken").symlink_to(made / "unbroken")
+    return shutil.copytree(made / "run", tmp_path / "run")
 
 
 def assert_resumes(folder):

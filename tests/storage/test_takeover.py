@@ -16,6 +16,8 @@ from sppmpi.storage import folder as folders
 from sppmpi.storage import gate, lease
 
 pytestmark = pytest.mark.slow
+MOMENTS = 3  # at which a job is interrupted, besides its first call; tests/long tries more
+PAIRS = [("run", "run"), ("sweep", "sweep"), ("shard", "shard"), ("shard", "sweep")]
 SMALL = {"n": 30, "box": 4, "steps": 8, "observe_every": 2, "eta": 1, "checkpoint_every": 4}
 STUDY = {"kind": "particles", "fixed": SMALL, "cases": [{"snapshot_every": 0}, {"snapshot_every": 4}]}
 
@@ -53,7 +55,7 @@ def changes_files(function):
 
 
 def interrupted(job, folder, moment, meanwhile):
-    """Run the job, and call `meanwhile` before that one of its changes to files. Returns how many it made."""
+    """Run the job, and call `meanwhile` before that one of its changes to files. Without a moment, count them."""
     calls = 0
 
     def watch(frame, event, function):
@@ -62,6 +64,7 @@ def interrupted(job, folder, moment, meanwhile):
             calls += 1
             if calls == moment:
                 meanwhile()
+                sys.setprofile(None)
 
     sys.setprofile(watch)
     try:
@@ -75,12 +78,10 @@ def interrupted(job, folder, moment, meanwhile):
 
 def moments(calls):
     assert calls > 200
-    return range(1, calls - 20, int(os.environ.get("SPPMPI_TEST_STRIDE", calls // 9)))
+    return range(1, calls - 20, int(os.environ.get("SPPMPI_TEST_STRIDE", (calls - 22) // MOMENTS)))
 
 
-@pytest.mark.parametrize(
-    ("first", "second"), [("run", "run"), ("sweep", "sweep"), ("shard", "shard"), ("shard", "sweep")]
-)
+@pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_a_job_that_wakes_at_any_call_leaves_the_other_ones_result_as_it_is(tmp_path, first, second):
     calls, finished = interrupted(JOBS[first], tmp_path / "unbroken", None, None), {}
 
@@ -112,9 +113,15 @@ def test_a_shard_that_loses_only_a_point_logs_no_wrong_result(tmp_path):
         takeovers.assert_as_unbroken(folder, tmp_path / "unbroken")
 
 
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    """One folder for all takeovers, so that they share their unbroken results."""
+    return tmp_path_factory.mktemp("takeovers")
+
+
 @pytest.mark.parametrize(("kind", "ranks"), takeovers.KINDS)
-def test_a_suspended_job_is_taken_over(tmp_path, kind, ranks):
-    takeovers.take_over(kind, ranks, tmp_path, seed=f"{kind} {ranks}")
+def test_a_suspended_job_is_taken_over(scratch, kind, ranks):
+    takeovers.take_over(kind, ranks, scratch, seed=f"{kind} {ranks}")
 
 
 @pytest.mark.parametrize("is_open", [False, True])

@@ -71,10 +71,10 @@ def test_a_folder_is_refused_in_use_resumed_when_dead_and_exported(tmp_path, env
         assert "in use" in refusal("resume", folder, env=env)
     finally:
         kill(job)
-    steps = f"--steps {checkpoint_steps(shutil.copytree(folder, tmp_path / 'copy'))[-1] + 5}"
-    written = cli("resume", folder, steps, env=env, ranks=2).stderr
+    steps = checkpoint_steps(shutil.copytree(folder, tmp_path / "copy"))[-1] + 5
+    written = cli("resume", folder, "--steps", steps, env=env, ranks=2).stderr
     assert "mpio" not in written or env["ERROR"] == "0"
-    cli("resume", tmp_path / "copy", steps)
+    Simulation.resume(tmp_path / "copy", steps=steps).run()
     assert_same_results(folder, tmp_path / "copy")
     cli("export", folder, "-o", tmp_path / "a.nc", env=env)
     script = f"import netCDF4, sppmpi; sppmpi.export({str(folder)!r}, {str(tmp_path / 'b.nc')!r})"
@@ -133,7 +133,7 @@ def test_a_holder_on_another_machine_is_respected_while_it_beats(tmp_path, monke
     assert (tmp_path / held.gate).is_dir()
 
 
-def test_a_silent_holder_loses_the_folder_and_writes_no_more(tmp_path, monkeypatch, capsys):
+def test_a_silent_holder_loses_the_folder_and_writes_no_more(tmp_path, monkeypatch, impatient):
     monkeypatch.setattr(lease, "_BEAT_SECONDS", 0.02)
     monkeypatch.setattr(lease, "_beat", lambda *arguments: None)  # as in a suspended job
     run = elsewhere(monkeypatch, lambda: Simulation(n=50, box=5, eta=1, output=tmp_path / "run"))
