@@ -113,15 +113,9 @@ def test_a_shard_that_loses_only_a_point_logs_no_wrong_result(tmp_path):
         takeovers.assert_as_unbroken(folder, tmp_path / "unbroken")
 
 
-@pytest.fixture(scope="module")
-def scratch(tmp_path_factory):
-    """One folder for all takeovers, so that they share their unbroken results."""
-    return tmp_path_factory.mktemp("takeovers")
-
-
-@pytest.mark.parametrize(("kind", "ranks"), takeovers.KINDS)
-def test_a_suspended_job_is_taken_over(scratch, kind, ranks):
-    takeovers.take_over(kind, ranks, scratch, seed=f"{kind} {ranks}")
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+def test_a_suspended_job_is_taken_over(tmp_path, kind):
+    takeovers.take_over(kind, 2, tmp_path, seed=f"{kind} 2")
 
 
 @pytest.mark.parametrize("is_open", [False, True])

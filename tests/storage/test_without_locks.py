@@ -48,6 +48,7 @@ def env(request, tmp_path_factory):
     return {"LD_PRELOAD": str(library), "ERROR": str(request.param)}
 
 
+@pytest.mark.parametrize("env", [37], ids=["ENOLCK"], indirect=True)  # tests/long has both kinds
 @pytest.mark.parametrize("trial", range(int(os.environ.get("SPPMPI_TEST_TRIALS", 1))))
 @pytest.mark.slow
 def test_four_shards_that_start_together_finish(tmp_path, env, trial):
