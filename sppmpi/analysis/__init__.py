@@ -1,1 +1,1 @@
-"""From series and fields to numbers with error bars."""
+"""The analysis of results: from series and fields to numbers with error bars."""

@@ -7,15 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ..engine.state.units import Integers
-from ..measurements.measurement import Cell
 from ..measurements.registry import BY_INTERVAL
 from ..model import Model
 from ..storage.rows import Series
-from .report import Report
+from .report import Label, Report
 from .series.autocorrelation import Samples
 from .series.frame_series import uncertainty_over_frames
 from .series.transient import transient_length
-from .space.fluctuations import fluctuation_fit
+from .space.fluctuations import add_fluctuation_fit
 
 
 @dataclasses.dataclass
@@ -27,7 +26,7 @@ class MeasuredRows:
     read: Callable[[str], list[Series]]
     first_step: int
     is_steady: bool
-    label: Mapping[str, object]  # the cells that tell a sweep's points apart
+    label: Label
 
     def add_tables(self, intervals: Mapping[str, int]) -> None:
         """Add the tables of the measurements that have these intervals."""
@@ -49,11 +48,7 @@ class MeasuredRows:
         return [one[transient_length(signal) :] for one, signal in zip(late, signals, strict=True)] if signals else late
 
     def add_row(
-        self,
-        table: str,
-        place: Mapping[str, Cell],
-        columns: Mapping[str, Sequence[Samples]],
-        settled: bool | None = None,
+        self, table: str, place: Label, columns: Mapping[str, Sequence[Samples]], settled: bool | None = None
     ) -> None:
         cells, is_trusted = dict[str, object](), self.is_steady and settled is not False
         for name, replicas in columns.items():
@@ -66,8 +61,4 @@ class MeasuredRows:
     def add_number_fluctuations(self, counts: Samples, variances: list[Samples]) -> None:
         for k, count in enumerate(counts.tolist()):
             self.add_row("number_fluctuations", {"mean_count": count}, {"variance": [one[:, k] for one in variances]})
-        if isinstance(fit := fluctuation_fit(counts, variances, self.model.n), str):
-            self.report.note(f"No fluctuation exponent{' at some points' * bool(self.label)}: {fit}.")
-        else:
-            too_short = fit["too_short"] or not self.is_steady
-            self.report.add_row("fluctuation_fit", **self.label, **fit | {"too_short": too_short})
+        add_fluctuation_fit(self.report, counts, variances, self.model.n, self.label, self.is_steady)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,49 +15,61 @@ from ..storage.files import replacing
 from ..storage.labelled import Labelled, data_frame
 from ..storage.netcdf import write_netcdf
 
-_FOR_PLOTS = (
-    "collapse",
-    "extrapolation_laws",
-    "correlation",
-    "structure_factor",
-    "band_profile",
-    *(picture.name for picture in PICTURES),
-)
-# These are printed only if they are short.
-_CURVES = ("number_fluctuations", "ramp", *(picture.name for picture in PICTURES if picture.is_printed))
+Row = Mapping[str, Any]  # of a table, by the names of its columns
+Label = Mapping[str, object]  # the cells that tell a sweep's points, or its studies, apart
+SPATIAL = "spatial statistics"  # the subject of what comes from stored fields and snapshots
+_ONLY_DRAWN = {"collapse", "extrapolation_laws", "correlation", "structure_factor", "band_profile"}
+_ONLY_DRAWN |= {picture.name for picture in PICTURES}
+_PRINTED_IF_SHORT = {"number_fluctuations", "ramp", *(picture.name for picture in PICTURES if picture.is_printed)}
 _MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 
 
 @dataclasses.dataclass(repr=False)
 class Report:
-    """`tables[name][column]` is a sequence. A column `x_error` holds the standard error of `x`."""
+    """Tables of results, with notes. `tables[name][column]` is a sequence, and `x_error` the standard error of `x`."""
 
     tables: dict[str, dict[str, Any]] = dataclasses.field(default_factory=ByName)
     notes: list[str] = dataclasses.field(default_factory=list)
+    subjects: dict[str, str] = dataclasses.field(default_factory=dict, compare=False)  # of some notes and tables
 
-    def add_row(self, table: str, /, **row: Any) -> None:
+    def add_row(self, table: str, /, **row: object) -> None:
         for name, value in row.items():
             self.tables.setdefault(table, ByName()).setdefault(name, []).append(value)
 
-    def note(self, text: str) -> None:
-        self.notes += [text] * (text not in self.notes)
+    def note(self, text: str, subject: str = "") -> None:
+        """Add a note, unless it is there already. The picture of its `subject` repeats it."""
+        if text not in self.notes:
+            self.notes.append(text)
+        if subject:
+            self.subjects[text] = subject
 
-    def rows(self, table: str, /, **matching: Any) -> list[dict[str, Any]]:
+    def notes_on(self, subject: str) -> list[str]:
+        return [text for text in self.notes if self.subjects.get(text) == subject]
+
+    def rows(self, table: str, /, **matching: object) -> list[dict[str, Any]]:
         columns = self.tables.get(table, {})
         rows = (ByName(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
-        return [row for row in rows if all(_is_same(row[name], value) for name, value in matching.items())]
+        return [row for row in rows if all(row[name] == as_stored(one, [row[name]]) for name, one in matching.items())]
 
-    def _text(self, shows: Callable[[str, Mapping[str, Any]], bool]) -> str:
-        shown = [f"{name}\n{_as_text(columns)}" for name, columns in self.tables.items() if shows(name, columns)]
-        others = [name for name, columns in self.tables.items() if not shows(name, columns)]
-        notes = [*self.notes, *[f"Tables that are too long to print: {', '.join(others)}."] * bool(others)]
-        return "\n\n".join([*shown, "\n".join(notes)]).rstrip()
+    def _text(self, shown: Sequence[str]) -> str:
+        notes = list(self.notes)
+        if others := [name for name in self.tables if name not in shown]:
+            notes.append(f"Tables that are too long to print: {', '.join(others)}.")
+        return "\n\n".join([*(f"{name}\n{_as_text(self.tables[name])}" for name in shown), "\n".join(notes)]).rstrip()
+
+    def _length(self, table: str) -> int:
+        return max(map(len, self.tables[table].values()))
+
+    def _is_printed(self, table: str) -> bool:
+        if table in _PRINTED_IF_SHORT:
+            return self._length(table) <= _MOST_PRINTED
+        return table not in _ONLY_DRAWN and not table.startswith("observable_")
 
     def __str__(self) -> str:
-        return self._text(_is_for_reading)
+        return self._text([table for table in self.tables if self._is_printed(table)])
 
     def __repr__(self) -> str:
-        return self._text(lambda name, columns: max(map(len, columns.values())) <= _MOST_IN_A_REPR)
+        return self._text([table for table in self.tables if self._length(table) <= _MOST_IN_A_REPR])
 
     def _labelled(self) -> Labelled:
         labelled = Labelled({"notes": "\n".join(self.notes)})
@@ -72,7 +84,7 @@ class Report:
         return data_frame(self.tables[table])
 
     def to_xarray(self) -> Any:
-        """What analysis.nc holds."""
+        """Give what analysis.nc holds, as a dataset."""
         return self._labelled().to_xarray()
 
     def save(self, netcdf: Path, text: Path) -> None:
@@ -81,18 +93,8 @@ class Report:
             draft.write_text(f"{self}\n", encoding="utf-8")
 
 
-def _is_same(cell: Any, value: Any) -> bool:
-    return bool(cell == as_stored(value, [cell]))
-
-
-def _is_for_reading(table: str, columns: Mapping[str, Any]) -> bool:
-    if table in _CURVES:
-        return max(map(len, columns.values())) <= _MOST_PRINTED
-    return table not in _FOR_PLOTS and not table.startswith("observable_")
-
-
 def with_error(value: float, error: float) -> str:
-    """1.234(56): the error in units of the last digits."""
+    """Write a value with its error in units of the last digits, as in 1.234(56)."""
     if math.isnan(value):
         return "-"
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
@@ -105,20 +107,17 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f}({shown})"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "YES" if value else "no"
     return with_error(value, math.nan) if isinstance(value, float) else " ".join(str(value).split())
 
 
-def _as_text(columns: Mapping[str, Any]) -> str:
-    shown = [
-        [
-            name,
-            *(map(with_error, values, columns[f"{name}_error"]) if f"{name}_error" in columns else map(_cell, values)),
-        ]
-        for name, values in columns.items()
-        if not name.endswith("_error") and (not name.endswith("_too_short") or any(values))
-    ]
+def _as_text(columns: Mapping[str, Sequence[float]]) -> str:
+    shown = []
+    for name, values in columns.items():
+        if not name.endswith("_error") and (not name.endswith("_too_short") or any(values)):
+            errors = columns.get(f"{name}_error")
+            shown.append([name, *(map(_cell, values) if errors is None else map(with_error, values, errors))])
     widths = [max(map(len, column)) for column in shown]
     return "\n".join("  " + "  ".join(map(str.rjust, row, widths)) for row in zip(*shown, strict=True))

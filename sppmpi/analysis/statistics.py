@@ -1,7 +1,6 @@
 """Averages of a correlated series, with errors that respect the correlation.
 
-Errors follow Wolff's Γ method: a derived quantity is linearised, and the autocorrelation of that
-projection is summed.
+Errors follow Wolff's Γ method: a derived quantity is linearised, and the autocorrelation of that projection is summed.
 """
 
 import dataclasses
@@ -9,7 +8,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parameters.options import MOST_STEPS, read_value
@@ -26,6 +24,8 @@ QUANTITIES = ("order", "susceptibility", "binder")
 
 @dataclasses.dataclass(frozen=True)
 class Statistics:
+    """The averages of an order parameter, each with its standard error."""
+
     order: float
     order_error: float
     susceptibility: float
@@ -36,17 +36,17 @@ class Statistics:
     independent_samples: float
     transient: int  # the first step that is kept, in the replica that took longest
     too_short: bool
-    correlation: NDArray[np.float64] = dataclasses.field(repr=False)  # between the errors of QUANTITIES
+    correlation: Samples = dataclasses.field(repr=False)  # between the errors of QUANTITIES
     kept: list[Samples] = dataclasses.field(repr=False)
 
     def __repr__(self) -> str:
         means = (f"{name} {with_error(getattr(self, name), getattr(self, f'{name}_error'))}" for name in QUANTITIES)
-        caution = ", too short to trust" * self.too_short
+        caution = ", too short to trust" if self.too_short else ""
         count = f"{self.independent_samples:.0f} independent samples" if self.independent_samples > 0 else "constant"
         return f"<Statistics: {', '.join(means)}; {count}{caution}>"
 
     def ended_by_a_target(self) -> "Statistics":
-        """A run that ends when its error is small ends more often on one that is too small by chance."""
+        """Widen the error, since a run that ends when its error is small often ends on one too small by chance."""
         widening = 1 + _SELECTION * doubt_about_the_error(self.kept)
         return dataclasses.replace(self, order_error=self.order_error * widening)
 
@@ -54,7 +54,8 @@ class Statistics:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.repr}
 
 
-def _correlation(projections: list[list[Samples]], time: float) -> NDArray[np.float64]:
+def _correlation(projections: list[list[Samples]], time: float) -> Samples:
+    """Estimate the correlation between the errors of the projections, from the means of long blocks."""
     rows = np.array([np.concatenate(replicas) for replicas in projections])
     block = max(min(round(4 * time), rows.shape[1] // 10), 1)
     means = rows[:, : rows.shape[1] // block * block].reshape(len(rows), -1, block).mean(axis=2)
@@ -69,13 +70,14 @@ def _interval(replicas: list[Sampled], every: int | None) -> int:
         raise InputError(f"the replicas are sampled at different intervals, {known[0]} and {known[1]} steps")
     if every is None:
         return known[0] if known else 1
-    if known and known[0] != read_value("every", every, whole(1, MOST_STEPS)):
+    given: int = read_value("every", every, whole(1, MOST_STEPS))
+    if known and known[0] != given:
         raise InputError(f"every = {every}, but the series' own steps are {known[0]} apart")
-    return int(read_value("every", every, whole(1, MOST_STEPS)))
+    return given
 
 
-def statistics(series: Any, n: int = 1, *, every: int | None = None, burn_in: int = 0) -> Statistics:
-    """The mean order, the susceptibility n (⟨S²⟩ − ⟨S⟩²) and the Binder cumulant 1 − ⟨S⁴⟩ / 3⟨S²⟩².
+def statistics(series: object, n: int = 1, *, every: int | None = None, burn_in: int = 0) -> Statistics:
+    """Estimate the mean order, the susceptibility n (⟨S²⟩ − ⟨S⟩²) and the Binder cumulant 1 − ⟨S⁴⟩ / 3⟨S²⟩².
 
     `series` is one series of S, or a list of replicas. Unless it has its own steps, it is sampled every
     `every` steps (1) from step 0. Steps before `burn_in` are dropped, and then any transient that is left.

@@ -1,15 +1,14 @@
-"""A particle sweep as curves: replicas pooled, and points grouped by size."""
+"""The analysis of a particle sweep: its replicas are pooled, and its points grouped into a curve for each size."""
 
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..measurements.registry import BY_INTERVAL
-from ..model import Model
-from ..parameters.options import OPTIONS, pick
+from ..parameters.model import stored_model
+from ..parameters.options import OPTIONS
+from ..parameters.schedule import make_schedule
 from ..storage.rows import Series
 from ..storage.sweeps.point_log import RAMPED
 from ..storage.sweeps.reader import Sweep
@@ -18,120 +17,83 @@ from .finite_size.curves import Curve
 from .finite_size.exponents import add_exponents, has_enough_sizes
 from .finite_size.extrapolation import add_extrapolation
 from .finite_size.jump import cliff, evidence_of_jump
+from .finite_size.landmarks import add_landmarks, note_missing_landmarks
 from .finite_size.power_law import in_fitted_range, is_sound, power_law
 from .finite_size.roles import controls_of, distinguishing, grouped, model_follows_size, size_of
 from .measured import MeasuredRows
-from .report import Report
-from .scaling import add_landmarks, note_missing_landmarks
+from .report import Label, Report
 from .series import frozen
 from .series.observables import add_array_average, average, first_averaged, is_drifting
 from .series.ramps import Ramp, add_ramp
 from .statistics import QUANTITIES, Statistics, statistics
 
 
-class Measured(NamedTuple):
-    varied: dict[str, Any]
-    row: int  # of its first replica
-    size: float
-    n: int
-    statistics: Statistics  # without its samples
-    jump: list[str]
+class SweepPoint:
+    """The finished replicas of one point of a sweep. `row` is that of its first replica."""
+
+    statistics: Statistics  # `measure` sets these two
+    jump: list[str]  # the evidence of one
+
+    def __init__(self, sweep: Sweep, row: int, burn_in: int | None = None) -> None:
+        table, replicas = sweep.table, range(row, row + sweep.replicas)
+        self.sweep, self.row, self.varied = sweep, row, sweep.varied_at(row)
+        self.burn_in = int(table["burn_in"][row]) if burn_in is None else burn_in
+        # A replica that a callback ended before it was averaged has no transient.
+        done = (r for r in replicas if table["status"][r] == "done")
+        self.rows = [r for r in done if "transient" in table and table["transient"][r] >= 0]
+        self._changes = [(table["last_change"][r], table["steps"][r]) for r in self.rows if "last_change" in table]
+        self.is_steady = not any(is_drifting(*change) for change in self._changes)
+        names = (*OPTIONS, *sweep.varied, *sweep.parameters.get("constants", ()), "last_change")
+        self.parameters = {name: table[name][(self.rows or [row])[0]].item() for name in names if name in table}
+        self.parameters["box"] = table["box"][row].item(), table["box_y"][row].item()
+        self.model = stored_model(self.parameters)
+        self.size = math.sqrt(math.prod(self.model.box))
+
+    def series(self, name: str) -> list[Series]:
+        return [self.sweep.series(row, name) for row in self.rows if name in self.sweep.series_names]
+
+    def pooled(self) -> Statistics | None:
+        """Average the order over all replicas, if any has samples after the burn-in."""
+        burn_in = max((first_averaged(self.burn_in, *change) for change in self._changes), default=self.burn_in)
+        series = [self.sweep.series(row).value for row in self.rows if self.sweep.table["steps"][row] >= burn_in]
+        if not series:
+            return None
+        result = statistics(series, self.model.n, every=make_schedule(self.parameters).observe_every, burn_in=burn_in)
+        result = result.ended_by_a_target() if self.parameters.get("target_error", 0) > 0 else result
+        return frozen.qualified(result, series, self.parameters, self.is_steady)
+
+    def add_to(self, report: Report) -> None:
+        """Add its row of averages, and its rows in the tables of arrays, measurements and ramps."""
+        numbers, first_step = self.statistics.numbers(), self.statistics.transient
+        for name in self.sweep.own_observables:
+            replicas = self.series(name)
+            if any(one.value.ndim > 1 for one in replicas):
+                add_array_average(report, name, replicas, first_step, self.varied, self.is_steady)
+            if name in self.sweep.table:
+                mean = average([one for one in replicas if one.value.ndim == 1], first_step)
+                numbers |= mean._replace(too_short=mean.too_short or not self.is_steady).columns(name)
+        report.add_row("points", **self.varied, size=self.size, row=self.row, **numbers)
+        measured = MeasuredRows(report, self.model, self.series, first_step, self.is_steady, self.varied)
+        measured.add_tables(make_schedule(self.parameters).measuring)
+        frozen.explain(report, "Where it is not given, the order", self.statistics, self.parameters)
+        for name in self.sweep.series_names:
+            if name.startswith(RAMPED) and not frozen.is_always_frozen(self.parameters):
+                pairs = zip(self.series(name), map(self.sweep.series, self.rows), strict=True)
+                late = ([one.value[one.step >= self.burn_in] for one in pair] for pair in pairs if len(pair[0].step))
+                add_ramp(report, name.removeprefix(RAMPED), [Ramp(*pair) for pair in late], self.varied)
 
 
-def _finished(sweep: Sweep, row: int) -> list[int]:
-    """The replicas of the point whose first row this is, without any that a callback ended before it was averaged."""
-    table, rows = sweep.table, range(row, row + sweep.replicas)
-    return [r for r in rows if table["status"][r] == "done" and "transient" in table and table["transient"][r] >= 0]
+def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[SweepPoint]:
+    """Yield the points that have averages. Their samples are let go, so that a large sweep fits in memory."""
+    for row in range(0, len(sweep.table["key"]), sweep.replicas):
+        point = SweepPoint(sweep, row, burn_in)
+        if result := point.pooled():
+            point.statistics = dataclasses.replace(result, kept=[])
+            point.jump = evidence_of_jump(result) if point.is_steady and not math.isnan(result.order) else []
+            yield point
 
 
-def _given(sweep: Sweep, row: int) -> dict[str, Any]:
-    """Collect the parameters and constants of a point, as its first finished replica had them."""
-    row, names = (_finished(sweep, row) or [row])[0], (*OPTIONS, *sweep.varied, *sweep.parameters.get("constants", ()))
-    return {name: sweep.table[name][row].item() for name in (*names, "last_change") if name in sweep.table}
-
-
-def _last_change(sweep: Sweep, row: int) -> float:
-    return float(sweep.table["last_change"][row]) if "last_change" in sweep.table else 0
-
-
-def _is_steady(sweep: Sweep, row: int) -> bool:
-    return not any(is_drifting(_last_change(sweep, r), sweep.table["steps"][r]) for r in _finished(sweep, row))
-
-
-def pooled(sweep: Sweep, row: int, burn_in: int | None = None) -> Statistics | None:
-    table, rows = sweep.table, _finished(sweep, row)
-    if not len(rows):
-        return None
-    burn_in = int(table["burn_in"][row]) if burn_in is None else burn_in
-    burn_in = max((first_averaged(burn_in, _last_change(sweep, r), table["steps"][r]) for r in rows), default=0)
-    if not (series := [sweep.series(r).value for r in rows if table["steps"][r] >= burn_in]):
-        return None
-    result = statistics(series, int(table["n"][row]), every=int(table["observe_every"][row]), burn_in=burn_in)
-    result = result.ended_by_a_target() if "target_error" in table and table["target_error"][row] > 0 else result
-    if frozen.is_frozen(series, given := _given(sweep, row)):
-        return frozen.without_numbers(result, given)
-    return result if _is_steady(sweep, row) else dataclasses.replace(result, too_short=True)
-
-
-def _own_columns(report: Report, sweep: Sweep, point: Measured) -> dict[str, Any]:
-    """The averages of those own observables that are numbers. An array gets a table instead."""
-    columns, first_step, is_steady = dict[str, Any](), point.statistics.transient, _is_steady(sweep, point.row)
-    for name in sweep.own_observables:
-        replicas = [sweep.series(row, name) for row in _finished(sweep, point.row)]
-        if any(one.value.ndim > 1 for one in replicas):
-            add_array_average(report, name, replicas, first_step, point.varied, is_steady)
-        if name in sweep.table:
-            mean = average([one for one in replicas if one.value.ndim == 1], first_step)
-            columns |= mean._replace(too_short=mean.too_short or not is_steady).columns(name)
-    return columns
-
-
-def _add_measurements(report: Report, sweep: Sweep, point: Measured) -> None:
-    table, rows = sweep.table, _finished(sweep, point.row)
-    cells = {
-        name: table[name][point.row].item()
-        for name in ("n", "box", "box_y", "dt", "radius", *BY_INTERVAL)
-        if name in table
-    }
-    model = Model(cells["n"], (cells["box"], cells["box_y"]), dt=cells["dt"], radius=cells["radius"])
-
-    def read(name: str) -> list[Series]:
-        return [sweep.series(row, name) for row in rows if name in sweep.series_names]
-
-    is_steady = _is_steady(sweep, point.row)
-    MeasuredRows(report, model, read, point.statistics.transient, is_steady, point.varied).add_tables(
-        pick(cells, BY_INTERVAL)
-    )
-
-
-def _add_ramps(report: Report, sweep: Sweep, row: int, burn_in: int | None) -> None:
-    first_step = sweep.table["burn_in"][row] if burn_in is None else burn_in
-    for name in (name for name in sweep.series_names if name.startswith(RAMPED)):
-        pairs = [(sweep.series(one, name), sweep.series(one)) for one in _finished(sweep, row)]
-        replicas = [
-            Ramp(values.value[values.step >= first_step], orders.value[orders.step >= first_step])
-            for values, orders in pairs
-            if len(values.step)
-        ]
-        add_ramp(report, name.removeprefix(RAMPED), replicas, sweep.varied_at(row))
-
-
-def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[Measured]:
-    table = sweep.table
-    for row in range(0, len(table["key"]), sweep.replicas):
-        if result := pooled(sweep, row, burn_in):
-            size = math.sqrt(table["box"][row] * table["box_y"][row])
-            yield Measured(
-                sweep.varied_at(row),
-                row,
-                size,
-                int(table["n"][row]),
-                dataclasses.replace(result, kept=[]),
-                evidence_of_jump(result) if _is_steady(sweep, row) and not math.isnan(result.order) else [],
-            )
-
-
-def curve_of(points: list[Measured], control: str) -> Curve:
+def curve_of(points: list[SweepPoint], control: str) -> Curve:
     return Curve.of(
         float(np.mean([point.size for point in points])),
         np.array([point.varied[control] for point in points], float),
@@ -142,35 +104,28 @@ def curve_of(points: list[Measured], control: str) -> Curve:
     )
 
 
-def _add_study(report: Report, points: list[Measured], control: str, size: str | None, label: dict[str, Any]) -> None:
+def _add_study(report: Report, points: list[SweepPoint], control: str, size: str | None, label: Label) -> None:
+    """Fit across the sizes of one model: crossings and peaks, and then a jump or else exponents and power laws."""
     prefix = "".join(f"{name} = {value}: " for name, value in label.items())
-    by_size: dict[Any, list[Measured]] = {}
-    for point in sorted(points, key=lambda point: point.size):
-        if math.isfinite(point.statistics.order_error):
-            by_size.setdefault(point.varied.get(size or ""), []).append(point)
-    curves = [curve_of(group, control) for group in by_size.values()]
+    usable = sorted((one for one in points if math.isfinite(one.statistics.order_error)), key=lambda one: one.size)
+    by_size = [group for _, group in grouped(usable, [size] if size else [], lambda point: point.varied)]
+    curves = [curve_of(group, control) for group in by_size]
     add_landmarks(report, curves, label)
-    for curve, group in zip(curves, by_size.values(), strict=True):
+    for curve, group in zip(curves, by_size, strict=True):
         if found := cliff(curve):
             next(point for point in group if point.varied[control] == found[0]).jump.append(found[1])
     if jumps := [point for point in points if point.jump]:
         for point in jumps:
-            report.add_row(
-                "jump",
-                **label,
-                size=point.size,
-                at=point.varied[control],
-                row=point.row,
-                evidence="; ".join(point.jump),
-            )
+            place = {"size": point.size, "at": point.varied[control], "row": point.row}
+            report.add_row("jump", **label, **place, evidence="; ".join(point.jump))
         report.notes.append(f"{prefix}The transition is a jump (first order), so no critical exponents are quoted.")
         return
     has_exponents = add_exponents(report, curves, label, prefix)
     note_missing_landmarks(report, curves, label)
     if not has_exponents and has_enough_sizes(curves):
         return  # sizes that do not scale together have no power law each
-    for curve, group in zip(curves, by_size.values(), strict=True):
-        fitted = curve.where(in_fitted_range(curve, group[0].n))
+    for curve, group in zip(curves, by_size, strict=True):
+        fitted = curve.where(in_fitted_range(curve, group[0].model.n))
         for exponent in (0.5, None):
             if (fit := power_law(fitted, exponent)) and is_sound(fit, fitted, curve):
                 report.add_row("power_law", **label, size=curve.size, free=exponent is None, **fit)
@@ -179,21 +134,12 @@ def _add_study(report: Report, points: list[Measured], control: str, size: str |
 def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
     report, points, size = Report(), list(measure(sweep, burn_in)), size_of(sweep)
     for point in points:
-        numbers = point.statistics.numbers() | _own_columns(report, sweep, point)
-        report.add_row("points", **point.varied, size=point.size, row=point.row, **numbers)
-        _add_measurements(report, sweep, point)
-        given, is_blank = _given(sweep, point.row), math.isnan(point.statistics.order)
-        if is_blank:
-            report.note(frozen.explanation("Where it is not given, the order", given))
-        elif frozen.only_walls_turn(given):
-            report.note(frozen.ONLY_WALLS)
-        if not frozen.is_always_frozen(given):
-            _add_ramps(report, sweep, point.row, burn_in)
+        point.add_to(report)
     if sweep.shortfall:
         report.notes.append(f"{sweep.shortfall}; the analysis is of the others.")
     if ended := sweep.counts["done"] - int(np.sum(sweep.table.get("transient", np.zeros(0)) >= 0)):
         report.notes.append(f"{ended} runs were ended by the callback before burn_in, and are left out.")
-    steady = [point for point in points if _is_steady(sweep, point.row)]
+    steady = [point for point in points if point.is_steady]
     if drifting := len(points) - len(steady):
         report.notes.append(
             f"At {drifting} of {len(points)} points the parameters change until the end, so the averages are not those "
@@ -210,16 +156,12 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
     if size and model_follows_size(sweep):
         report.notes.append("The model follows the size by a formula, so nothing is fitted across sizes.")
         size = None
-    for control in controls_of(sweep)[:1]:
-        others = [name for name in distinguishing(sweep) if name not in (control, size)]
-        for label, members in grouped(((point.varied, point) for point in steady), others):
-            _add_study(report, members, control, size, label)
+    if controls := controls_of(sweep):
+        for label, members in grouped(steady, distinguishing(sweep, controls[0], size), lambda point: point.varied):
+            _add_study(report, members, controls[0], size, label)
     if size:
-        others = [name for name in distinguishing(sweep) if name != size]
-        for label, members in grouped(((point.varied, point) for point in steady), others):
+        for label, members in grouped(steady, distinguishing(sweep, size), lambda point: point.varied):
             add_extrapolation(report, [(point.size, point.statistics) for point in members], label)
     if report.tables.keys() & {"crossings", "peaks", "jump", "exponents", "power_law"}:
-        report.notes.append(
-            f"The columns 'at' and 'critical' are values of {controls_of(sweep)[0]}; the size is √(LX LY)."
-        )
+        report.note(f"The columns 'at' and 'critical' are values of {controls[0]}; the size is √(LX LY).")
     return report

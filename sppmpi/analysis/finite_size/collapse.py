@@ -6,12 +6,12 @@ F, ln G and ln H are polynomials, so only the critical point and 1/ν enter nonl
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
+from ..series.autocorrelation import Samples
 from .curves import BINDER, ORDER, SUSCEPTIBILITY, Curve, bootstrap_errors
 
 NAMES = ("critical", "beta_over_nu", "gamma_over_nu", "one_over_nu")
@@ -21,7 +21,9 @@ _INVERSE_NU = (0.1, 4.0)
 
 
 class Collapse(NamedTuple):
-    values: NDArray[np.float64]  # in the order of NAMES; NaN for a quantity that was not measured
+    """A fitted critical point with its exponents."""
+
+    values: Samples  # in the order of NAMES; NaN for a quantity that was not measured
     misfit: float  # χ² per degree of freedom
     freedom: int
     degree: int
@@ -33,6 +35,7 @@ class Collapse(NamedTuple):
 
 
 def critical_part(curve: Curve) -> Curve:
+    """Keep the points near the transition, where scaling can hold."""
     keep = ~(curve.values[:, :BINDER] <= 0).any(axis=1)
     if curve.has(BINDER):
         from_order = slice(None, None, curve.disordering)
@@ -54,7 +57,7 @@ def describe_critical_part(curve: Curve) -> str:
 
 class _Fit:
     def __init__(self, curves: Sequence[Curve], reference: Sequence[Curve], degree: int) -> None:
-        """The weights come from `reference`, so that resampling does not change them."""
+        """Set up the fit with the weights of `reference`, so that resampling does not change them."""
         self._control = np.concatenate([curve.control for curve in curves])
         self._log_size = np.concatenate([np.full(len(curve.control), math.log(curve.size)) for curve in curves])
         self._log_size -= self._log_size.mean()
@@ -66,7 +69,7 @@ class _Fit:
         self._quantities = [quantity for quantity in (ORDER, SUSCEPTIBILITY, BINDER) if curves[0].has(quantity)]
         self.freedom = sum(len(self._control) - degree - 1 - (one != BINDER) for one in self._quantities) - 2
 
-    def _linear_part(self, critical: float, inverse_nu: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    def _linear_part(self, critical: float, inverse_nu: float) -> tuple[Samples, Samples]:
         x = (self._control - critical) * np.exp(inverse_nu * self._log_size)
         basis = np.polynomial.chebyshev.chebvander(2 * (x - x.min()) / np.ptp(x) - 1, self._degree)
         residuals, powers = [], np.full(3, np.nan)
@@ -78,7 +81,7 @@ class _Fit:
             powers[quantity] = solution[-1]
         return np.concatenate(residuals), powers
 
-    def solve(self, critical: float, inverse_nu: float) -> tuple[NDArray[np.float64], float]:
+    def solve(self, critical: float, inverse_nu: float) -> tuple[Samples, float]:
         span = np.ptp(self._control)
         bounds = np.transpose([(self._control.min() - span, self._control.max() + span), _INVERSE_NU])
         best = optimize.least_squares(
@@ -101,7 +104,7 @@ def _best_degree(curves: list[Curve]) -> Collapse:
 
 
 def collapse(curves: list[Curve]) -> Collapse:
-    """Of the critical parts of three or more sizes, with nine or more points in all."""
+    """Fit the critical parts of three or more sizes, with nine or more points in all."""
     fit = _best_degree(curves)
     if curves[0].has(BINDER) or curves[0].has(SUSCEPTIBILITY):
         return fit
@@ -111,8 +114,8 @@ def collapse(curves: list[Curve]) -> Collapse:
     return _best_degree(shared) if min(len(curve.control) for curve in shared) >= 3 else fit
 
 
-def errors_of(fit: Collapse) -> NDArray[np.float64]:
-    def solve(*resampled: Curve) -> NDArray[np.float64]:
+def errors_of(fit: Collapse) -> Samples:
+    def solve(*resampled: Curve) -> Samples:
         return _Fit(resampled, fit.curves, fit.degree).solve(fit.values[0], fit.values[3])[0]
 
     errors = bootstrap_errors(solve, fit.curves)

@@ -2,11 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from ..series.autocorrelation import Samples
 
 ORDER, SUSCEPTIBILITY, BINDER = range(3)
 RESAMPLES = 200
@@ -14,23 +15,32 @@ RESAMPLES = 200
 
 @dataclasses.dataclass(frozen=True)
 class Curve:
+    """The order, susceptibility and Binder cumulant of one size, at each value of the control."""
+
     size: float
-    control: NDArray[np.float64]  # rising
-    values: NDArray[np.float64]  # a row for each point: order, susceptibility, Binder cumulant; NaN if not measured
-    errors: NDArray[np.float64]
-    mixing: NDArray[np.float64]  # for each point, a square root of the correlation between its errors
+    control: Samples  # rising
+    values: Samples  # a row for each point: order, susceptibility, Binder cumulant; NaN if not measured
+    errors: Samples
+    mixing: Samples  # for each point, a square root of the correlation between its errors
     too_short: NDArray[np.bool_]
 
     @staticmethod
-    def of(size: float, control: Any, values: Any, errors: Any, correlation: Any, too_short: Any = False) -> "Curve":
-        weights, directions = np.linalg.eigh(correlation)
+    def of(
+        size: float,
+        control: Samples,
+        values: Samples,
+        errors: Samples,
+        correlation: Samples,
+        too_short: ArrayLike = False,
+    ) -> "Curve":
+        weights, directions = np.linalg.eigh(np.broadcast_to(correlation, (len(control), 3, 3)))
         mixing = directions * np.sqrt(np.maximum(weights, 0))[:, None, :]
-        flags = np.broadcast_to(too_short, len(control))
+        flags = np.full(len(control), too_short, bool)
         return Curve(size, control, values, np.maximum(errors, 1e-12), mixing, flags).where(np.argsort(control))
 
-    def where(self, keep: Any) -> "Curve":
-        columns = self.control, self.values, self.errors, self.mixing, self.too_short
-        return Curve(self.size, *(column[keep] for column in columns))
+    def where(self, keep: NDArray[np.bool_ | np.intp] | np.bool_) -> "Curve":
+        control, values, errors = self.control[keep], self.values[keep], self.errors[keep]
+        return Curve(self.size, control, values, errors, self.mixing[keep], self.too_short[keep])
 
     def has(self, quantity: int) -> bool:
         return not np.isnan(self.values[:, quantity]).any()
@@ -41,7 +51,7 @@ class Curve:
 
     @property
     def disordering(self) -> int:
-        """+1 if the order falls as the control rises, as it does with noise."""
+        """The direction of the control in which the order falls: +1 for a noise, and -1 for a density."""
         first, last = self.values[[0, -1], ORDER if self.has(ORDER) else BINDER]
         return -1 if first < last else 1
 
@@ -51,23 +61,22 @@ def is_mostly_trusted(curve: Curve) -> bool:
 
 
 def fits_well(misfit: float, freedom: int) -> bool:
-    """`misfit` is χ² per degree of freedom. The limit allows for chance, and for errors that are estimates."""
+    """Judge a χ² per degree of freedom. The limit allows for chance, and for errors that are estimates."""
     return misfit < 1.3 + 4 * math.sqrt(2 / freedom)
 
 
-def bootstrap_errors(estimate: Callable[..., Any], curves: Sequence[Curve]) -> NDArray[np.float64] | None:
-    """Half the central 68% of the estimates from resampled curves; None if too many of them fail."""
+def bootstrap_errors(estimate: Callable[..., ArrayLike | None], curves: Sequence[Curve]) -> Samples | None:
+    """Give half the central 68% of the estimates from resampled curves, or None if too many of them fail."""
     random = np.random.default_rng(0)
     estimates = [estimate(*(curve.resampled(random) for curve in curves)) for _ in range(RESAMPLES)]
     found = [one for one in estimates if one is not None]
     if len(found) < RESAMPLES / 2:
         return None
-    low, high = np.percentile(found, [15.87, 84.13], axis=0)
+    low, high = np.percentile(np.array(found), [15.87, 84.13], axis=0)
     return np.asarray((high - low) / 2)
 
 
-def named(names: Sequence[str], values: Any, errors: Any) -> dict[str, float]:
-    row: dict[str, float] = {}
-    for name, value, error in zip(names, values, errors, strict=True):
-        row |= {name: float(value), f"{name}_error": float(error)}
-    return row
+def error_columns(names: Sequence[str], values: Iterable[float], errors: Iterable[float]) -> dict[str, float]:
+    """Give the cells of a row: each value under its name, and then its error."""
+    cells = zip(names, values, errors, strict=True)
+    return {key: float(one) for name, value, error in cells for key, one in ((name, value), (f"{name}_error", error))}

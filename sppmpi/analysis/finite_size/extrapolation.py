@@ -1,12 +1,12 @@
-"""Whether order survives in an infinite system: S(L) = S∞ + a L^−ω, against the pure power law of quasi-order."""
+"""The order of an infinite system: a fit of S(L) = S∞ + a L^−ω, against the pure power law of quasi-order."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..report import Report
+from ..report import Label, Report, Row
 from ..series.autocorrelation import Samples
 from ..statistics import Statistics
 from .curves import fits_well
@@ -26,7 +26,7 @@ class _Orders(NamedTuple):
 
 
 def _with_limit(data: _Orders, orders: Samples) -> Samples:
-    """For each row of `orders`: S∞, a, ω and χ². The fit is linear in the first two, and ω is tried on a fine grid."""
+    """Fit S∞, a, ω and χ² to each row of `orders`. The first two enter linearly, and ω is tried on a fine grid."""
     weights = data.error**-2 / (data.error**-2).sum()
     powers = data.size ** -_EXPONENTS[:, None]
     x, y = powers - (powers @ weights)[:, None], orders - (orders @ weights)[:, None]
@@ -35,20 +35,19 @@ def _with_limit(data: _Orders, orders: Samples) -> Samples:
     best = (slopes * covariance).argmax(axis=1)
     slope = slopes[np.arange(len(orders)), best]
     limit = orders @ weights - slope * (powers @ weights)[best]
-    return np.array(
-        [limit, slope, _EXPONENTS[best], (((y - slope[:, None] * x[best]) / data.error) ** 2).sum(axis=1)]
-    ).T
+    squares = (((y - slope[:, None] * x[best]) / data.error) ** 2).sum(axis=1)
+    return np.array([limit, slope, _EXPONENTS[best], squares]).T
 
 
 def _pure(data: _Orders) -> tuple[float, float, float, float]:
-    """The exponent and its error, the amplitude, and χ²."""
+    """Fit the pure power law, and return its exponent, the error of that, its amplitude and χ²."""
     x, y, weights = np.log(data.size), np.log(data.order), data.order / data.error
     (slope, offset), covariance = np.polyfit(x, y, 1, w=weights, cov="unscaled")
     return -slope, math.sqrt(covariance[0, 0]), math.exp(offset), (((y - slope * x - offset) * weights) ** 2).sum()
 
 
-def _fitted(data: _Orders) -> dict[str, Any]:
-    """S∞ and ω are NaN unless they fit, are well determined, and do clearly better than the pure power law."""
+def _fitted(data: _Orders) -> Row:
+    """Fit both laws. S∞ and ω are NaN unless they fit, are well determined, and clearly beat the pure power law."""
     pure_exponent, pure_error, _, pure_squares = _pure(data)
     pure_misfit = pure_squares / (len(data.size) - 2)
     is_pure = fits_well(pure_misfit, len(data.size) - 2)
@@ -68,44 +67,32 @@ def _fitted(data: _Orders) -> dict[str, Any]:
     else:
         verdict = POWER_LAW if is_pure else UNDECIDED
         columns = dict.fromkeys(columns, math.nan)
-    return {
-        "from_size": data.size[0],
-        "to_size": data.size[-1],
-        **columns,
-        "misfit": misfit,
-        **pure,
-        "verdict": verdict,
-    }
+    sizes = {"from_size": data.size[0], "to_size": data.size[-1]}
+    return {**sizes, **columns, "misfit": misfit, **pure, "verdict": verdict}
 
 
-def extrapolations(sizes: Samples, orders: Samples, errors: Samples) -> list[dict[str, Any]]:
-    """For the widest range of sizes that gets a verdict, and then without its smallest size. The sizes rise."""
-    ranges = [
-        _Orders(sizes[first:], orders[first:], errors[first:])
-        for first in range(len(sizes) - _LEAST_SIZES + 1)
-        if sizes[-1] >= _LEAST_SPAN * sizes[first] * (1 - 1e-9)
-    ]
-    fits = list(map(_fitted, ranges))
+def extrapolations(sizes: Samples, orders: Samples, errors: Samples) -> list[Row]:
+    """Fit the widest range of the rising sizes that gets a verdict, and again without its smallest size."""
+    firsts = [k for k in range(len(sizes) - _LEAST_SIZES + 1) if sizes[-1] >= _LEAST_SPAN * sizes[k] * (1 - 1e-9)]
+    fits = [_fitted(_Orders(sizes[k:], orders[k:], errors[k:])) for k in firsts]
     first = next((number for number, fit in enumerate(fits) if fit["verdict"] != UNDECIDED), None)
     return fits[:1] if first is None else fits[first : first + 2]
 
 
-def _add_laws(report: Report, data: _Orders, fit: Mapping[str, Any], label: Mapping[str, Any]) -> None:
-    """To be drawn. The pure power law is there even if it does not fit."""
+def _add_laws(report: Report, data: _Orders, fit: Row, label: Label) -> None:
+    """Tabulate both laws for their picture. The pure power law is there even if it does not fit."""
     exponent, _, amplitude, _ = _pure(data)
     for size in np.geomspace(data.size[0], data.size[-1], 40).tolist():
         with_limit = fit["order_limit"] + fit["amplitude"] * size ** -fit["size_exponent"]
-        report.add_row(
-            "extrapolation_laws", **label, size=size, with_limit=with_limit, pure=amplitude * size**-exponent
-        )
+        pure = amplitude * size**-exponent
+        report.add_row("extrapolation_laws", **label, size=size, with_limit=with_limit, pure=pure)
 
 
-def add_extrapolation(report: Report, points: Sequence[tuple[float, Statistics]], label: Mapping[str, Any]) -> None:
-    """For one model at several sizes, if it is ordered in all of them and its order falls with size."""
+def add_extrapolation(report: Report, points: Sequence[tuple[float, Statistics]], label: Label) -> None:
+    """Extrapolate one model in size, if it is ordered at all sizes and its order falls with size."""
     points = sorted(points, key=lambda point: point[0])
-    sizes, orders, errors, binders = np.array(
-        [(size, one.order, one.order_error, one.binder) for size, one in points]
-    ).T
+    rows = [(size, one.order, one.order_error, one.binder) for size, one in points]
+    sizes, orders, errors, binders = np.array(rows).T
     if len(points) < _LEAST_SIZES or not (all(binders > _ORDERED) and all(errors > 0)):
         return
     if orders[0] - orders[-1] < 5 * math.hypot(errors[0], errors[-1]):

@@ -12,7 +12,7 @@ _BINS = 50
 
 
 def _two_peaks(point: Statistics) -> tuple[float, float] | None:
-    """A slow series looks lumpy by chance, so each peak must hold many independent samples of its own."""
+    """Find two peaks in the order's histogram. A slow series is lumpy by chance, so each needs independent samples."""
     orders = np.concatenate(point.kept)
     counts, edges = np.histogram(orders, _BINS, (0, 1))
     heights = np.pad(ndimage.gaussian_filter1d(counts.astype(float), 1), 1)
@@ -39,7 +39,7 @@ def evidence_of_jump(point: Statistics) -> list[str]:
 
 
 def cliff(curve: Curve) -> tuple[float, str] | None:
-    """For a jump so sharp that no point fell on it.
+    """Find a jump so sharp that no point fell on it.
 
     A power law's last step is under ten times the one before, for any exponent above 0.14.
     """

@@ -1,7 +1,7 @@
-"""What each varied parameter of a sweep is to the analysis: its control, its size, or the name of another study."""
+"""The roles of a sweep's varied parameters in the analysis: its control, its size, or the name of another study."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...storage.sweeps.reader import Sweep
 from ...studies.derived import SIZES, mentioned
 from ...studies.plan import NOT_IN_SEED
 from ...studies.study import NAMES, with_constants_by_name
+from ..report import Label
 
 T = TypeVar("T")
 _NOISES = ("eta", "diffusion", "scaled_diffusion")
@@ -18,14 +19,14 @@ _OTHER_CONTROLS = ("density", "c_star", "gamma", "speed", "radius", "dt", "neigh
 
 
 def controls_of(sweep: Sweep) -> list[str]:
-    """The varied numbers that can drive the transition, the likeliest first."""
+    """List the varied numbers that can drive the transition, the likeliest first."""
     constants = [name for name in sweep.varied if name not in (*NAMES[sweep.of], size_of(sweep))]
     names = (name for name in (*_NOISES, *constants, *_OTHER_CONTROLS) if len(sweep.varied.get(name, ())) > 1)
     return [name for name in names if not any(isinstance(value, str) for value in sweep.labels(name))]
 
 
 def model_follows_size(sweep: Sweep) -> bool:
-    """Whether a formula gives the sizes different physics, so that they do not scale together."""
+    """Tell whether a formula gives the sizes different physics, so that they do not scale together."""
     for case in sweep.cases or [{}]:
         given = with_constants_by_name(sweep.parameters) | case
         words = {*_NOISES, *_OTHER_CONTROLS} | (sweep.parameters.get("constants", {}).keys() & sweep.table.keys())
@@ -39,7 +40,7 @@ def model_follows_size(sweep: Sweep) -> bool:
 
 
 def size_of(sweep: Sweep) -> str | None:
-    """The varied parameter that changes the size at a given density."""
+    """Name the varied parameter that changes the size at a given density."""
     has_density = "density" in sweep.parameters or "density" in sweep.varied
     if has_density or _has_one_density(sweep):
         constants = (name for name in mentioned(pick(sweep.parameters, ("box", "n"))) if name not in NAMES[sweep.of])
@@ -48,26 +49,25 @@ def size_of(sweep: Sweep) -> str | None:
 
 
 def _has_one_density(sweep: Sweep) -> bool:
-    """But for the rounding of n."""
+    """Tell whether all points have one density, but for the rounding of n."""
     table = sweep.table
     return sweep.of == "particles" and bool(np.ptp(table["density"]) * table["n"].min() < table["density"].mean())
 
 
-def distinguishing(sweep: Sweep) -> list[str]:
-    """The varied parameters without those that only accompany a case, such as its steps."""
+def distinguishing(sweep: Sweep, *besides: str | None) -> list[str]:
+    """List the varied parameters but `besides`, and but those that only accompany a case, such as its steps."""
     size = size_of(sweep)
     companions = {*NOT_IN_SEED, *(set(SIZES) - {"density", size} if size else ())}
     others = [name for name in sweep.varied if name in sweep.axes or name not in companions]
-    told_apart = {
-        tuple(sweep.labels(name)[case] for name in others if name not in sweep.axes)
-        for case in sweep.axes.get("case", ())
-    }
-    return others if others and len(told_apart) == len(sweep.cases) else list(sweep.varied)
+    of_cases = [sweep.labels(name) for name in others if name not in sweep.axes]
+    told_apart = {tuple(labels[case] for labels in of_cases) for case in range(len(sweep.cases))}
+    names = others if others and len(told_apart) == len(sweep.cases) else list(sweep.varied)
+    return [name for name in names if name not in besides]
 
 
-def grouped(items: Iterable[tuple[Mapping[str, Any], T]], names: Iterable[str]) -> list[tuple[dict[str, Any], list[T]]]:
-    """Items with equal values of these names, and those values."""
-    names, groups = list(names), dict[tuple[Any, ...], list[T]]()
-    for values, item in items:
-        groups.setdefault(tuple(values[name] for name in names), []).append(item)
+def grouped(items: Iterable[T], names: Sequence[str], cells_of: Callable[[T], Label]) -> list[tuple[Label, list[T]]]:
+    """Group the items that have equal cells of these names, and give those cells with each group."""
+    groups: dict[tuple[object, ...], list[T]] = {}
+    for item in items:
+        groups.setdefault(tuple(cells_of(item)[name] for name in names), []).append(item)
     return [(dict(zip(names, key, strict=True)), group) for key, group in groups.items()]

@@ -1,13 +1,13 @@
-"""The columns of a table of sizes and controls are found by their names, in memory or in a file."""
+"""Reading a table of sizes and controls, from memory or from a file, by the names of its columns."""
 
 import dataclasses
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...parallel.team import Team
@@ -37,7 +37,7 @@ def _plain(title: str) -> str:
     return re.sub(r"[\W_]", "", title.lower())
 
 
-def _varies_within(values: Any, groups: Any) -> bool:
+def _varies_within(values: NDArray[np.str_], groups: NDArray[np.str_]) -> bool:
     groups = np.broadcast_to(groups if groups.shape == values.shape else "", values.shape).ravel()
     return len(set(zip(groups, values.ravel(), strict=True))) > len(set(groups))
 
@@ -58,11 +58,10 @@ def _candidates(titles: Sequence[str]) -> dict[str, list[str]]:
         if len(some) > 1 and role != "control":
             raise InputError(f"both {some[0]} and {some[1]} could be the {role}; name one of them {role}")
     missing = [role for role in ("size", "control") if role not in found]
-    if missing := missing or ["order, susceptibility or binder"] * (len(found) == 2):
-        hint = "; size is the side of the box, not the number of particles" * ("size" in missing)
-        raise MissingColumns(
-            f"scaling needs {' and '.join(missing)}, but the table has {', '.join(titles) or 'no columns'}{hint}"
-        )
+    if missing or len(found) == 2:
+        needs = " and ".join(missing) or "order, susceptibility or binder"
+        hint = "; size is the side of the box, not the number of particles" if "size" in missing else ""
+        raise MissingColumns(f"scaling needs {needs}, but the table has {', '.join(titles) or 'no columns'}{hint}")
     for role in (role for role in QUANTITIES if role in found):
         title = found[role][0]
         names = (_plain(title), _plain(re.split(r"[(\[]", title)[0]), role)
@@ -72,7 +71,7 @@ def _candidates(titles: Sequence[str]) -> dict[str, list[str]]:
     return found | ({"too_short": flags[:1]} if (flags := _named(titles, ["tooshort"])) else {})
 
 
-def _titles(columns: Mapping[str, Any]) -> dict[str, str]:
+def _titles(columns: Mapping[str, NDArray[np.generic]]) -> dict[str, str]:
     """Choose the title for each role."""
     found = _candidates(list(columns))
     if len(controls := found["control"]) > 1:
@@ -117,7 +116,7 @@ def _from_text(path: Path) -> Rows:
     return dataclasses.replace(rows, columns=Columns({}, titles), values=values)
 
 
-def _from_memory(table: Any, label: str) -> Rows:
+def _from_memory(table: object, label: str) -> Rows:
     if (columns := named_columns(table)) is None:
         raise InputError("scaling needs columns with names: a DataFrame, a dict, or numpy's genfromtxt with names=True")
     titles = _titles(columns)
@@ -138,7 +137,7 @@ def _from_memory(table: Any, label: str) -> Rows:
     return rows.where(are_data(rows, signs[is_filled]))
 
 
-def read_table(table: Any) -> dict[str, Samples]:
+def read_table(table: object) -> dict[str, Samples]:
     """Read a table from memory or from a file, by our names, without empty rows and summaries."""
     if not isinstance(table, str | os.PathLike):
         rows = _from_memory(table, "the table")

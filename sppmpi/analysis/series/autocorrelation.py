@@ -15,7 +15,7 @@ _GROWTH = 1.25  # of the stretches of lags
 
 
 def _autocovariance(replicas: Sequence[Samples]) -> Samples:
-    """Of series from which the common mean has been taken."""
+    """Compute the autocovariance at every lag, of series from which the common mean has been taken."""
     sums = np.zeros(max(map(len, replicas)))
     for series in replicas:
         spectrum = np.fft.rfft(series, 1 << (2 * len(series)).bit_length())
@@ -24,7 +24,7 @@ def _autocovariance(replicas: Sequence[Samples]) -> Samples:
 
 
 def _positive_sum(covariance: Samples) -> tuple[float, int]:
-    """The sum up to the first stretch of lags that is not positive, and the number of lags before that.
+    """Sum up to the first stretch of lags that is not positive, and count the lags before that.
 
     With stretches of two lags, this is Geyer's initial positive sequence. Ours widen, which averages
     the noise down, so that the low and long tail of a weak slow mode is followed to its end.
@@ -39,13 +39,15 @@ def _positive_sum(covariance: Samples) -> tuple[float, int]:
 
 
 class Uncertainty(NamedTuple):
-    error: float  # of the mean
+    """How well the mean of a series is known."""
+
+    error: float
     time: float  # the integrated autocorrelation time in samples: 1/2 if there is none
     too_short: bool
 
 
-def _lopsidedness(departures: Samples, time: float) -> float:
-    """The mean's own skewness. It is near 0 for even noise, and about 1/√k if k rare events make all the scatter."""
+def _skewness(departures: Samples, time: float) -> float:
+    """Estimate the mean's skewness: near 0 for even noise, and about 1/√k if k rare events make all the scatter."""
     blocks = np.add.reduceat(departures, np.arange(0, len(departures), round(2 * time)))
     blocks /= abs(blocks).max() or 1
     return float(abs((blocks**3).sum()) / max((blocks**2).sum(), 1) ** 1.5)
@@ -57,7 +59,7 @@ def is_constant(samples: Samples) -> bool:
 
 
 def uncertainty(replicas: Sequence[Samples]) -> Uncertainty:
-    """Replicas share one mean, so a disagreement between them widens the error."""
+    """Estimate the error of the replicas' common mean. A disagreement between them widens it."""
     count, pooled = sum(map(len, replicas)), np.concatenate(replicas)
     if count < 2 or is_constant(pooled):
         return Uncertainty(math.nan if count < 2 else 0.0, 0.5, count < LEAST_INDEPENDENT)
@@ -67,14 +69,14 @@ def uncertainty(replicas: Sequence[Samples]) -> Uncertainty:
     # Taking out the mean drags every lag's covariance down.
     time = max(summed * (1 + min((2 * window - 1) / count, 1)), 0.5)
     # A series that met fewer rare events than usual has both a wrong mean and a small scatter.
-    skewness = _lopsidedness(pooled - pooled.mean(), time)
+    skewness = _skewness(pooled - pooled.mean(), time)
     error = math.sqrt(2 * time * covariance[0] / count) * (1 + skewness / 2)
     too_short = count < 2 * time * LEAST_INDEPENDENT or min(map(len, replicas)) < 20 * time or skewness > _MOST_SKEWNESS
     return Uncertainty(error, float(time), bool(too_short))
 
 
 def doubt_about_the_error(replicas: Sequence[Samples]) -> float:
-    """The relative error of one replica's error, from the number of lags that were summed."""
+    """Estimate the relative error of one replica's error, from the number of lags that were summed."""
     pooled = np.concatenate(replicas)
     if len(pooled) < 2 or is_constant(pooled):
         return 0.0

@@ -1,11 +1,12 @@
 """Curves that are measured in each frame of a run, and their averages over time."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from ...engine.state.units import Integers
 from .autocorrelation import Samples, Uncertainty, uncertainty
 
 Curves = dict[str, Samples]
@@ -14,13 +15,17 @@ _MOST_BLOCKS = 1024  # neighbouring frames are averaged beyond this, so memory d
 
 
 class Measure(NamedTuple):
-    axis: str
+    """A function that makes curves of one frame, and the places at which they are given."""
+
+    axis: str  # the name of the places
     places: Samples
-    of: Callable[[Any], Curves]  # of one frame
+    of: Callable[..., Curves]
 
 
 class FrameSeries(NamedTuple):
-    steps: NDArray[np.int64]  # where each block of frames begins
+    """The curves of one measure over time."""
+
+    steps: Integers  # where each block of frames begins
     frames_in_block: int
     curves: dict[str, Samples]  # a row for each block
 
@@ -28,9 +33,9 @@ class FrameSeries(NamedTuple):
         kept = self.steps >= min(step, self.steps[-1])
         return self._replace(steps=self.steps[kept], curves={name: rows[kept] for name, rows in self.curves.items()})
 
-    def columns(self, *names: str) -> dict[str, NDArray[Any]]:
-        """Means and errors, and at which places the run is too short to trust them."""
-        columns: dict[str, NDArray[Any]] = {}
+    def columns(self, *names: str) -> dict[str, ArrayLike]:
+        """Tabulate the means and errors, and at which places the run is too short to trust them."""
+        columns: dict[str, ArrayLike] = {}
         flags = []
         for name in names or self.curves:
             found = [uncertainty_over_frames(values) for values in self.curves[name].T]
@@ -41,17 +46,15 @@ class FrameSeries(NamedTuple):
 
 def uncertainty_over_frames(*replicas: Samples) -> Uncertainty:
     count = sum(map(len, replicas))
-    return (
-        uncertainty([one for one in replicas if len(one)])
-        if count >= LEAST_FRAMES
-        else Uncertainty(np.nan, count / 2, True)
-    )
+    if count < LEAST_FRAMES:
+        return Uncertainty(np.nan, count / 2, True)
+    return uncertainty([one for one in replicas if len(one)])
 
 
 def measure_frames(
-    steps: NDArray[np.int64], indices: range, read: Callable[[int], Any], measures: Mapping[str, Measure]
+    steps: Integers, indices: range, read: Callable[[int], object], measures: Mapping[str, Measure]
 ) -> dict[str, FrameSeries]:
-    """Each frame is read once, for all measures."""
+    """Apply all measures to the frames with these indices, reading each frame once."""
     size = -(-len(indices) // _MOST_BLOCKS)
     indices = indices[len(indices) % size :]
     series = {table: FrameSeries(steps[indices[::size]], size, {}) for table in measures}

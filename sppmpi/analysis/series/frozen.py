@@ -1,8 +1,8 @@
-"""Telling an order that only repeats the start's, and so has no average, from one that the dynamics reach."""
+"""The frozen order, which only repeats the start's and so has no average. `parameters` include the constants."""
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from ...formulas.names import OF_THE_SYSTEM, TEXTS, names_in
 from ...formulas.texts import assignments_in
 from ...parameters.model import stored_model
+from ...parameters.options import Parameters
+from ..report import Report
 from ..statistics import Statistics
 from .autocorrelation import LEAST_INDEPENDENT, Samples
 from .observables import first_averaged
@@ -17,8 +19,7 @@ from .observables import first_averaged
 _ROUNDING = 5e-7  # of an order parameter, as a flock turns as a whole
 _PERFECT = 1 - 1e-5  # a rule that aligns without noise stays here by itself
 NO_TARGET = "the order never changed, so target_error does not apply"  # a run's reason in the table
-ONLY_WALLS = "The rule turns no heading relative to another, so the order changes only by reflections at the walls."
-Parameters = Mapping[str, Any]  # with the constants by name
+_ONLY_WALLS = "The rule turns no heading relative to another, so the order changes only by reflections at the walls."
 
 
 def _assignments(parameters: Parameters, *texts: str) -> list[tuple[str, set[str]]]:
@@ -45,7 +46,7 @@ def only_walls_turn(parameters: Parameters) -> bool:
 
 
 def is_always_frozen(parameters: Parameters) -> bool:
-    """Walls do change the order, but that means nothing if the headings move no particle."""
+    """Tell whether no start could unfreeze the order. Walls can, but only headings that move particles count."""
     return turns_all_alike(parameters) and (_ignores_headings(parameters) or not only_walls_turn(parameters))
 
 
@@ -69,9 +70,21 @@ def without_numbers(result: Statistics, parameters: Parameters) -> Statistics:
     return dataclasses.replace(result, **blank)
 
 
-def explanation(what: str, parameters: Parameters) -> str:
-    if not turns_all_alike(parameters):
-        return f"{what} keeps the value that it began with, so it has no average."
-    advice = " The rule moves particles by vx and vy, so give the order of those as a measure."
-    cause = f"{what} has no average: the rule turns no heading relative to another, so it cannot change their order."
-    return cause + advice * _ignores_headings(parameters)
+def qualified(result: Statistics, replicas: Sequence[Samples], parameters: Parameters, is_steady: bool) -> Statistics:
+    """Take the numbers from a frozen order, and mark as too short one whose parameters change until the end."""
+    if is_frozen(replicas, parameters):
+        return without_numbers(result, parameters)
+    return result if is_steady else dataclasses.replace(result, too_short=True)
+
+
+def explain(report: Report, what: str, result: Statistics, parameters: Parameters) -> None:
+    """Note why an order has no average, or that only the walls change it."""
+    if not math.isnan(result.order):
+        if only_walls_turn(parameters):
+            report.note(_ONLY_WALLS)
+    elif not turns_all_alike(parameters):
+        report.note(f"{what} keeps the value that it began with, so it has no average.", what)
+    else:
+        text = f"{what} has no average: the rule turns no heading relative to another, so it cannot change their order."
+        advice = " The rule moves particles by vx and vy, so give the order of those as a measure."
+        report.note(text + advice if _ignores_headings(parameters) else text, what)

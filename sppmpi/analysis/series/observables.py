@@ -1,13 +1,13 @@
 """Averages of the users' own observables, and the steps over which a run may be averaged at all."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...storage.rows import Series
-from ..report import Report
+from ..report import Label, Report
 from .autocorrelation import is_constant, uncertainty
 from .transient import transient_length
 
@@ -16,30 +16,31 @@ _LEAST_STEADY_SHARE = 0.1  # of a run, after its parameters' last change
 
 
 def is_drifting(last_change: float, last_step: int) -> bool:
-    """Whether the parameters changed until the end, so that there is no steady state to average."""
+    """Tell whether the parameters changed until the end, so that there is no steady state to average."""
     return last_change > (1 - _LEAST_STEADY_SHARE) * last_step
 
 
 def first_averaged(burn_in: int, last_change: float, last_step: int) -> int:
-    """`last_change` is the step from which the parameters kept their values."""
-    return (
-        max(burn_in, int(last_change) + 1) if last_change > 0 and not is_drifting(last_change, last_step) else burn_in
-    )
+    """Give the first step to average: not before `last_change`, unless the parameters changed until the end."""
+    has_settled = last_change > 0 and not is_drifting(last_change, last_step)
+    return max(burn_in, int(last_change) + 1) if has_settled else burn_in
 
 
 class Average(NamedTuple):
+    """The mean of an observable that is a single number."""
+
     value: float = math.nan
     error: float = math.nan
     too_short: bool = True
     transient: int = 0  # the first step that is kept
     samples_apart: float = math.nan  # the integrated autocorrelation time
 
-    def columns(self, name: str) -> dict[str, Any]:
+    def columns(self, name: str) -> dict[str, float]:
         return {name: self.value, f"{name}_error": self.error, f"{name}_too_short": self.too_short}
 
 
 def average(replicas: Sequence[Series], first_step: int) -> Average:
-    """Of numbers. It is NaN if none is left, or if one that counts is not finite."""
+    """Average series of numbers from a step on. It gives NaN if none is left, or if one that counts is not finite."""
     late = [(one.step[one.step >= first_step], one.value[one.step >= first_step]) for one in replicas]
     late = [(steps, values) for steps, values in late if len(steps)]
     if not late or not all(np.isfinite(values).all() for _, values in late):
@@ -59,9 +60,9 @@ def array_table(name: str) -> str:
 
 
 def add_array_average(
-    report: Report, name: str, replicas: Sequence[Series], first_step: int, label: Mapping[str, Any], is_steady: bool
+    report: Report, name: str, replicas: Sequence[Series], first_step: int, label: Label, is_steady: bool
 ) -> None:
-    """A row for each entry, in the order of the flattened array."""
+    """Average an array into a table with a row for each entry, in the order of the flattened array."""
     flat = [one._replace(value=one.value.reshape(len(one.step), -1)) for one in replicas if len(one.step)]
     if (size := max((one.value.shape[1] for one in flat), default=0)) > MOST_AVERAGED_VALUES:
         report.note(f"{name} is not averaged: it has {size} values, and the limit is {MOST_AVERAGED_VALUES}.")
@@ -69,11 +70,5 @@ def add_array_average(
     for index in range(size):
         entries = [one._replace(value=one.value[:, index]) for one in flat if index < one.value.shape[1]]
         value, error, too_short, *_ = average(entries, first_step)
-        report.add_row(
-            array_table(name),
-            **label,
-            index=index,
-            value=value,
-            value_error=error,
-            too_short=too_short or not is_steady,
-        )
+        too_short = too_short or not is_steady
+        report.add_row(array_table(name), **label, index=index, value=value, value_error=error, too_short=too_short)

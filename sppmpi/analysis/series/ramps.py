@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..report import Report
+from ..report import Label, Report
 from .autocorrelation import Samples
 
 _MOST_BINS = 50
@@ -23,7 +23,7 @@ class Ramp(NamedTuple):
 
 
 def _passes(ramp: Ramp) -> Iterator[tuple[str, Ramp]]:
-    """Each stretch in one direction. A rest at a turning point belongs to both."""
+    """Split a ramp into stretches of one direction. A rest at a turning point belongs to both."""
     moves = np.flatnonzero(np.diff(ramp.values))
     rises = np.diff(ramp.values)[moves] > 0
     turns = [0, *(np.flatnonzero(np.diff(rises)) + 1), len(moves)] if len(moves) else []
@@ -33,26 +33,27 @@ def _passes(ramp: Ramp) -> Iterator[tuple[str, Ramp]]:
 
 
 def _edges(levels: Samples) -> Samples:
-    """Each level of a staircase has a bin of its own."""
+    """Choose the edges of the bins, so that each level of a staircase has its own."""
     if len(levels) > 2 * _MOST_BINS:
         return np.linspace(levels[0], levels[-1], _MOST_BINS + 1)
     return np.concatenate([levels[:1], (levels[1:] + levels[:-1]) / 2, levels[-1:]])
 
 
 def _binned(ramp: Ramp, edges: Samples) -> Samples:
-    """The means of the parameter and of the order in each bin; NaN where the pass did not come."""
+    """Average the parameter and the order in each bin. It gives NaN where the pass did not come."""
     bins = np.searchsorted(edges[1:-1], ramp.values)
     counts = np.bincount(bins, minlength=len(edges) - 1)
     return np.array([np.bincount(bins, one, len(counts)) for one in ramp]) / np.where(counts, counts, np.nan)
 
 
 def _mean_and_error(values: Samples) -> tuple[float, float]:
-    """The order within a pass is far from steady, so only the scatter between passes tells the error."""
+    """Average over passes. The order within one is far from steady, so only their scatter tells the error."""
     error = values.std(ddof=1) / math.sqrt(len(values)) if len(values) >= LEAST_PASSES else math.nan
     return float(values.mean()), float(error)
 
 
-def add_ramp(report: Report, parameter: str, replicas: Sequence[Ramp], label: Mapping[str, Any]) -> None:
+def add_ramp(report: Report, parameter: str, replicas: Sequence[Ramp], label: Label) -> None:
+    """Add the order on the way up and on the way down, and the area of the hysteresis loop between them."""
     values = np.concatenate([np.zeros(0), *(one.values for one in replicas)])
     if not len(values) or not np.isfinite(values).all() or not (unit := np.ptp(values) * 1e-9):
         return
@@ -62,9 +63,7 @@ def add_ramp(report: Report, parameter: str, replicas: Sequence[Ramp], label: Ma
     edges, passes = _edges(levels), [one for replica in replicas for one in _passes(replica)]
     areas = {}
     for direction in ("up", "down"):
-        binned = np.array([_binned(one, edges) for way, one in passes if way == direction]).reshape(
-            -1, 2, len(edges) - 1
-        )
+        binned = np.reshape([_binned(one, edges) for way, one in passes if way == direction], (-1, 2, len(edges) - 1))
         for places, orders in (column[:, np.isfinite(column[0])] for column in binned.T):
             if len(orders):
                 row = {"parameter": parameter, "direction": direction, "value": float(places.mean())}

@@ -1,5 +1,6 @@
-"""Series as users bring them: ours, or as numpy and pandas load them."""
+"""Reading series as users bring them: ours, or as numpy and pandas load them."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,20 +14,21 @@ _SHORTEST_REPLICA = 8  # many shorter ones are the rows of a table
 
 
 class Sampled(NamedTuple):
+    """One replica's values, with the steps at which they were taken."""
+
     values: Samples
     first_step: int = 0
     every: int | None = None  # where the series knows it
 
 
 def _is_clock(values: Samples) -> bool:
-    """It rises evenly, but for a closing row that may come early."""
+    """Tell whether the values rise evenly, but for a closing row that may come early."""
     gaps = np.diff(values)
-    return (
-        len(gaps) > 1 and gaps.min() > 0 and np.allclose(gaps[:-1], gaps[0], rtol=1e-3) and gaps[-1] < 1.001 * gaps[0]
-    )
+    rises = len(gaps) > 1 and gaps.min() > 0
+    return rises and np.allclose(gaps[:-1], gaps[0], rtol=1e-3) and gaps[-1] < 1.001 * gaps[0]
 
 
-def _finite(values: Any, what: str = "the series") -> Samples:
+def _finite(values: object, what: str = "the series") -> Samples:
     numbers = as_numbers(values, what)
     if numbers.ndim != 1 or not len(numbers):
         raise InputError(f"{what} must be a sequence of numbers, but its shape is {numbers.shape}")
@@ -37,7 +39,7 @@ def _finite(values: Any, what: str = "the series") -> Samples:
     return numbers
 
 
-def _with_clock(values: Any, clock: Any, counts_steps: bool) -> Sampled:
+def _with_clock(values: object, clock: object, counts_steps: bool) -> Sampled:
     samples, ticks = _finite(values), _finite(clock, "the series' clock")
     if len(ticks) != len(samples):
         raise InputError("the series and its clock differ in length")
@@ -48,7 +50,7 @@ def _with_clock(values: Any, clock: Any, counts_steps: bool) -> Sampled:
     return Sampled(samples, int(ticks[0]), int(ticks[1] - ticks[0]))
 
 
-def _from_names(columns: dict[str, Any]) -> Sampled:
+def _from_names(columns: Mapping[str, object]) -> Sampled:
     names = {title.strip("# ").lower(): column for title, column in columns.items()}
     clock = next((name for name in (*_STEPS, *_TIMES) if name in names), None)
     others = [name for name in names if name not in (*_STEPS, *_TIMES)]
@@ -72,16 +74,16 @@ def _from_rows(rows: Samples, is_a_table: bool) -> list[Sampled]:
     return [Sampled(_finite(row)) for row in rows]
 
 
-def _is_sequence(item: Any) -> bool:
+def _is_sequence(item: object) -> bool:
     return hasattr(item, "__len__") and not isinstance(item, str) and getattr(item, "ndim", 1) > 0
 
 
 def _could_be_a_clock(values: Samples) -> bool:
-    """Also one that is rounded, or that starts again. No order parameter rises so steadily, and so far."""
+    """Recognise also a clock that is rounded, or starts again. No order parameter rises so steadily, and so far."""
     return len(values) >= _SHORTEST_REPLICA and bool(np.mean(np.diff(values) > 0) > 0.9 and np.ptp(values) > 1)
 
 
-def replicas_in(series: Any) -> list[Sampled]:
+def replicas_in(series: object) -> list[Sampled]:
     replicas = _all_in(series)
     clocks = [number for number, one in enumerate(replicas) if _could_be_a_clock(one.values)]
     if len(replicas) == 2 and len(clocks) == 1:

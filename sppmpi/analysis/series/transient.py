@@ -1,4 +1,4 @@
-"""How much of a series' beginning still remembers its start."""
+"""Finding the transient: the beginning of a series that still remembers its start."""
 
 import math
 
@@ -17,7 +17,7 @@ def _running_means(series: Samples, width: int) -> Samples:
 
 
 class _Steady:
-    """What the second half of a series does, as departures from its mean."""
+    """The range of the running means in the second half of a series, as departures from its mean."""
 
     def __init__(self, departures: Samples, rounding: float) -> None:
         self.time, self.limits = uncertainty([departures]).time, {}
@@ -31,13 +31,12 @@ class _Steady:
         self._reach = departures.min() - self._usual, departures.max() - self._usual
 
     def _is_a_rare_state(self, level: float) -> bool:
-        """Far from the usual values, and yet visited again."""
-        return bool(
-            abs(level - self._usual) > self._far and self._reach[0] <= 0.9 * (level - self._usual) <= self._reach[1]
-        )
+        """Tell whether a level is far from the usual values, and yet is visited again."""
+        offset = level - self._usual
+        return bool(abs(offset) > self._far and self._reach[0] <= 0.9 * offset <= self._reach[1])
 
     def is_unlike(self, opening: Samples) -> bool:
-        """A transient is there from the first sample on. A rare event comes later, or fills part of the stretch."""
+        """Tell whether an opening is a transient, which unlike a rare event is there from its first sample on."""
         (low, high), mean, level = self.limits[len(opening)], opening.mean(), float(np.median(opening))
         if low <= mean <= high or self._is_a_rare_state(level):
             return False
@@ -45,7 +44,7 @@ class _Steady:
 
 
 def transient_length(series: Samples) -> int:
-    """How many samples to drop, at most half: none, unless the beginning is unlike anything in the second half."""
+    """Count the samples to drop, at most half: none, unless the beginning is unlike anything in the second half."""
     half, cut = len(series) // 2, 0
     if half < 2:
         return 0

@@ -19,7 +19,7 @@ _LEAST_CONTRAST = 5  # of a band's wave over the others; one frame needs 25 more
 
 
 def band_profile(last: Fields, box: Sequence[float], closed: Closed) -> Measure:
-    """Across the strongest density wave of the last frame, with each frame's densest place in the middle.
+    """Measure across the strongest density wave of the last frame, with each frame's densest place in the middle.
 
     A band cannot travel through a wall, so only waves along periodic axes count.
     """
@@ -50,17 +50,15 @@ def band_profile(last: Fields, box: Sequence[float], closed: Closed) -> Measure:
             profile[name] = project(vectors @ mean / (np.linalg.norm(mean) or 1))
         middle = int(ndimage.gaussian_filter1d(profile["density"], bins / 32, mode="wrap").argmax())
         structure = power(fields.density).ravel() * math.prod(box) / fields.density.mean()
-        strengths = {
-            "wave": structure[[strongest]],
-            "noise": np.array([structure[others].mean() if len(others) else 1]),
-        }
+        noise = structure[others].mean() if len(others) else 1
+        strengths = {"wave": structure[[strongest]], "noise": np.array([noise])}
         return {name: np.roll(values, bins // 2 - middle) for name, values in profile.items()} | strengths
 
     return Measure("position", (np.arange(bins) - bins // 2) / bins / math.hypot(across / box[0], up / box[1]), of)
 
 
 def has_band(series: FrameSeries) -> bool:
-    """Centring on the densest place makes a peak out of any noise, so the wave itself must stand out."""
+    """Tell whether the wave stands out from others. The profile cannot tell, since centring makes a peak of noise."""
     wave, noise = series.curves["wave"][:, 0], series.curves["noise"][:, 0]
     independent = max(len(noise) / (2 * uncertainty_over_frames(noise).time), 1)
     return bool(wave.mean() > (_LEAST_CONTRAST + 25 / independent) * max(noise.mean(), 1))

@@ -1,22 +1,17 @@
-"""How the variance of the count in a region grows with its mean."""
+"""Number fluctuations: the variance of the count in a region, against its mean."""
 
 import numpy as np
 
 from ...engine.state.box import Closed
 from ...measurements.grids import block_shares, count_variances
 from ...storage.runs.moments import Fields
+from ..report import SPATIAL, Label, Report
 from ..series.autocorrelation import Samples
 from ..series.frame_series import LEAST_FRAMES, Curves, Measure, uncertainty_over_frames
-from ..series.transient import transient_length
 
 _LEAST_COUNT, _LARGEST_SHARE = 10, 1 / 16  # the regions that the exponent may be fitted to
 _LEAST_POINTS, _LEAST_RATIO = 4, 6  # of the fitted range
 _MOST_DEPARTURE = 0.04  # of any variance in it from the fitted line
-
-
-def unsettled_frames(variances: Samples) -> int:
-    """Density takes longer to settle than the order does."""
-    return transient_length(np.log1p(variances).mean(axis=1))
 
 
 def number_fluctuations(shape: tuple[int, ...], total: float, closed: Closed) -> Measure:
@@ -37,16 +32,12 @@ def _straight_fit(counts: Samples, replicas: list[Samples]) -> dict[str, float] 
 
 
 def fluctuation_fit(counts: Samples, replicas: list[Samples], total: float) -> dict[str, float] | str:
-    """The slope over the widest straight range, or else why there is none. A replica has a row for each frame."""
+    """Fit the slope over the widest straight range, or else say why there is none. Replicas have a row a frame."""
     variances = np.vstack(replicas)
     usable = (counts >= _LEAST_COUNT) & (counts <= _LARGEST_SHARE * total * 1.001) & variances.any(axis=0)
     counts, replicas = counts[usable], [one[:, usable] for one in replicas]
-    ranges = [
-        (counts[stop - 1] / counts[start], start, stop)
-        for start in range(len(counts))
-        for stop in range(start + _LEAST_POINTS, len(counts) + 1)
-        if counts[stop - 1] >= _LEAST_RATIO * counts[start]
-    ]
+    ends = ((start, stop) for start in range(len(counts)) for stop in range(start + _LEAST_POINTS, len(counts) + 1))
+    ranges = [(counts[b - 1] / counts[a], a, b) for a, b in ends if counts[b - 1] >= _LEAST_RATIO * counts[a]]
     if not ranges:
         return "it needs a larger box, or with stored fields more field_bins"
     if len(variances) < LEAST_FRAMES:
@@ -55,3 +46,12 @@ def fluctuation_fit(counts: Samples, replicas: list[Samples], total: float) -> d
         if fit := _straight_fit(counts[start:stop], [one[:, start:stop] for one in replicas]):
             return fit
     return "no part of the curve is known to be straight; it needs a larger box, or a longer run"
+
+
+def add_fluctuation_fit(
+    report: Report, counts: Samples, replicas: list[Samples], total: float, label: Label, is_steady: bool = True
+) -> None:
+    if isinstance(fit := fluctuation_fit(counts, replicas, total), str):
+        report.note(f"No fluctuation exponent{' at some points' if label else ''}: {fit}.", SPATIAL)
+    else:
+        report.add_row("fluctuation_fit", **label, **fit | {"too_short": fit["too_short"] or not is_steady})

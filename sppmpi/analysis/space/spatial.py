@@ -3,26 +3,27 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...engine.state.units import Integers
 from ...parallel.team import Team
 from ...storage.runs.reader import Run
-from ..report import Report
+from ..report import SPATIAL, Report
 from ..series.frame_series import LEAST_FRAMES, FrameSeries, Measure, measure_frames
+from ..series.transient import transient_length
 from . import spectra
 from .bands import PROFILES, band_profile, has_band
-from .fluctuations import fluctuation_fit, number_fluctuations, unsettled_frames
+from .fluctuations import add_fluctuation_fit, number_fluctuations
 
 
-def _since(steps: NDArray[np.int64], first_step: int) -> range:
+def _since(steps: Integers, first_step: int) -> range:
     return range(min(int(np.searchsorted(steps, first_step)), len(steps) - 1), len(steps))
 
 
 def _measure(run: Run, first_step: int, report: Report) -> tuple[dict[str, Measure], dict[str, FrameSeries]]:
     field_steps, frame_steps = run.field_steps, run.frame_steps
-    last, box, fields = run.fields(), run.parameters["box"], _since(field_steps, first_step)
+    last, box, closed = run.fields(), run.model.box, run.model.geometry.closed
     shape, total = last.density.shape, float(last.density.mean() * math.prod(box))
-    closed = run.model.geometry.closed
+    fields = _since(field_steps, first_step)
     measures = {"correlation": spectra.correlations(shape, box, closed)}
     measures |= {} if all(closed) else {"band_profile": band_profile(last, box, closed)}
     if run.kind != "particles":
@@ -31,17 +32,15 @@ def _measure(run: Run, first_step: int, report: Report) -> tuple[dict[str, Measu
 
     measures["number_fluctuations"] = number_fluctuations(shape, total, closed)
     if len(frame_steps) and len(frames := _since(frame_steps, first_step)) >= min(len(fields), LEAST_FRAMES):
-        exact = {"structure_factor": spectra.structure_of_particles(shape, box, run.parameters["n"])}
-        return measures | exact, measure_frames(field_steps, fields, run.fields, measures) | measure_frames(
-            frame_steps, frames, lambda index: run.snapshot_at(index).verified(Team())(), exact
-        )
+        exact = {"structure_factor": spectra.structure_of_particles(shape, box, run.model.n)}
+        series = measure_frames(field_steps, fields, run.fields, measures)
+        series |= measure_frames(frame_steps, frames, lambda index: run.snapshot_at(index).verified(Team())(), exact)
+        return measures | exact, series
     measures["structure_factor"] = spectra.structure_of_field(shape, box, total, spectra.CELL_LIMIT)
     series = measure_frames(field_steps, fields, run.fields, measures)
     curves = series["structure_factor"].curves
     curves["value"] = spectra.restore_from_cells(curves["value"], shape, box)
-    report.notes.append(
-        "S(k) is restored from the fields, for waves of four cells or more; snapshots give shorter ones."
-    )
+    report.note("S(k) is restored from the fields, for waves of four cells or more; snapshots give shorter ones.")
     return measures, series
 
 
@@ -52,23 +51,20 @@ def add_spatial_statistics(report: Report, run: Run, first_step: int) -> None:
     has_noise = run.kind == "particles"
     if has_noise:
         numbers = series["number_fluctuations"]
-        first_step = int(numbers.steps[unsettled_frames(numbers.curves["variance"])])
+        # The density takes longer to settle than the order does.
+        first_step = int(numbers.steps[transient_length(np.log1p(numbers.curves["variance"]).mean(axis=1))])
         series = {table: one.since(first_step) for table, one in series.items()}
     steps, size, _ = series["correlation"]
-    report.notes.append(f"Spatial statistics are from {len(steps) * size} frame(s), from step {steps[0]} on.")
+    report.note(f"Spatial statistics are from {len(steps) * size} frame(s), from step {steps[0]} on.", SPATIAL)
     if has_noise and "band_profile" in series and not has_band(series["band_profile"]):
-        report.notes.append("No density wave stands out from the others, so there is no band profile.")
+        report.note("No density wave stands out from the others, so there is no band profile.", SPATIAL)
         del series["band_profile"]
     if "number_fluctuations" in report.tables:  # the run has measured them itself
         del series["number_fluctuations"]
     for table, one in series.items():
         names = PROFILES if table == "band_profile" else ()
         report.tables[table] = {measures[table].axis: measures[table].places} | one.columns(*names)
-
+        report.subjects[table] = SPATIAL
     if "number_fluctuations" in series:
         variances = series["number_fluctuations"].curves["variance"]
-        fit = fluctuation_fit(measures["number_fluctuations"].places, [variances], run.parameters["n"])
-        if isinstance(fit, str):
-            report.notes.append(f"No fluctuation exponent: {fit}.")
-        else:
-            report.add_row("fluctuation_fit", **fit)
+        add_fluctuation_fit(report, measures["number_fluctuations"].places, [variances], run.model.n, {})

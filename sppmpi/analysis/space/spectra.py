@@ -1,11 +1,10 @@
 """Correlations and structure factors, averaged over directions. Grids are indexed [y, x]."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...engine.state.box import Closed
 from ...measurements.grids import Shape, at_offsets, distance_rings, overlaps, padded, resolved, rings, wrapped_indices
@@ -22,8 +21,8 @@ def wave_numbers(up: Samples, across: Samples, box: Sequence[float]) -> Samples:
     return np.asarray(2 * np.pi * np.hypot(across / box[0], up / box[1]))
 
 
-def power(field: NDArray[Any], shape: Shape | None = None) -> Samples:
-    """|Fourier coefficient|² of the departure from the mean, summed over a vector's components."""
+def power(field: Samples, shape: Shape | None = None) -> Samples:
+    """Give |Fourier coefficient|² of the departure from the mean, summed over a vector's components."""
     spectrum = abs(np.fft.fft2(field - field.mean(axis=(0, 1)), shape, axes=(0, 1), norm="forward")) ** 2
     return np.asarray(spectrum.reshape(*spectrum.shape[:2], -1).sum(axis=2))
 
@@ -33,9 +32,8 @@ def correlations(shape: Shape, box: Sequence[float], closed: Closed) -> Measure:
     weights = math.prod(larger) / overlaps(shape, closed)
 
     def of(fields: Fields) -> Curves:
-        spectra = {
-            name: power(getattr(fields, name), larger) / fields.density.mean() ** 2 for name in Fields._fields[2:]
-        }
+        scale = fields.density.mean() ** 2
+        spectra = {name: power(getattr(fields, name), larger) / scale for name in Fields._fields[2:]}
         means = {name: np.fft.ifft2(spectrum, norm="forward").real for name, spectrum in spectra.items()}
         return {name: average(at_offsets(values, shape) * weights) for name, values in means.items()}
 
@@ -43,7 +41,7 @@ def correlations(shape: Shape, box: Sequence[float], closed: Closed) -> Measure:
 
 
 def _wave_rings(shape: Shape, box: Sequence[float], limit: float) -> tuple[Samples, Callable[[Samples], Samples]]:
-    """Without the wave number 0. `limit` is a share of the shortest wave that all resolved axes hold."""
+    """Make rings of wave numbers above 0. `limit` is a share of the shortest wave that all resolved axes hold."""
     shortest = np.pi / max(resolved(shape, box))[0]
     up, across = wrapped_indices(shape)
     radii, average = rings(wave_numbers(up, across, box), 2 * np.pi / max(box), limit * shortest * (1 + 1e-9))
@@ -61,16 +59,13 @@ def _spread(grid: Samples, places: Samples) -> None:
     ahead = places - cell
     behind = 1 - ahead
     weights = behind**3, 3 * ahead**3 - 6 * ahead**2 + 4, 3 * behind**3 - 6 * behind**2 + 4, ahead**3
-    for j in range(4):
-        row = (cell[:, 1] + j) % grid.shape[0] * grid.shape[1]
-        for i in range(4):
-            np.add.at(
-                grid.reshape(-1), row + (cell[:, 0] + i) % grid.shape[1], weights[i][:, 0] * weights[j][:, 1] / 36
-            )
+    for j, i in itertools.product(range(4), repeat=2):
+        index = (cell[:, 1] + j) % grid.shape[0] * grid.shape[1] + (cell[:, 0] + i) % grid.shape[1]
+        np.add.at(grid.reshape(-1), index, weights[i][:, 0] * weights[j][:, 1] / 36)
 
 
 def structure_of_particles(shape: Shape, box: Sequence[float], n: int) -> Measure:
-    """|Σ e^(ik·r)|² / N, within a few percent for each wave and far better for a ring.
+    """Measure |Σ e^(ik·r)|² / N, within a few percent for each wave and far better for a ring.
 
     The particles are spread smoothly over a grid twice as fine, and the spreading is divided out.
     """
@@ -89,7 +84,7 @@ def structure_of_particles(shape: Shape, box: Sequence[float], n: int) -> Measur
 
 
 def restore_from_cells(values: Samples, shape: Shape, box: Sequence[float]) -> Samples:
-    """The particles' structure factor from that of their cell counts, which has a row for each frame.
+    """Restore the particles' structure factor from that of their cell counts, which has a row for each frame.
 
     Cells leave an ideal gas its 1. They damp the excess over that, and mix in the excess of shorter
     waves, which is taken to go on falling as it does over the last octave that is seen.
@@ -102,11 +97,10 @@ def restore_from_cells(values: Samples, shape: Shape, box: Sequence[float]) -> S
     fall = 2.0
     for _ in range(3):
         passed = np.zeros(shape)
-        for i in _ALIASES:
-            for j in _ALIASES:
-                alias = up + j * shape[0], across + i * shape[1]
-                weight = (np.sinc(alias[0] / shape[0]) * np.sinc(alias[1] / shape[1])) ** 2
-                passed += weight * (waves / np.maximum(wave_numbers(*alias, box), waves)) ** fall
+        for i, j in itertools.product(_ALIASES, repeat=2):
+            alias = up + j * shape[0], across + i * shape[1]
+            weight = (np.sinc(alias[0] / shape[0]) * np.sinc(alias[1] / shape[1])) ** 2
+            passed += weight * (waves / np.maximum(wave_numbers(*alias, box), waves)) ** fall
         if octave.sum() > 2 and (excess[octave] > 0).all():
             slope = np.polyfit(np.log(radii[octave]), np.log((excess / average(passed))[octave]), 1)[0]
             fall = float(np.clip(-slope, 0, 4))
