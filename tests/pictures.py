@@ -4,11 +4,11 @@ import itertools
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from sppmpi.plots.api import _Album
+from sppmpi.plots.api import Album
 
 
 def figures_of(source):
-    album = _Album(source, None, None, None)
+    album = Album(source, None, None, None)
     return {name: album.figure(name) for name in album.names() if name != "movie"}
 
 

@@ -1,4 +1,4 @@
-"""sppmpi.plot and sppmpi.figure"""
+"""`sppmpi.plot` and `sppmpi.figure`, which choose among a result's pictures."""
 
 import base64
 import functools
@@ -21,15 +21,14 @@ from ..storage.ownership import pictures
 from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
 from . import runs, snapshot, sweeps
-from .measured import Maker
 from .movie import save_movie
-from .style import Picture, save
+from .style import Maker, Picture, save
 
 _INLINE = {".png": "image/png", ".gif": "image/gif", ".svg": "image/svg+xml"}
 
 
 class Pictures(list[Path]):
-    """The files. A notebook shows them."""
+    """The paths of saved pictures, which a notebook shows as images."""
 
     def _repr_html_(self) -> str:
         def shown(path: Path) -> str:
@@ -41,13 +40,13 @@ class Pictures(list[Path]):
         return "\n".join(map(shown, self))
 
 
-class _Album:
+class Album:
     """The pictures that a result has, with the user's choices."""
 
     def __init__(self, source: results.Source, color: str | None, frame: int | None, burn_in: int | None) -> None:
         self.result = result = results.open(source)
         self._burn_in, self._frame = read_burn_in(result, burn_in), frame
-        self._lag = ""
+        self._lag, self._of_a_frame, self._movie = "", dict[str, Maker](), list[str]()
         known = [] if isinstance(result, Sweep) else result.properties
         self.color = None if color is None or color in ("theta", "heading") else as_stored(color, known)
         if self.color is not None and self.color not in known:
@@ -56,10 +55,15 @@ class _Album:
         if isinstance(result, Sweep):
             if frame is not None:
                 raise InputError("frame is for a run, and this is a sweep; a point's own folder is points/KEY")
-            self.caption, self._notes = sweeps.caption(result), [f"{result.shortfall}."] * bool(result.shortfall)
-            self._of_a_frame: dict[str, Maker] = {}
+            self.caption, self._notes = sweeps.caption(result), [f"{result.shortfall}."] if result.shortfall else []
             return
-        self.caption, self._notes = model_in_words(with_numbers(result.parameters)), self._cautions(result)
+        self.caption, self._notes = model_in_words(with_numbers(result.parameters)), []
+        if result.changes:
+            self._notes.append("The parameters are those at the start; some were set later.")
+        if result.status not in ("finished", "unknown"):
+            self._notes.append(f"The run is not finished: its status is {result.status}.")
+        if len(snapshot.stored_steps(result, self.color)) > 2:
+            self._movie = ["movie"]
         if isinstance(source, results.Writing) and frame is None:
             result = source.__sppmpi_present__() or result
             if any(steps[-1] != source.step for steps in (result.frame_steps, result.field_steps) if len(steps)):
@@ -67,20 +71,11 @@ class _Album:
                     f"the picture shows the last stored state, not that of step {source.step}; to draw on several "
                     "ranks during a run, set snapshot_every to the callback's interval"
                 )
-        self._of_a_frame = snapshot.makers(result, self._step_of(result, frame), self.color)
-
-    @staticmethod
-    def _cautions(run: Run) -> list[str]:
-        notes = ["The parameters are those at the start; some were set later."] * bool(run.changes)
-        return notes + [f"The run is not finished: its status is {run.status}."] * (
-            run.status not in ("finished", "unknown")
-        )
-
-    def _step_of(self, run: Run, frame: int | None) -> int | None:
-        if frame is None:
-            return None
-        steps = snapshot.stored_steps(run, self.color)
-        return int(steps[run.checked_index(steps, read_value("frame", frame, whole(-(2**62), 2**62)), "frames")])
+        step = None
+        if frame is not None:
+            steps, frame = snapshot.stored_steps(result, self.color), read_value("frame", frame, whole(-(2**62), 2**62))
+            step = int(steps[result.checked_index(steps, frame, "frames")])
+        self._of_a_frame = snapshot.makers(result, step, self.color)
 
     @functools.cached_property
     def _analysed(self) -> dict[str, Maker]:
@@ -91,32 +86,29 @@ class _Album:
             return {}
         return runs.makers(result, Report() if result.kind == "meanfield" else analyze_run(result, self._burn_in or 0))
 
-    @property
-    def _has_a_movie(self) -> bool:
-        return isinstance(self.result, Run) and len(snapshot.stored_steps(self.result, self.color)) > 2
+    def _why_it_is_empty(self) -> str:
+        if isinstance(self.result, Sweep) and not self.result.varied:
+            return "varies nothing, so it has no curves; see sppmpi analyze and sppmpi export"
+        if isinstance(self.result, Sweep) and not self.result.shortfall:
+            return "has no averages to draw; sppmpi analyze says why"
+        return "has nothing to draw yet"
 
     def names(self, wanted: str | Sequence[str] | None = None) -> list[str]:
-        """Only a picture that needs it waits for the analysis."""
+        """Check the names that are wanted, or list all. The analysis runs only if a picture needs it."""
         chosen = [] if wanted is None else [*map(str, wanted if isinstance(wanted, list | tuple | set) else [wanted])]
         if self._frame is not None and chosen and not any(name in Names(self._of_a_frame) for name in chosen):
             raise InputError(f"frame chooses the state in {' and '.join(self._of_a_frame)}, and none of those is drawn")
-        at_once = Names([*self._of_a_frame, *["movie"] * self._has_a_movie])
+        at_once = Names([*self._of_a_frame, *self._movie])
         if chosen and all(name in at_once for name in chosen):
             chosen = [as_stored(name, at_once) for name in chosen]
             if self._burn_in is not None:
-                raise InputError(
-                    f"burn_in is for averages, and {' and '.join(chosen)} has none; choose a frame instead"
-                )
+                names = " and ".join(chosen)
+                raise InputError(f"burn_in is for averages, and {names} has none; choose a frame instead")
             return chosen
-        if not (known := [*self._of_a_frame, *self._analysed, *["movie"] * self._has_a_movie]):
-            if isinstance(self.result, Sweep) and not self.result.varied:
-                raise InputError(
-                    f"{self.result.path} varies nothing, so it has no curves; see sppmpi analyze and sppmpi export"
-                )
-            if isinstance(self.result, Sweep) and self.result.counts["done"] == len(self.result.table["key"]):
-                raise InputError(f"{self.result.path} has no averages to draw; sppmpi analyze says why")
-            raise InputError(f"{self.result.path} has nothing to draw yet")
-        for name in (chosen := [as_stored(name, known) for name in chosen]):
+        if not (known := [*self._of_a_frame, *self._analysed, *self._movie]):
+            raise InputError(f"{self.result.path} {self._why_it_is_empty()}")
+        chosen = [as_stored(name, known) for name in chosen]
+        for name in chosen:
             if name not in known:
                 raise InputError(f"{self.result.path} has no picture {name}; it has {', '.join(known)}")
         return chosen or known
@@ -128,7 +120,7 @@ class _Album:
 
 
 def _deal_with_outdated(folder: Path, drawn: Collection[str]) -> None:
-    """More steps can overturn a verdict. Users may have pictures of their own under the two commoner names."""
+    """Remove a collapse that the analysis no longer supports. The other two are only named: they may be a user's."""
     for name in {"collapse", "histogram", "extrapolation"}.difference(drawn):
         for stale in filter(Path.exists, (folder / file for file in pictures([name]))):
             if name == "collapse":
@@ -146,8 +138,8 @@ def figure(
     frame: int | None = None,
     burn_in: int | None = None,
 ) -> Picture:
-    """One of the pictures of `plot`, as a matplotlib figure that you can change and save. It writes nothing."""
-    album = _Album(folder, color, frame, burn_in)
+    """Draw one of the pictures of `plot`, as a matplotlib figure that you can change and save. It writes nothing."""
+    album = Album(folder, color, frame, burn_in)
     if (name := album.names(str(picture))[0]) == "movie":
         raise InputError('the movie is no single figure; use plot(..., picture="movie"), or choose a frame of snapshot')
     return album.figure(name)
@@ -170,7 +162,7 @@ def plot(
     number of the stored state to show (the last), and `burn_in` is as for `analyze`.
     """
     suffix = read_value("format", format, choice("png", "pdf", "svg"))
-    album = _Album(folder, color, frame, burn_in)
+    album = Album(folder, color, frame, burn_in)
     result = album.result
     place = result.path / "plots" if output is None else Path(output)
     paths = {name: place / f"{name}.{'gif' if name == 'movie' else suffix}" for name in album.names(picture)}

@@ -15,16 +15,12 @@ _WHITE = 255  # its place in the palette
 
 
 def in_256_colours(pixels: np.ndarray) -> Image.Image:
-    """Dithered, so that gradients show no bands. The paper stays plain white."""
+    """Reduce a frame to a GIF's palette, dithered so that gradients show no bands. The paper stays plain white."""
     is_white = (pixels == 255).all(axis=2)
     # Each colour counts once, or the few pixels of the colour bar would get no colours of their own.
     colours = np.unique(pixels.reshape(-1, 3) @ (1, 1 << 8, 1 << 16)).astype("<u4").view(np.uint8).reshape(1, -1, 4)
-    palette = (
-        Image.fromarray(np.ascontiguousarray(colours[..., :3]))
-        .quantize(_WHITE, Image.Quantize.MAXCOVERAGE)
-        .getpalette()
-        or []
-    )
+    strip = Image.fromarray(np.ascontiguousarray(colours[..., :3]))
+    palette = strip.quantize(_WHITE, Image.Quantize.MAXCOVERAGE).getpalette() or []
     chosen = Image.new("P", (1, 1))
     chosen.putpalette((palette + palette[:3] * _WHITE)[: 3 * _WHITE] + [255] * 3)
     image = Image.fromarray(pixels).quantize(palette=chosen, dither=Image.Dither.FLOYDSTEINBERG)

@@ -1,24 +1,29 @@
 """The pictures of one run."""
 
 import functools
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from ..analysis.report import Report, with_error
+from ..analysis.report import SPATIAL, Report, Row
+from ..engine.state.units import Numbers
 from ..storage.labelled import bin_centres
 from ..storage.runs.reader import Run
 from . import measured
-from .curves import draw_points, log_log
-from .measured import Maker
-from .style import ANGLE_TICKS, Picture, label_of, look_of, new_figure
+from .curves import draw_points, estimate, log_log
+from .style import ANGLE_TICKS, LEGEND, Maker, Picture, label_of, look_of, new_figure
 
 _MOST_TIMES = 1500
 _WIDE = (6.5, 3.6)
-_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "fontsize": "small", "frameon": False}
+_SPATIAL_AXES = {
+    "band_profile": ("distance from the densest place", "density ρ, and ordered density"),
+    "correlation": ("distance r", "connected correlation / ρ²"),
+    "structure_factor": ("wave number k", "S(k)"),
+}
 
 
-def draw_distribution(axes: Any, time: Any, distribution: Any) -> None:
+def draw_distribution(axes: Axes, time: Numbers, distribution: Numbers) -> None:
     shown = slice(None, None, len(time) // _MOST_TIMES + 1)
     brightest = distribution[len(time) // 20 :].max()  # an aligned start would outshine the rest
     angles = bin_centres(distribution.shape[1])
@@ -43,15 +48,11 @@ def _in_time(run: Run, report: Report, *names: str) -> Picture:
         (line,) = axes.plot(time, values, label=label_of(name), lw=0.8, **marks)
         for row in report.rows("points", observable=name) if run.kind == "particles" else ():
             if np.isnan(row["order"]):
-                figure.note(
-                    next((note for note in report.notes if note.startswith(f"{name} ")), f"{name} has no mean.")
-                )
+                figure.note(" ".join(report.notes_on(name)) or f"{name} has no mean.")
                 continue
-            axes.plot(
-                [row["transient"] * run.parameters["dt"], time[-1]], [row["order"]] * 2, color="k", lw=1, zorder=3
-            )
-            caution = ",\ntoo short to trust" * row["too_short"]
-            line.set_label(f"{line.get_label()}:\nmean {with_error(row['order'], row['order_error'])}{caution}")
+            axes.plot([row["transient"] * run.model.dt, time[-1]], [row["order"]] * 2, color="k", lw=1, zorder=3)
+            caution = ",\ntoo short to trust" if row["too_short"] else ""
+            line.set_label(f"{line.get_label()}:\nmean {estimate(row, 'order')}{caution}")
             figure.note("A black line is the mean, over the time that it covers.")
     axes.set(xlabel="time t", ylabel=label_of(names[0]))
     if len(names) > 1:
@@ -60,39 +61,32 @@ def _in_time(run: Run, report: Report, *names: str) -> Picture:
     return figure
 
 
-def _draw_table(axes: Any, rows: list[dict[str, Any]]) -> None:
-    x, *names = (name for name in rows[0] if not name.endswith("_error") and name != "too_short")
-    for number, name in enumerate(names):
-        draw_points(axes, rows, x, name, label=name, ms=3, **look_of(number))
-    if len(names) > 1:
-        axes.legend(ncols=3, **_BELOW)
+def _draw_table(axes: Axes, table: str, rows: Sequence[Row]) -> None:
+    """Draw each column of a spatial table against the first."""
+    rows = rows[1:] if table == "correlation" else rows  # the variance at distance 0 would dwarf the rest
+    if rows:
+        x, *names = (name for name in rows[0] if not name.endswith("_error") and name != "too_short")
+        for number, name in enumerate(names):
+            draw_points(axes, rows, x, name, label=name, ms=3, **look_of(number))
+    axes.set(xlabel=_SPATIAL_AXES[table][0], ylabel=_SPATIAL_AXES[table][1])
+    if table == "structure_factor":
+        log_log(axes, rows, "wave_number", "value")
 
 
 def _spatial(report: Report, has_noise: bool) -> Picture:
-    tables = [
-        name
-        for name in ("band_profile", "correlation", "structure_factor", "number_fluctuations")
-        if name in report.tables
-    ]
+    tables = [name for name in (*_SPATIAL_AXES, "number_fluctuations") if name in report.tables]
     figure, panels = new_figure(2, 2, (5.2, 4.2)) if len(tables) == 4 else new_figure(len(tables), size=(4.6, 4.2))
     for table, axes in zip(tables, panels.flat, strict=True):
-        rows = report.rows(table)[table == "correlation" :]
-        if table == "number_fluctuations":
+        if table in _SPATIAL_AXES:
+            _draw_table(axes, table, [row if has_noise else row | {"too_short": False} for row in report.rows(table)])
+        else:
             measured.draw_fluctuations(axes, report)
-            axes.legend(**_BELOW)
-        elif rows:
-            _draw_table(axes, rows if has_noise else [row | {"too_short": False} for row in rows])
-        if table == "band_profile":
-            axes.set(xlabel="distance from the densest place", ylabel="density ρ, and ordered density")
-        elif table == "correlation":
-            axes.set(xlabel="distance r", ylabel="connected correlation / ρ²")
-        elif table == "structure_factor":
-            axes.set(xlabel="wave number k", ylabel="S(k)")
-            log_log(axes, rows, "wave_number", "value")
+        if len(axes.get_legend_handles_labels()[0]) > 1:
+            columns = 3 if table in _SPATIAL_AXES else 1
+            axes.legend(ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.18), **LEGEND)
         axes.set_title(table.replace("_", " "), fontsize="medium")
-    for note in report.notes:
-        if note.startswith(("Spatial statistics", "No density wave", "No fluctuation")):
-            figure.note(note)
+    for note in report.notes_on(SPATIAL):
+        figure.note(note)
     return figure
 
 
@@ -115,16 +109,13 @@ def _own_observable(run: Run, name: str, report: Report) -> Picture:
 
 
 def makers(run: Run, report: Report) -> dict[str, Maker]:
-    """Of all pictures but those of a single frame."""
-    found: dict[str, Maker] = (
-        {"spatial": lambda: _spatial(report, run.kind == "particles")} if len(run.field_steps) else {}
-    )
+    """Offer all pictures but those of a single frame."""
+    found: dict[str, Maker] = {}
+    if len(run.field_steps):
+        found["spatial"] = lambda: _spatial(report, run.kind == "particles")
     found["series"] = lambda: _in_time(run, report, "polar_order", "nematic_order")
-    found |= {
-        f"observable-{name}": functools.partial(_own_observable, run, name, report) for name in run.own_observables
-    }
-    found |= {"distribution": lambda: _distribution(run)} if "angular_distribution" in run.observables else {}
-    found |= measured.makers(report)
-    if not run.parameters.get("correlation_every"):
-        found.pop("fluctuations", None)  # they are a panel of the spatial picture
-    return found
+    for name in run.own_observables:
+        found[f"observable-{name}"] = functools.partial(_own_observable, run, name, report)
+    if "angular_distribution" in run.observables:
+        found["distribution"] = lambda: _distribution(run)
+    return found | measured.makers(report)

@@ -1,102 +1,93 @@
-"""The state at one moment."""
+"""The pictures of the state at one moment."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, Normalize
-from numpy.typing import NDArray
+from matplotlib.collections import Collection
+from matplotlib.colors import Normalize
 from scipy import stats
 
-from ..model import HARMONICS
+from ..engine.state.units import Integers, Numbers
 from ..parameters.schedule import default_field_bins
 from ..storage.runs.moments import Fields, Frame
 from ..storage.runs.reader import Run
-from .style import ANGLE_COLOURS, Picture, angle_bar, new_figure
+from .style import ANGLE_COLOURS, Maker, Picture, angle_bar, new_figure
 
 _MOST_DOTS, _MOST_ARROWS = 200_000, 2500
-Limits = tuple[float, float]
+Limits = tuple[float, float]  # of the colour scale
 
 
-def has_few_particles(run: Run) -> bool:
-    return len(run.frame_steps) > 0 and run.parameters["n"] <= _MOST_DOTS
-
-
-def stored_steps(run: Run, color: str | None = None) -> NDArray[np.int64]:
-    """Those of the snapshots, or of the fields if there are more."""
+def stored_steps(run: Run, color: str | None = None) -> Integers:
+    """Give the steps of the snapshots, or those of the fields if there are more."""
     return run.frame_steps if color or len(run.frame_steps) >= len(run.field_steps) else run.field_steps
 
 
-def _dense(density: NDArray[np.float64], share: float) -> float:
+def _high_density(density: Numbers, share: float) -> float:
     return float(np.quantile(density, share, method="higher").clip(density.mean()))
 
 
-def _draw_particles(
-    axes: Any, frame: Frame, box: list[float], values: Any, scale: Normalize, colour_map: Colormap
-) -> None:
-    colours = {"norm": scale, "cmap": colour_map, "rasterized": True}
+def _draw_particles(axes: Axes, frame: Frame, box: Sequence[float], values: Numbers, scale: ScalarMappable) -> None:
+    """Draw few particles as arrows and many as dots, coloured by their values."""
+    x, y = frame.position.T
     if len(frame.id) <= _MOST_ARROWS:
         arrows = np.cos(frame.heading), np.sin(frame.heading), values
         length = np.sqrt(box[0] * box[1] / max(len(frame.id), 400))
-        axes.quiver(*frame.position.T, *arrows, scale=1 / length, scale_units="x", pivot="mid", **colours)
+        marks: Collection = axes.quiver(x, y, *arrows, scale=1 / length, scale_units="x", pivot="mid")
     else:
-        axes.scatter(*frame.position.T, np.clip(5e4 / len(frame.id), 0.5, 8), values, linewidths=0, **colours)
+        marks = axes.scatter(x, y, np.clip(5e4 / len(frame.id), 0.5, 8), values, linewidths=0)
+    marks.set(norm=scale.norm, cmap=scale.cmap, rasterized=True)
 
 
-def draw_fields(axes: Any, fields: Fields, box: list[float], harmonic: int) -> None:
-    """The hue is the direction of the local order, and its strength the ordered density."""
+def _draw_fields(axes: Axes, fields: Fields, box: Sequence[float], harmonic: int) -> None:
+    """Draw the direction of the local order as a hue, whose strength is the ordered density."""
     vectors = (fields.polar if harmonic == 1 else fields.nematic) @ (1, 1j)
     hue = ANGLE_COLOURS(np.angle(vectors) / (2 * np.pi) + 0.5)[..., :3]
-    strength = np.minimum(abs(vectors) / _dense(fields.density, 0.9), 1)[..., None]
+    strength = np.minimum(abs(vectors) / _high_density(fields.density, 0.9), 1)[..., None]
     axes.imshow(1 - strength * (1 - hue), origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest")
     angle_bar(axes, "mean heading θ" if harmonic == 1 else "director θ", harmonic)
 
 
-def _frame_size(box: list[float]) -> tuple[float, float]:
+def _frame_size(box: Sequence[float]) -> tuple[float, float]:
     aspect = np.clip(box[1] / box[0], 0.12, 2)
     width = min(9.0, 4.6 / aspect)
     return width + 1.6, width * aspect + 0.9
 
 
-def _dress(axes: Any, run: Run, title: str) -> None:
-    box = run.parameters["box"]
+def _draw_box(axes: Axes, run: Run, time: float) -> None:
+    box = run.model.box
     for ends, is_closed in zip((["left", "right"], ["bottom", "top"]), run.model.geometry.closed, strict=True):
-        for end in ends * is_closed:
+        for end in ends if is_closed else ():
             axes.spines[end].set(visible=True, linewidth=3)
     aspect = "equal" if 0.1 < box[1] / box[0] < 10 else "auto"
     axes.set(xlim=(0, box[0]), ylim=(0, box[1]), aspect=aspect, xlabel="x", ylabel="y")
-    axes.set_title(title, fontsize="medium")
+    axes.set_title(f"t = {time:.8g}", fontsize="medium")
 
 
-def _nearest(steps: NDArray[np.int64], step: int | None) -> int:
+def _nearest(steps: Integers, step: int | None) -> int:
     return -1 if step is None else int(abs(steps - step).argmin())
 
 
 def by_property(run: Run, name: str, step: int | None = None, limits: Limits | None = None) -> Picture:
-    box, frame = run.parameters["box"], run.frame(_nearest(run.frame_steps, step))
+    box, frame = run.model.box, run.frame(_nearest(run.frame_steps, step))
     figure, axes = new_figure(size=_frame_size(box))
     values = frame.properties[name]
-    colours = Normalize(*(limits or (values.min(), values.max()))), matplotlib.colormaps["viridis"]
     if len(values) <= _MOST_DOTS:
-        _draw_particles(axes, frame, box, values, *colours)
+        scale = ScalarMappable(Normalize(*(limits or (values.min(), values.max()))), "viridis")
+        _draw_particles(axes, frame, box, values, scale)
+        bar = figure.colorbar(scale, ax=axes, label=name)
+        if len(kinds := np.unique(values)) <= 8 and not limits:
+            bar.set_ticks(kinds.tolist())
     else:
-        bins = default_field_bins(box, run.parameters["radius"])
+        bins = default_field_bins(box, run.model.radius)
         means = stats.binned_statistic_2d(*frame.position.T, values, bins=bins, range=[(0, side) for side in box])[0]
-        colours = Normalize(*(limits or np.nanquantile(means, [0.005, 0.995]))), colours[1]
-        axes.imshow(means.T, colours[1], colours[0], origin="lower", extent=(0, box[0], 0, box[1]))
+        norm = Normalize(*(limits or np.nanquantile(means, [0.005, 0.995])))
+        image = axes.imshow(means.T, "viridis", norm, origin="lower", extent=(0, box[0], 0, box[1]))
+        figure.colorbar(image, label=f"mean {name}", extend="neither" if limits else "both")
         figure.note("White cells are empty.")
-    bar = figure.colorbar(
-        ScalarMappable(*colours),
-        ax=axes,
-        label=name if len(values) <= _MOST_DOTS else f"mean {name}",
-        extend="neither" if limits or len(values) <= _MOST_DOTS else "both",
-    )
-    if len(kinds := np.unique(values)) <= 8 and not limits and len(values) <= _MOST_DOTS:
-        bar.set_ticks(kinds.tolist())
-    _dress(axes, run, f"t = {frame.time:.8g}")
+    _draw_box(axes, run, frame.time)
     return figure
 
 
@@ -107,34 +98,34 @@ def _fields_at(run: Run, step: int | None) -> Fields:
 
 
 def snapshot(run: Run, step: int | None = None, as_fields: bool = False) -> Picture:
-    box = run.parameters["box"]
+    box = run.model.box
     figure, axes = new_figure(size=_frame_size(box))
+    has_a_frame = len(run.frame_steps) > 0 if step is None else step in run.frame_steps
     state: Frame | Fields
-    if not as_fields and has_few_particles(run) and (step is None or step in run.frame_steps):
+    if not as_fields and run.model.n <= _MOST_DOTS and has_a_frame:
         state = run.frame(_nearest(run.frame_steps, step))
-        _draw_particles(axes, state, box, state.heading, Normalize(-np.pi, np.pi), ANGLE_COLOURS)
+        _draw_particles(axes, state, box, state.heading, ScalarMappable(Normalize(-np.pi, np.pi), ANGLE_COLOURS))
         angle_bar(axes)
     else:
-        draw_fields(axes, state := _fields_at(run, step), box, HARMONICS[run.parameters["alignment"]])
+        state = _fields_at(run, step)
+        _draw_fields(axes, state, box, run.model.harmonic)
         figure.note("The colour is paler where the density or the local order is lower.")
-    _dress(axes, run, f"t = {state.time:.8g}")
+    _draw_box(axes, run, state.time)
     return figure
 
 
 def density(run: Run, step: int | None = None) -> Picture:
-    box, fields = run.parameters["box"], _fields_at(run, step)
+    box, fields = run.model.box, _fields_at(run, step)
     figure, axes = new_figure(size=_frame_size(box))
-    top = _dense(fields.density, 0.999)  # a few clumps would leave the rest dark
-    image = axes.imshow(
-        fields.density, origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest", vmax=top
-    )
-    figure.colorbar(image, label="density ρ", extend="max" if fields.density.max() > top else "neither")
-    _dress(axes, run, f"t = {fields.time:.8g}")
+    values, top = fields.density, _high_density(fields.density, 0.999)  # a few clumps would leave the rest dark
+    image = axes.imshow(values, origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest", vmax=top)
+    figure.colorbar(image, label="density ρ", extend="max" if values.max() > top else "neither")
+    _draw_box(axes, run, fields.time)
     return figure
 
 
-def makers(run: Run, step: int | None, color: str | None) -> dict[str, Callable[[], Picture]]:
-    found: dict[str, Callable[[], Picture]] = {}
+def makers(run: Run, step: int | None, color: str | None) -> dict[str, Maker]:
+    found: dict[str, Maker] = {}
     if len(run.field_steps):
         found["snapshot"] = lambda: by_property(run, color, step) if color else snapshot(run, step)
         found["density"] = lambda: density(run, step)

@@ -1,12 +1,12 @@
 """The pictures of a sweep."""
 
 import functools
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..analysis.finite_size.roles import controls_of, distinguishing, size_of
-from ..analysis.report import Report, with_error
+from ..analysis.report import Report, Row
 from ..analysis.series.observables import array_table
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import analyze_sweep
@@ -16,38 +16,30 @@ from ..parameters.options import pick
 from ..parameters.wording import MODEL_WORDS, SYMBOLS, model_in_words, named
 from ..storage.sweeps.reader import Sweep
 from . import across_sizes, measured
-from .curves import MOST_PANELS, Group, Row, at_most, column, draw_groups, groups_of, logarithmic
+from .curves import MOST_PANELS, Group, at_most, column, draw_fit, draw_groups, estimate, groups_of, logarithmic
 from .growth import draw_phases
 from .mean_field import PHYSICS, draw_mean_field, has_a_theory
-from .measured import Maker
-from .style import LABELS, Picture, label_of, look_of, new_figure, plain
+from .style import LABELS, Maker, Picture, label_of, look_of, new_figure, plain
 
 
 def caption(sweep: Sweep) -> str:
-    """What its points share."""
+    """Put into words what all points of a sweep share."""
     formulas = {name: value for name, value in pick(sweep.parameters, MODEL_WORDS).items() if isinstance(value, str)}
-    shared = sweep.common
-    sides = {"box": (shared["box"], shared["box_y"])} if shared.keys() >= {"box", "box_y"} else {}
-    shared = {name: value for name, value in shared.items() if name != "box"} | sides
-    shared = formulas | shared
+    shared = formulas | {name: value for name, value in sweep.common.items() if name != "box"}
+    if sweep.common.keys() >= {"box", "box_y"}:
+        shared["box"] = sweep.common["box"], sweep.common["box_y"]
     constants = {name: value for name, value in sweep.parameters.get("constants", {}).items() if name in sweep.table}
-    words = model_in_words(
-        shared
-        | {"constants": {name: shared.get(name, constants[name]) for name in constants if name not in sweep.varied}}
-    )
-    return (
-        f"mean field, {words}"
-        if sweep.of == "meanfield"
-        else words + f"; {sweep.replicas}\N{NO-BREAK SPACE}replicas" * (sweep.replicas > 1)
-    )
+    constants = {name: shared.get(name, value) for name, value in constants.items() if name not in sweep.varied}
+    words = model_in_words(shared | {"constants": constants})
+    if sweep.of == "meanfield":
+        return f"mean field, {words}"
+    return f"{words}; {sweep.replicas}\N{NO-BREAK SPACE}replicas" if sweep.replicas > 1 else words
 
 
-def _draw_theories(axes: Any, sweep: Sweep, groups: list[Group], x: str, y: str) -> None:
+def _draw_theories(axes: Axes, sweep: Sweep, groups: list[Group], x: str, y: str) -> None:
     drawn: list[Row] = []
     for number, (others, rows) in enumerate(groups):
-        model = {
-            name: sweep.table[name][rows[0]["row"]].item() for name in PHYSICS if name in sweep.table and name != x
-        }
+        model = {name: cells[rows[0]["row"]].item() for name, cells in pick(sweep.table, PHYSICS).items() if name != x}
         is_shared = list(others) in ([], [size_of(sweep)])
         if not stored_model(model).walls and model not in drawn and not (is_shared and drawn):
             label = "mean field" if y == "order" else "mean-field threshold"
@@ -56,29 +48,28 @@ def _draw_theories(axes: Any, sweep: Sweep, groups: list[Group], x: str, y: str)
             drawn.append(model)
 
 
-def _draw_power_law(axes: Any, report: Report, groups: list[Group], x: str) -> None:
-    """Of the last curve that has one."""
+def _draw_power_law(axes: Axes, report: Report, groups: list[Group], x: str) -> None:
+    """Draw the power law of the last curve that has one."""
     for number, (_, rows) in reversed(list(enumerate(groups))):
         label = pick(rows[0], report.tables.get("power_law", {}).keys() & rows[0].keys())
         for fit in report.rows("power_law", **label, free=True):
             places, symbol = np.linspace(fit["from_control"], fit["to_control"], 100), plain(SYMBOLS.get(x, x))
-            critical, exponent = (with_error(fit[name], fit[f"{name}_error"]) for name in ("critical", "exponent"))
+            critical, exponent = estimate(fit, "critical"), estimate(fit, "exponent")
             words = f"fit of |{symbol} − {symbol}$_c$|$^β$ over its range:\n{symbol}$_c$ = {critical}, β = {exponent}"
-            law = fit["amplitude"] * abs(fit["critical"] - places) ** fit["exponent"]
-            axes.plot(places, law, lw=5, alpha=0.35, color=look_of(number)["color"], solid_capstyle="butt", label=words)
+            draw_fit(axes, places, fit["amplitude"] * abs(fit["critical"] - places) ** fit["exponent"], number, words)
             return
 
 
 def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Picture:
     figure, axes = new_figure()
-    groups = at_most(figure, groups_of(rows, [name for name in distinguishing(sweep) if name != x]))
+    groups = at_most(figure, groups_of(rows, distinguishing(sweep, x)))
     draw_groups(axes, groups, x, y)
     if has_a_theory(sweep) and y in QUANTITIES and x in PHYSICS and x in controls_of(sweep):
         _draw_theories(axes, sweep, groups, x, y)
     if y == "order":
         _draw_power_law(axes, report, groups, x)
     if y == "binder" and {*distinguishing(sweep)} == {x, size_of(sweep)} and (fits := report.rows("exponents")):
-        label = f"fitted critical point,\n{with_error(fits[0]['critical'], fits[0]['critical_error'])}"
+        label = f"fitted critical point,\n{estimate(fits[0], 'critical')}"
         axes.axvline(fits[0]["critical"], color="0.5", ls=":", lw=1, label=label)
     if y == "susceptibility" or (y in NUMBERS and NUMBERS[y].is_logarithmic):
         logarithmic(axes, "y", column(rows, y))
@@ -93,16 +84,15 @@ def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Pi
 
 def _profiles(sweep: Sweep, report: Report, name: str) -> Picture:
     figure, axes = new_figure()
-    draw_groups(
-        axes, at_most(figure, groups_of(report.rows(array_table(name)), distinguishing(sweep))), "index", "value"
-    )
+    groups = groups_of(report.rows(array_table(name)), distinguishing(sweep))
+    draw_groups(axes, at_most(figure, groups), "index", "value")
     axes.set(xlabel="index", ylabel=name)
     figure.legend_beside(axes)
     return figure
 
 
 def _phase_diagram(sweep: Sweep, rows: list[Row], x: str, y: str, quantity: str) -> Picture:
-    groups = groups_of(rows, [name for name in distinguishing(sweep) if name not in (x, y)])
+    groups = groups_of(rows, distinguishing(sweep, x, y))
     figure, panels = new_figure(min(len(groups), MOST_PANELS), size=(5.8, 4.4), squeeze=False)
     xs, ys = sorted(sweep.varied[x]), sorted(sweep.varied[y])
     for axes, (others, group) in zip(panels.flat, at_most(figure, groups, MOST_PANELS, "panels"), strict=True):
