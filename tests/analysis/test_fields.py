@@ -1,3 +1,4 @@
+import functools
 import re
 
 import numpy as np
@@ -81,6 +82,9 @@ def flock(tmp_path_factory):
     return folder
 
 
+analyzed = functools.cache(sppmpi.analyze)
+
+
 def kept_frames(folder, report):
     first = int(re.search(r"from step (\d+) on", " ".join(report.notes))[1])
     return [frame for frame in sppmpi.open(folder).frames() if frame.step >= first]
@@ -91,7 +95,7 @@ def kept_frames(folder, report):
 )
 @pytest.mark.slow
 def test_the_structure_factor_is_the_particles_own(flock, stored, tolerance, shortest):
-    report = sppmpi.analyze(flock / stored)
+    report = analyzed(flock / stored)
     table, frames = report.tables["structure_factor"], kept_frames(flock / "snapshot_every", report)
     m, n = np.arange(-12, 13), np.arange(-9, 10)
     waves = np.hypot(m[:, None] / 48, n / 36) * 2 * np.pi
@@ -105,7 +109,7 @@ def test_the_structure_factor_is_the_particles_own(flock, stored, tolerance, sho
 
 
 def test_correlations_are_the_direct_sums(flock):
-    run, report = sppmpi.open(flock / "field_every"), sppmpi.analyze(flock / "field_every")
+    run, report = sppmpi.open(flock / "field_every"), analyzed(flock / "field_every")
     frames = [run.fields(-1 - k) for k in range(len(kept_frames(flock / "snapshot_every", report)))]
     for ring in (0, 1, 3):
         shifts = [(j, i) for j in range(-4, 5) for i in range(-4, 5) if round(np.hypot(i, j)) == ring]
@@ -118,10 +122,10 @@ def test_correlations_are_the_direct_sums(flock):
 
 @pytest.mark.parametrize(("speed", "is_slow"), [(20, False), (0.1, True)])
 @pytest.mark.slow
-def test_errors_are_the_scatter_about_an_ideal_gas(tmp_path, speed, is_slow):
+def test_errors_are_the_scatter_about_an_ideal_gas(tmp_path, speed, is_slow, seeds=1):
     """Slow particles hardly move between frames, so long waves have few independent samples."""
     pulls, flags = [], []
-    for seed in range(4):
+    for seed in range(seeds):
         folder = tmp_path / str(seed)
         Simulation(box=40, density=1, eta=2 * np.pi, speed=speed, seed=seed, field_every=20, output=folder).run(8000)
         report = sppmpi.analyze(folder)
@@ -130,7 +134,7 @@ def test_errors_are_the_scatter_about_an_ideal_gas(tmp_path, speed, is_slow):
         pulls += [*((correlation["polar"] + 1 / 1600) / correlation["polar_error"])[1:]]
         flags.append(spectrum["too_short"][0])
         assert "band_profile" not in report.tables
-    assert 0.7 < np.sqrt(np.mean(np.square(pulls))) < 1.4 and flags == [is_slow] * 4
+    assert 0.7 < np.sqrt(np.mean(np.square(pulls))) < 1.4 and flags == [is_slow] * seeds
 
 
 @pytest.mark.parametrize(

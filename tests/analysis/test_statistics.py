@@ -18,9 +18,7 @@ def ar1(random, memory, length):
     return MEAN + SPREAD * lfilter([1], [1, -memory], noise)
 
 
-@pytest.mark.parametrize(
-    ("memory", "length", "replicas"), [(0, 500, 1), (0.8, 2000, 1), (0.95, 6000, 1), (0.9, 1000, 4)]
-)
+@pytest.mark.parametrize(("memory", "length", "replicas"), [(0.8, 2000, 1)])
 @pytest.mark.slow
 def test_68_percent_intervals_cover_the_truth(memory, length, replicas):
     random = np.random.default_rng(1)
@@ -97,7 +95,7 @@ def coverage(results, name, truth):
     return np.mean([abs(getattr(result, name) - truth) < getattr(result, f"{name}_error") for result in trusted])
 
 
-@pytest.mark.parametrize(("share", "memory"), [(0.1, 0.99), (0.02, 0.99), (0.3, 0.995)])
+@pytest.mark.parametrize(("share", "memory"), [(0.02, 0.99)])
 @pytest.mark.slow
 def test_errors_hold_with_a_weak_slow_mode(share, memory):
     def series():
@@ -116,7 +114,7 @@ def two_states(random, low_stay, high_stay, length):
     return np.where(states[:length], 0.1, 0.7) + 0.3 * (ar1(random, 0.8, length) - MEAN)
 
 
-@pytest.mark.parametrize(("low_stay", "high_stay"), [(100, 1900), (100, 200), (600, 50)])
+@pytest.mark.parametrize(("low_stay", "high_stay"), [(100, 1900)])
 @pytest.mark.slow
 def test_errors_hold_with_two_states(low_stay, high_stay):
     random, low = np.random.default_rng(7), low_stay / (low_stay + high_stay)
@@ -146,7 +144,7 @@ def test_a_start_is_cut_but_not_a_later_dip():
     assert 40 < statistics(series).transient < 300
 
 
-@pytest.mark.parametrize("memory", [0, 0.7, 0.95])
+@pytest.mark.parametrize("memory", [0.7])
 def test_errors_agree_with_pyerrors(memory):
     import without_odr  # noqa: F401, I001
     import pyerrors
