@@ -60,23 +60,17 @@ def _add_ramps(report: Report, run: Run, parameters: Options, burn_in: int) -> i
     return last_change
 
 
-def _analyze_kinetic(run: Run, burn_in: int, last_step: int) -> Report:
-    """Describe the last state alone, since the kinetic equation has no noise to average over."""
-    report = Report()
-    last = {name: run.series(name).value[-1] for name in (*_ORDERS, *run.own_observables)}
-    report.add_row("points", step=last_step, **{name: value for name, value in last.items() if not value.ndim})
-    add_spatial_statistics(report, run, burn_in or last_step)
-    return report
-
-
 def analyze_run(run: Run, burn_in: int = 0) -> Report:
     if _ORDERS[0] not in run.observables:
         raise InputError(f"{run.path} has no observations yet")
     if burn_in > (last_step := int(run.series(_ORDERS[0]).step[-1])):
         raise InputError(f"burn_in = {burn_in} is past the last step, {last_step}")
-    if run.kind == "kinetic":
-        return _analyze_kinetic(run, burn_in, last_step)
     report = Report(ByName(points=ByName()))  # this table comes first
+    if run.kind == "kinetic":  # it has no noise to average over, so only its last state is described
+        last = {name: run.series(name).value[-1] for name in (*_ORDERS, *run.own_observables)}
+        report.add_row("points", step=last_step, **{name: value for name, value in last.items() if not value.ndim})
+        add_spatial_statistics(report, run, burn_in or last_step)
+        return report
     # `set` may have changed the parameters before the first step.
     parameters = with_constants_by_name(with_numbers(changed(run.parameters, History(run.changes).at(0))))
     last_change = _add_ramps(report, run, parameters, burn_in)

@@ -17,6 +17,7 @@ from ..storage.netcdf import write_netcdf
 
 Row = Mapping[str, Any]  # of a table, by the names of its columns
 Label = Mapping[str, object]  # the cells that tell a sweep's points, or its studies, apart
+OF_AN_ARRAY = "observable_"  # begins the name of the table of a user's array
 SPATIAL = "spatial statistics"  # the subject of what comes from stored fields and snapshots
 _ONLY_DRAWN = {"collapse", "extrapolation_laws", "correlation", "structure_factor", "band_profile"}
 _ONLY_DRAWN |= {picture.name for picture in PICTURES}
@@ -57,19 +58,16 @@ class Report:
             notes.append(f"Tables that are too long to print: {', '.join(others)}.")
         return "\n\n".join([*(f"{name}\n{_as_text(self.tables[name])}" for name in shown), "\n".join(notes)]).rstrip()
 
-    def _length(self, table: str) -> int:
-        return max(map(len, self.tables[table].values()))
-
-    def _is_printed(self, table: str) -> bool:
-        if table in _PRINTED_IF_SHORT:
-            return self._length(table) <= _MOST_PRINTED
-        return table not in _ONLY_DRAWN and not table.startswith("observable_")
+    def _tables_within(self, rows: int) -> list[str]:
+        return [table for table, columns in self.tables.items() if max(map(len, columns.values())) <= rows]
 
     def __str__(self) -> str:
-        return self._text([table for table in self.tables if self._is_printed(table)])
+        hidden = _ONLY_DRAWN | _PRINTED_IF_SHORT | {table for table in self.tables if table.startswith(OF_AN_ARRAY)}
+        hidden -= _PRINTED_IF_SHORT.intersection(self._tables_within(_MOST_PRINTED))
+        return self._text([table for table in self.tables if table not in hidden])
 
     def __repr__(self) -> str:
-        return self._text([table for table in self.tables if self._length(table) <= _MOST_IN_A_REPR])
+        return self._text(self._tables_within(_MOST_IN_A_REPR))
 
     def _labelled(self) -> Labelled:
         labelled = Labelled({"notes": "\n".join(self.notes)})

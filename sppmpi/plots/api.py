@@ -98,19 +98,15 @@ class Album:
         chosen = [] if wanted is None else [*map(str, wanted if isinstance(wanted, list | tuple | set) else [wanted])]
         if self._frame is not None and chosen and not any(name in Names(self._of_a_frame) for name in chosen):
             raise InputError(f"frame chooses the state in {' and '.join(self._of_a_frame)}, and none of those is drawn")
-        at_once = Names([*self._of_a_frame, *self._movie])
-        if chosen and all(name in at_once for name in chosen):
-            chosen = [as_stored(name, at_once) for name in chosen]
-            if self._burn_in is not None:
-                names = " and ".join(chosen)
-                raise InputError(f"burn_in is for averages, and {names} has none; choose a frame instead")
-            return chosen
-        if not (known := [*self._of_a_frame, *self._analysed, *self._movie]):
+        is_analysed = not chosen or any(name not in Names([*self._of_a_frame, *self._movie]) for name in chosen)
+        if not (known := [*self._of_a_frame, *(self._analysed if is_analysed else ()), *self._movie]):
             raise InputError(f"{self.result.path} {self._why_it_is_empty()}")
         chosen = [as_stored(name, known) for name in chosen]
         for name in chosen:
             if name not in known:
                 raise InputError(f"{self.result.path} has no picture {name}; it has {', '.join(known)}")
+        if self._burn_in is not None and not is_analysed:
+            raise InputError(f"burn_in is for averages, and {' and '.join(chosen)} has none; choose a frame instead")
         return chosen or known
 
     def figure(self, name: str) -> Picture:

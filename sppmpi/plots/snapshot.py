@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection
 from matplotlib.colors import Normalize
+from matplotlib.image import AxesImage
 from scipy import stats
 
 from ..engine.state.units import Integers, Numbers
@@ -41,29 +43,25 @@ def _draw_particles(axes: Axes, frame: Frame, box: Sequence[float], values: Numb
     marks.set(norm=scale.norm, cmap=scale.cmap, rasterized=True)
 
 
-def _draw_fields(axes: Axes, fields: Fields, box: Sequence[float], harmonic: int) -> None:
-    """Draw the direction of the local order as a hue, whose strength is the ordered density."""
-    vectors = (fields.polar if harmonic == 1 else fields.nematic) @ (1, 1j)
-    hue = ANGLE_COLOURS(np.angle(vectors) / (2 * np.pi) + 0.5)[..., :3]
-    strength = np.minimum(abs(vectors) / _high_density(fields.density, 0.9), 1)[..., None]
-    axes.imshow(1 - strength * (1 - hue), origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest")
-    angle_bar(axes, "mean heading θ" if harmonic == 1 else "director θ", harmonic)
+def _draw_grid(axes: Axes, values: Numbers, **style: Any) -> AxesImage:
+    """Fill the box with an image of its cells."""
+    extent = *axes.get_xlim(), *axes.get_ylim()
+    return axes.imshow(values, origin="lower", extent=extent, aspect=axes.get_aspect(), **style)
 
 
-def _frame_size(box: Sequence[float]) -> tuple[float, float]:
-    aspect = np.clip(box[1] / box[0], 0.12, 2)
-    width = min(9.0, 4.6 / aspect)
-    return width + 1.6, width * aspect + 0.9
-
-
-def _draw_box(axes: Axes, run: Run, time: float) -> None:
+def _empty_box(run: Run, time: float) -> tuple[Picture, Axes]:
+    """Make a figure of the box's shape, with thick lines for its walls."""
     box = run.model.box
+    ratio = np.clip(box[1] / box[0], 0.12, 2)
+    width = min(9.0, 4.6 / ratio)
+    figure, axes = new_figure(size=(width + 1.6, width * ratio + 0.9))
     for ends, is_closed in zip((["left", "right"], ["bottom", "top"]), run.model.geometry.closed, strict=True):
         for end in ends if is_closed else ():
             axes.spines[end].set(visible=True, linewidth=3)
     aspect = "equal" if 0.1 < box[1] / box[0] < 10 else "auto"
     axes.set(xlim=(0, box[0]), ylim=(0, box[1]), aspect=aspect, xlabel="x", ylabel="y")
     axes.set_title(f"t = {time:.8g}", fontsize="medium")
+    return figure, axes
 
 
 def _nearest(steps: Integers, step: int | None) -> int:
@@ -72,7 +70,7 @@ def _nearest(steps: Integers, step: int | None) -> int:
 
 def by_property(run: Run, name: str, step: int | None = None, limits: Limits | None = None) -> Picture:
     box, frame = run.model.box, run.frame(_nearest(run.frame_steps, step))
-    figure, axes = new_figure(size=_frame_size(box))
+    figure, axes = _empty_box(run, frame.time)
     values = frame.properties[name]
     if len(values) <= _MOST_DOTS:
         scale = ScalarMappable(Normalize(*(limits or (values.min(), values.max()))), "viridis")
@@ -84,10 +82,9 @@ def by_property(run: Run, name: str, step: int | None = None, limits: Limits | N
         bins = default_field_bins(box, run.model.radius)
         means = stats.binned_statistic_2d(*frame.position.T, values, bins=bins, range=[(0, side) for side in box])[0]
         norm = Normalize(*(limits or np.nanquantile(means, [0.005, 0.995])))
-        image = axes.imshow(means.T, "viridis", norm, origin="lower", extent=(0, box[0], 0, box[1]))
+        image = _draw_grid(axes, means.T, cmap="viridis", norm=norm)
         figure.colorbar(image, label=f"mean {name}", extend="neither" if limits else "both")
         figure.note("White cells are empty.")
-    _draw_box(axes, run, frame.time)
     return figure
 
 
@@ -98,29 +95,32 @@ def _fields_at(run: Run, step: int | None) -> Fields:
 
 
 def snapshot(run: Run, step: int | None = None, as_fields: bool = False) -> Picture:
-    box = run.model.box
-    figure, axes = new_figure(size=_frame_size(box))
+    """Colour the particles by their headings, or else the cells by the direction and density of their order."""
     has_a_frame = len(run.frame_steps) > 0 if step is None else step in run.frame_steps
-    state: Frame | Fields
     if not as_fields and run.model.n <= _MOST_DOTS and has_a_frame:
-        state = run.frame(_nearest(run.frame_steps, step))
-        _draw_particles(axes, state, box, state.heading, ScalarMappable(Normalize(-np.pi, np.pi), ANGLE_COLOURS))
+        frame = run.frame(_nearest(run.frame_steps, step))
+        figure, axes = _empty_box(run, frame.time)
+        scale = ScalarMappable(Normalize(-np.pi, np.pi), ANGLE_COLOURS)
+        _draw_particles(axes, frame, run.model.box, frame.heading, scale)
         angle_bar(axes)
-    else:
-        state = _fields_at(run, step)
-        _draw_fields(axes, state, box, run.model.harmonic)
-        figure.note("The colour is paler where the density or the local order is lower.")
-    _draw_box(axes, run, state.time)
+        return figure
+    fields, harmonic = _fields_at(run, step), run.model.harmonic
+    figure, axes = _empty_box(run, fields.time)
+    vectors = (fields.polar if harmonic == 1 else fields.nematic) @ (1, 1j)
+    hue = ANGLE_COLOURS(np.angle(vectors) / (2 * np.pi) + 0.5)[..., :3]
+    strength = np.minimum(abs(vectors) / _high_density(fields.density, 0.9), 1)[..., None]
+    _draw_grid(axes, 1 - strength * (1 - hue), interpolation="nearest")
+    angle_bar(axes, "mean heading θ" if harmonic == 1 else "director θ", harmonic)
+    figure.note("The colour is paler where the density or the local order is lower.")
     return figure
 
 
 def density(run: Run, step: int | None = None) -> Picture:
-    box, fields = run.model.box, _fields_at(run, step)
-    figure, axes = new_figure(size=_frame_size(box))
-    values, top = fields.density, _high_density(fields.density, 0.999)  # a few clumps would leave the rest dark
-    image = axes.imshow(values, origin="lower", extent=(0, box[0], 0, box[1]), interpolation="nearest", vmax=top)
-    figure.colorbar(image, label="density ρ", extend="max" if values.max() > top else "neither")
-    _draw_box(axes, run, fields.time)
+    fields = _fields_at(run, step)
+    figure, axes = _empty_box(run, fields.time)
+    top = _high_density(fields.density, 0.999)  # a few clumps would leave the rest dark
+    image = _draw_grid(axes, fields.density, interpolation="nearest", vmax=top)
+    figure.colorbar(image, label="density ρ", extend="max" if fields.density.max() > top else "neither")
     return figure
 
 

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.finite_size.roles import controls_of, distinguishing, size_of
-from ..analysis.report import Report, Row
-from ..analysis.series.observables import array_table
+from ..analysis.report import OF_AN_ARRAY, Report, Row
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import analyze_sweep
 from ..measurements.registry import NUMBERS
@@ -84,7 +83,7 @@ def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Pi
 
 def _profiles(sweep: Sweep, report: Report, name: str) -> Picture:
     figure, axes = new_figure()
-    groups = groups_of(report.rows(array_table(name)), distinguishing(sweep))
+    groups = groups_of(report.rows(OF_AN_ARRAY + name), distinguishing(sweep))
     draw_groups(axes, at_most(figure, groups), "index", "value")
     axes.set(xlabel="index", ylabel=name)
     figure.legend_beside(axes)
@@ -141,7 +140,7 @@ def makers(sweep: Sweep, burn_in: int | None = None) -> dict[str, Maker]:
     only_ramps = "ramp" in report.tables and all(row["too_short"] for row in rows)
     found = _against_the_varied(sweep, report, rows) if rows and sweep.varied and not only_ramps else {}
     for name in sweep.own_observables:
-        if array_table(name) in report.tables:
+        if OF_AN_ARRAY + name in report.tables:
             found.setdefault(f"observable-{name}", functools.partial(_profiles, sweep, report, name))
     if "collapse" in report.tables:
         found["collapse"] = lambda: across_sizes.collapse(sweep, report, controls_of(sweep)[0])

@@ -81,12 +81,11 @@ class _Fit:
             powers[quantity] = solution[-1]
         return np.concatenate(residuals), powers
 
-    def solve(self, critical: float, inverse_nu: float) -> tuple[Samples, float]:
+    def solve(self, *start: float) -> tuple[Samples, float]:
+        """Fit from a guess of the critical point and 1/ν, and return the values with their χ²."""
         span = np.ptp(self._control)
         bounds = np.transpose([(self._control.min() - span, self._control.max() + span), _INVERSE_NU])
-        best = optimize.least_squares(
-            lambda p: self._linear_part(*p)[0], (critical, inverse_nu), bounds=bounds, x_scale=(span, 1)
-        )
+        best = optimize.least_squares(lambda p: self._linear_part(*p)[0], start, bounds=bounds, x_scale=(span, 1))
         powers = self._linear_part(*best.x)[1]
         return np.array([best.x[0], -powers[ORDER], powers[SUSCEPTIBILITY], best.x[1]]), 2 * best.cost
 

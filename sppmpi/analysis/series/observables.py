@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...storage.rows import Series
-from ..report import Label, Report
+from ..report import OF_AN_ARRAY, Label, Report
 from .autocorrelation import is_constant, uncertainty
 from .transient import transient_length
 
@@ -55,10 +55,6 @@ def average(replicas: Sequence[Series], first_step: int) -> Average:
     return Average(float(np.concatenate(kept).mean() * scale), error * scale, too_short, transient, time)
 
 
-def array_table(name: str) -> str:
-    return f"observable_{name}"
-
-
 def add_array_average(
     report: Report, name: str, replicas: Sequence[Series], first_step: int, label: Label, is_steady: bool
 ) -> None:
@@ -70,5 +66,5 @@ def add_array_average(
     for index in range(size):
         entries = [one._replace(value=one.value[:, index]) for one in flat if index < one.value.shape[1]]
         value, error, too_short, *_ = average(entries, first_step)
-        too_short = too_short or not is_steady
-        report.add_row(array_table(name), **label, index=index, value=value, value_error=error, too_short=too_short)
+        too_short |= not is_steady
+        report.add_row(OF_AN_ARRAY + name, **label, index=index, value=value, value_error=error, too_short=too_short)
