@@ -47,6 +47,7 @@ def test_fields_are_the_same_on_any_ranks_and_after_a_crash(tmp_path):
     assert_same_results(tmp_path / "three", tmp_path / "one")
 
 
+@pytest.mark.slow
 def test_deep_disorder_is_an_ideal_gas(tmp_path):
     report = analysis(tmp_path / "run", box=64, density=2, eta=2 * np.pi, speed=20, steps=1000, field_every=5)
     (fit,), numbers = report.rows("fluctuation_fit"), report.tables["number_fluctuations"]
@@ -56,6 +57,7 @@ def test_deep_disorder_is_an_ideal_gas(tmp_path):
     assert abs(report.tables["correlation"]["density"][1:]).max() < 0.002
 
 
+@pytest.mark.slow
 def test_order_brings_giant_number_fluctuations(tmp_path):
     report = analysis(tmp_path / "run", box=96, density=2, eta=1.5, init="aligned", steps=3000, field_every=50)
     assert report.rows("fluctuation_fit")[0]["exponent"] > 1.3
@@ -108,6 +110,7 @@ def test_the_structure_factor_is_the_particles_own(flock, stored, tolerance, sho
     assert table["wave_number"][-1] > shortest
 
 
+@pytest.mark.slow
 def test_correlations_are_the_direct_sums(flock):
     run, report = sppmpi.open(flock / "field_every"), analyzed(flock / "field_every")
     frames = [run.fields(-1 - k) for k in range(len(kept_frames(flock / "snapshot_every", report)))]
@@ -147,11 +150,13 @@ def test_errors_are_the_scatter_about_an_ideal_gas(tmp_path, speed, is_slow, see
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_no_band_is_found_in_disorder(tmp_path, parameters):
     report = analysis(tmp_path / "run", box=48, density=2, **parameters)
     assert "band_profile" not in report.tables and "no band profile" in str(report)
 
 
+@pytest.mark.slow
 def test_a_travelling_band_is_found(tmp_path):
     model = {"box": (128, 24), "density": 2, "noise": "vectorial", "move": "new", "eta": 0.6, "init": "aligned"}
     profile = analysis(tmp_path / "run", **model, steps=6000, field_every=100).tables["band_profile"]

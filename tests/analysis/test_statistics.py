@@ -126,6 +126,7 @@ def test_errors_hold_with_two_states(low_stay, high_stay):
 @pytest.mark.parametrize(
     "make", [lambda r: ar1(r, 0, 300), lambda r: ar1(r, 0.95, 3000), lambda r: two_states(r, 100, 1900, 6000)]
 )
+@pytest.mark.slow
 def test_a_steady_series_is_not_cut(make):
     random = np.random.default_rng(8)
     assert np.mean([statistics(make(random)).transient > 0 for _ in range(300)]) < 0.03
@@ -160,6 +161,7 @@ def test_errors_agree_with_pyerrors(memory):
     np.testing.assert_allclose(np.median(ratios, axis=0), 1, atol=0.04)
 
 
+@pytest.mark.slow
 def test_the_correlation_between_the_errors_is_that_between_many_series():
     random = np.random.default_rng(11)
     results = [statistics(np.hypot(*(ar1(random, 0.7, 3000) - 0.4 for _ in range(2)))) for _ in range(400)]

@@ -24,7 +24,7 @@ def test_a_run_gets_its_pictures_and_a_movie(tmp_path):
     assert_fit_for_a_paper(figures)
     assert figures["snapshot"].axes[0].collections[0].get_cmap().name == style.ANGLE_COLOURS.name
     assert "N = 400, L = 14.1421, ρ = 2, η = 1" in figures["series"].get_suptitle().replace("\xa0", " ")
-    cli("plot", tmp_path / "r", "--format pdf -o", tmp_path / "mine")
+    sppmpi.plot(tmp_path / "r", tmp_path / "mine", format="pdf")
     assert "already exists" in refusal("plot", tmp_path / "r", "--format pdf -o", tmp_path / "mine")
 
 
@@ -74,6 +74,7 @@ def test_any_varied_parameter_can_be_the_axis(tmp_path, vary):
     assert len(sppmpi.plot(tmp_path / "s")) == 3
 
 
+@pytest.mark.slow
 def test_theory_gets_a_phase_diagram_and_a_distribution(tmp_path):
     vary = {"density": [1, 2, 3], "diffusion": [1, 2, 4], "alignment": ["polar", "nematic"]}
     figures = figures_of(sppmpi.sweep({"kind": "meanfield", "gamma": 1, "vary": vary}, tmp_path / "s"))
@@ -113,6 +114,7 @@ def test_a_movie_frame_shows_no_bands():
     assert banding(dithered) < 1 < banding(posterised) / 2 and (np.asarray(dithered.convert("RGB"))[0] == 255).all()
 
 
+@pytest.mark.slow
 def test_the_user_chooses_the_picture_the_frame_and_the_burn_in(tmp_path):
     sim = sppmpi.Simulation(
         n=100, box=7, eta=1, seed=1, observe_every=1, snapshot_every=40, field_every=50, output=tmp_path / "r"
@@ -159,6 +161,7 @@ def test_the_measurements_of_a_run_and_of_a_sweep_are_drawn(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_picture_says_what_it_leaves_out_and_users_text_stays_text(tmp_path):
     vary = {"eta": [1, 2], "measure": [f"m = mean(x) * {k}  # $\\frac$" for k in range(12)]}
     sweep = sppmpi.sweep({"kind": "particles", "n": 9, "box": 3, "steps": 20, "vary": vary}, tmp_path / "s")
