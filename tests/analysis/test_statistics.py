@@ -97,13 +97,13 @@ def coverage(results, name, truth):
 
 @pytest.mark.parametrize(("share", "memory"), [(0.02, 0.99)])
 @pytest.mark.slow
-def test_errors_hold_with_a_weak_slow_mode(share, memory):
+def test_errors_hold_with_a_weak_slow_mode(share, memory, count=150):
     def series():
         fast, slow = (ar1(random, one, 20000) - MEAN for one in (0, memory))
         return MEAN + np.sqrt(1 - share) * fast + np.sqrt(share) * slow
 
     random = np.random.default_rng(6)
-    assert 0.60 <= coverage([statistics(series()) for _ in range(400)], "order", MEAN) <= 0.76
+    assert 0.60 <= coverage([statistics(series()) for _ in range(count)], "order", MEAN) <= 0.76
 
 
 def two_states(random, low_stay, high_stay, length):
@@ -116,9 +116,9 @@ def two_states(random, low_stay, high_stay, length):
 
 @pytest.mark.parametrize(("low_stay", "high_stay"), [(100, 1900)])
 @pytest.mark.slow
-def test_errors_hold_with_two_states(low_stay, high_stay):
+def test_errors_hold_with_two_states(low_stay, high_stay, count=150):
     random, low = np.random.default_rng(7), low_stay / (low_stay + high_stay)
-    results = [statistics(two_states(random, low_stay, high_stay, 20000)) for _ in range(400)]
+    results = [statistics(two_states(random, low_stay, high_stay, 20000)) for _ in range(count)]
     assert 0.60 <= coverage(results, "order", 0.7 - 0.6 * low) <= 0.76
     assert 0.60 <= coverage(results, "susceptibility", 0.36 * low * (1 - low) + 0.03**2) <= 0.76
 

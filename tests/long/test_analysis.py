@@ -32,14 +32,14 @@ def test_68_percent_intervals_cover_the_truth(memory, length, replicas):
     statistics.test_68_percent_intervals_cover_the_truth(memory, length, replicas)
 
 
-@pytest.mark.parametrize(("share", "memory"), [(0.1, 0.99), (0.3, 0.995)])
+@pytest.mark.parametrize(("share", "memory"), [(0.1, 0.99), (0.02, 0.99), (0.3, 0.995)])
 def test_errors_hold_with_a_weak_slow_mode(share, memory):
-    statistics.test_errors_hold_with_a_weak_slow_mode(share, memory)
+    statistics.test_errors_hold_with_a_weak_slow_mode(share, memory, count=400)
 
 
-@pytest.mark.parametrize(("low_stay", "high_stay"), [(100, 200), (600, 50)])
+@pytest.mark.parametrize(("low_stay", "high_stay"), [(100, 1900), (100, 200), (600, 50)])
 def test_errors_hold_with_two_states(low_stay, high_stay):
-    statistics.test_errors_hold_with_two_states(low_stay, high_stay)
+    statistics.test_errors_hold_with_two_states(low_stay, high_stay, count=400)
 
 
 @pytest.mark.parametrize("memory", [0, 0.95])

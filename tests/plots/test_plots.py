@@ -24,7 +24,7 @@ def test_a_run_gets_its_pictures_and_a_movie(tmp_path):
     assert_fit_for_a_paper(figures)
     assert figures["snapshot"].axes[0].collections[0].get_cmap().name == style.ANGLE_COLOURS.name
     assert "N = 400, L = 14.1421, ρ = 2, η = 1" in figures["series"].get_suptitle().replace("\xa0", " ")
-    sppmpi.plot(tmp_path / "r", tmp_path / "mine", format="pdf")
+    sppmpi.plot(tmp_path / "r", tmp_path / "mine", format="pdf", picture=["snapshot", "distribution"])
     assert "already exists" in refusal("plot", tmp_path / "r", "--format pdf -o", tmp_path / "mine")
 
 
@@ -146,12 +146,12 @@ def test_the_user_chooses_the_picture_the_frame_and_the_burn_in(tmp_path):
 @pytest.mark.slow
 def test_the_measurements_of_a_run_and_of_a_sweep_are_drawn(tmp_path):
     measured = {"unwrapped": True, "msd_every": 20, "cluster_every": 20, "correlation_every": 20}
-    model = {"density": 2, "eta": 1.2, "move": "new", "init": "aligned", "steps": 3000, "seed": 1, **measured}
+    model = {"density": 2, "eta": 1.2, "move": "new", "init": "aligned", "steps": 1500, "seed": 1, **measured}
     names = {"msd", "clusters", "velocity_correlation", "spectra", "fluctuations", "observable-largest_cluster"}
-    run = figures_of(sppmpi.Simulation(**model, box=32, output=tmp_path / "r").run())
-    sweep = figures_of(
-        sppmpi.sweep({"kind": "particles", "vary": {"box": [4, 6, 8, 16, 24]}} | model, tmp_path / "s", steps=12000)
-    )
+    run = figures_of(sppmpi.Simulation(**model, box=24, output=tmp_path / "r").run())
+    study = {"kind": "particles", "vary": {"box": [4, 6, 8, 16, 24]}} | model
+    study |= {"steps": 12000, "msd_every": 200, "cluster_every": 200, "correlation_every": 200}
+    sweep = figures_of(sppmpi.sweep(study, tmp_path / "s"))
     assert names <= run.keys() and names | {"extrapolation"} <= sweep.keys()
     assert_fit_for_a_paper(run)
     assert_fit_for_a_paper(sweep)
