@@ -51,7 +51,10 @@ class MeasuredRows:
         self, table: str, place: Label, columns: Mapping[str, Sequence[Samples]], settled: bool | None = None
     ) -> None:
         cells, is_trusted = dict[str, object](), self.is_steady and settled is not False
-        for name, replicas in columns.items():
+        for name, values in columns.items():
+            replicas = [one[np.isfinite(one)] for one in values]
+            if not any(map(len, replicas)):
+                return
             error, _, too_short = uncertainty_over_frames(*replicas)
             cells |= {name: float(np.concatenate(replicas).mean()), f"{name}_error": error}
             is_trusted &= not too_short

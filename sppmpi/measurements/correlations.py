@@ -170,9 +170,9 @@ class Correlations(Measurement):
         signals = [np.log1p(one[:, : len(counts)]).mean(axis=1) for one in averages.settled("count_variance")]
         correlations, variances, waves, density, velocity = (averages.settled(name, signals) for name in self.arrays)
         for k, distance in enumerate(_rings(self._cells[::-1], self.model.geometry.sides)[0].tolist()):
-            with_pairs = [one[np.isfinite(one[:, k]), k] for one in correlations]
-            if any(map(len, with_pairs)):
-                averages.add_row("velocity_correlation", {"distance": distance}, {"value": with_pairs})
+            averages.add_row(
+                "velocity_correlation", {"distance": distance}, {"value": [one[:, k] for one in correlations]}
+            )
         for (side, k), length in np.ndenumerate(np.linalg.norm(np.concatenate(waves), axis=-1).mean(axis=0)):
             if math.isfinite(length):
                 spectra = {"density_spectrum": density, "velocity_spectrum": velocity}

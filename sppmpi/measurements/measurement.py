@@ -54,7 +54,7 @@ class Averages(Protocol):
         columns: Mapping[str, Sequence[Numbers]],
         settled: bool | None = None,
     ) -> None:
-        """Add a row with the cells of `place`, and the mean and error of each column's values in time."""
+        """Add a row with the cells of `place`, and the mean and error of each column's finite values, if it has any."""
 
     def add_number_fluctuations(self, counts: Numbers, variances: list[Numbers]) -> None:
         """Add the table of the variances of these mean counts, with the fit of its exponent."""
@@ -112,7 +112,7 @@ class Measurement(abc.ABC):
     pictures: ClassVar[tuple[Plot, ...]] = ()
 
     switch: ClassVar[str] = ""  # a parameter that it needs to be true, and that turns it on
-    longest_automatic_interval: ClassVar[int] = 2000
+    longest_automatic_interval: ClassVar[int] = 2000  # `auto` chooses longer intervals for smaller systems, up to this
     has_early_rows: ClassVar[bool] = False  # before its first interval has passed
     bytes_per_particle: ClassVar[int] = 0  # of memory, while it is made
 
@@ -122,7 +122,10 @@ class Measurement(abc.ABC):
 
     @abc.abstractmethod
     def measure(self, system: Observed) -> list[Row]:
-        """Give the rows to store at this step. Sums over the ranks must be integers, to be the same on any ranks."""
+        """Give the rows to store at this step, which is usually one.
+
+        Sums over the ranks must be integers, to be the same on any ranks. So round other terms to a fixed point first.
+        """
 
     def tabulate(self, averages: Averages) -> None:  # noqa: B027
         """Average the arrays into tables."""

@@ -30,7 +30,7 @@ def _draw_curves(panels: Sequence[Axes], plot: Plot, y_label: str, table: Sequen
         if plot.is_logarithmic:
             log_log(axes, table, plot.x, *([y] if names else (curve.column for curve in curves)))
         else:
-            axes.set_xlim(0)
+            axes.set_xlim(0 if all(row[plot.x] >= 0 for row in table) else None)
 
 
 def _measured(plot: Plot, report: Report, names: Sequence[str]) -> Picture:
