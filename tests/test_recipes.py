@@ -22,7 +22,7 @@ if MPI.COMM_WORLD.rank == 0:
     travel = run.frame().properties["travel"] / 2**29
     assert travel.max() > 12 or travel.min() < -12
     assert np.allclose(np.exp(2j * np.pi * (start.position[:, 0] + travel - end.position[:, 0]) / 12), 1)
-    assert np.allclose(run.series("profile").value[-1], np.histogram(end.position[:, 0], 12, (0, 12))[0] / 12)
+    assert np.allclose(run.series("densities").value[-1], np.histogram(end.position[:, 0], 12, (0, 12))[0] / 12)
     for result, density in ((run, 300 / 144), (study, 2)):
         assert np.isclose(np.mean(sppmpi.analyze(result).tables["profile"]["value"]), density)
     assert sppmpi.figure(study, "profile").axes[0].get_xlabel() == "position x"

@@ -32,7 +32,7 @@ class _Aligning(Rule):
         """Give the turn, from the sum's parts along and across the particle's own vector, in UNIT²."""
 
     def precompute(self, particles: Block) -> None:
-        cos, sin = unit_vector(particles.heading << self.harmonic - 1)
+        cos, sin = unit_vector(particles.heading << (self.harmonic - 1))
         particles.store("cos", cos)
         particles.store("sin", sin)
         if self.flips:
@@ -42,7 +42,7 @@ class _Aligning(Rule):
         def terms(pair: Pair) -> list[Term]:
             vector = [particles.stored("cos", pair), particles.stored("sin", pair)]
             if self.flips:
-                # Counted from just past a quarter turn, the opposed headings are the lowest int32.
+                # This is true where the headings differ by more than a quarter turn, as an int32 wraps there.
                 opposed = particles.stored("heading", pair) - (particles.heading - TURN // 4 + 1) < -1
                 vector = [negated_where(opposed, part) for part in vector]
             return [*map(Term, vector), Term(filled(1, int32))]

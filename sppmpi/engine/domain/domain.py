@@ -23,10 +23,10 @@ from ..stepping.heading_sums import HARMONIC_SUMS, sum_headings
 from ..stepping.messages import Mpi
 from ..stepping.rule import NO_RULE, RuleCode
 from ..stepping.step import (
-    BY_CELL_START,
     DONE,
-    NO_HALO,
     NO_ROOM_FOR_HALO,
+    NOT_EXCHANGED,
+    SORT_OFFSET,
     CompiledSearch,
     LocalParticles,
     StepRange,
@@ -58,7 +58,7 @@ class Domain:
         self._reserve(expected_count)
         self._fit_searches()
         # The kernel is compiled now, so that this is not timed as a step.
-        take_steps.prepare(NO_RULE, search.compiled, self._local(NO_HALO), self._halo, self._work, _ONLY_A_SORT)
+        take_steps.prepare(NO_RULE, search.compiled, self._local(NOT_EXCHANGED), self._halo, self._work, _ONLY_A_SORT)
 
     def advance(self, rule: RuleCode, steps: int, observe_every: int = 0, bins: int = 0) -> Integers:
         """Take steps from the rule's first. Return this rank's heading sums at each multiple of `observe_every`."""
@@ -74,7 +74,7 @@ class Domain:
 
     def _take_steps(self, rule: RuleCode, search: Search, steps: StepRange) -> None:
         """Call the kernel, and enlarge whatever it finds too small, until it has taken all these steps."""
-        total, slots = NO_HALO, self._work.slots
+        total, slots = NOT_EXCHANGED, self._work.slots
         while True:
             self._update_halo(search)
             self._reserve_window(slots, rule.planes)
@@ -87,7 +87,7 @@ class Domain:
                 return
             if outcome == NO_ROOM_FOR_HALO:
                 self._reserve(total)
-                self._halo, total = self._halo.with_room(), NO_HALO
+                self._halo, total = self._halo.with_room(), NOT_EXCHANGED
             steps = steps._replace(start=step)
 
     def _local(self, total: int) -> LocalParticles:
@@ -139,7 +139,7 @@ class Domain:
             if not attempts_left or not self.team.total(self.radius_search.tune(self)):
                 break
         grid, cell_start = self.radius_search.compiled
-        return self._spare.heading[BY_CELL_START:][: cell_start[grid.cells]]
+        return self._spare.heading[SORT_OFFSET:][: cell_start[grid.cells]]
 
     def pieces(self) -> Iterator[Records]:
         """Give this rank's particles as records, wrapped into the box, a bounded number at a time."""

@@ -11,7 +11,7 @@ from ..state.units import Indices
 
 
 def new_cell_starts(cells: int) -> Indices:
-    """Make the array for `sort_by_cell`. One more cell holds the particles that are out of sight."""
+    """Make the array for `sort_by_cell`. One more cell holds the particles that are beyond the halo."""
     return np.zeros(cells + 3 + PADDING, int32)
 
 

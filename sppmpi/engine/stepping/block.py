@@ -1,4 +1,7 @@
-"""A block, which is WIDTH particles in consecutive slots of the window, as a rule sees it while it writes its code."""
+"""A block, which is WIDTH particles in consecutive slots of the window. One SIMD instruction handles them all.
+
+A rule runs once on a block, in Python, and so generates the machine code that the step then calls for every block.
+"""
 
 import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -37,7 +40,7 @@ NO_FAULT = 2**63 - 1
 
 
 class Span(NamedTuple):
-    """Some consecutive slots of the window at one step. It is the signature of a rule's `precompute`."""
+    """Some consecutive slots of the window at one step. These are the arguments of a compiled `precompute`."""
 
     seed: Scalar
     step: Scalar

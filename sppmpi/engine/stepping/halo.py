@@ -77,7 +77,7 @@ class Halo(NamedTuple):
     regions: Integers  # indexed [region, LOW or HIGH or SHIFT, axis], in the order of their ranks
     region_starts: Integers  # where each rank's regions begin, and where the last one's end
     own_regions: Integers  # this rank's periodic images
-    message_starts: Integers  # likewise, for the words in the buffer that is in use
+    message_starts: Integers  # where each rank's message begins, in words, in the buffer that is in use
     requests: Integers  # for the sends, and then for the receives
 
     @staticmethod
@@ -111,15 +111,15 @@ class Halo(NamedTuple):
 
     @subroutine
     def exchange(
-        self, particles: Particles, count: int, border_indices: Indices, border_count: int, clock: Clock
+        self, particles: Particles, held: int, border_indices: Indices, border_count: int, clock: Clock
     ) -> tuple[int, bool]:
-        """Add the ghosts and migrants after the first `count` particles. Return the total, and whether there was room.
+        """Add the ghosts and migrants after the `held` particles. Return the total, and whether there was room.
 
         Without room, a later call goes on from where this one has stopped.
         """
         border, is_alone = _gather_border(particles, address(border_indices), border_count), len(self.ranks) == 0
         has_room = True if is_alone or self.progress[_IS_SENDING] else self._send(particles, border)
-        total = self._add_own_images(particles, count, border)
+        total = self._add_own_images(particles, held, border)
         free(border.position)
         clock.charge(PACK)
         arriving = self._count_arrivals() if has_room and not is_alone else 0

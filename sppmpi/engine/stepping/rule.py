@@ -42,7 +42,7 @@ class Rule(abc.ABC):
     """
 
     can_fail = False
-    is_a_step = True  # a measure only looks
+    is_a_step = True  # False for the rules that compute a `measure` formula, which move nothing
 
     @property
     def totals(self) -> int:
@@ -63,7 +63,7 @@ class Rule(abc.ABC):
 
     @abc.abstractmethod
     def longest_move(self, values: Values) -> float:
-        """Bound a step's length, in radii. A longer one would pass over the ranks that are told of it."""
+        """Bound a step's length, in radii. A longer move could reach a rank that gets no message."""
 
     def explain(self, fault_code: int) -> str:
         """Say what a fault that it has reported means."""

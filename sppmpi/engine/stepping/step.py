@@ -9,6 +9,9 @@
 
 Between steps a rank holds the particles that it moved last. They may lie a step outside its rectangle, and outside the
 box, until the next exchange passes them on.
+
+The physics is in the package `rules`: Vicsek's rule is `Angular` in built_in.py there. The decorators `kernel`,
+`traced`, `inlined` and `subroutine` are explained in ../compiling/marks.py.
 """
 
 from typing import NamedTuple, Protocol
@@ -27,20 +30,20 @@ from .rule import RuleCode
 from .workspace import OBSERVE, RULE, SORT, Workspace
 
 DONE, NO_ROOM_FOR_HALO, WINDOW_TOO_SMALL = range(3)  # why `take_steps` has returned
-NO_HALO = -1  # as the total of particles, before the exchange of a step is complete
-BY_CELL_START = WIDTH  # see `_room_for_sort`
+NOT_EXCHANGED = -1  # as the total of particles, before the exchange of a step is complete
+SORT_OFFSET = WIDTH  # see `_room_for_sort`
 
 
 class CompiledSearch(Protocol):
     """What the step asks of a search for neighbours. It is a NamedTuple whose methods are compiled."""
 
-    def list_border(self, particles: Particles, count: int, work: Workspace) -> int:
+    def list_border(self, particles: Particles, held: int, work: Workspace) -> int:
         """List in `work.border` the particles that may be another rank's ghosts, and return their number."""
 
-    def sort(self, particles: Particles, count: int, total: int, work: Workspace, by_cell: Pointer) -> int:
+    def sort(self, particles: Particles, held: int, total: int, work: Workspace, by_cell: Pointer) -> int:
         """List the indices of the particles by cell, and return the number of slots that the window needs.
 
-        The halo exchange has added the particles from `count` to `total`.
+        The halo exchange has added the particles from `held` to `total`.
         """
 
     def apply_rule(
@@ -57,9 +60,9 @@ class LocalParticles(NamedTuple):
 
     particles: Particles
     spare: Particles  # where the step writes
-    held: int
+    held: int  # how many of them there are before the exchange
     border_count: int  # the length of the list in `Workspace.border`
-    total: int  # with those that the halo exchange has added, or NO_HALO
+    total: int  # with those that the halo exchange has added, or NOT_EXCHANGED
 
 
 class StepRange(NamedTuple):
@@ -74,8 +77,12 @@ class StepRange(NamedTuple):
 
 @traced
 def _room_for_sort(spare: Particles) -> Pointer:
-    """Lend the sort the array of the next headings, to save memory. A step reads each part before it writes there."""
-    return view(address(spare.heading), BY_CELL_START, int32)
+    """Lend the sort the array of the next headings, to save memory.
+
+    A particle is written only after its index has been read, and the last lanes that are written run over by less than
+    WIDTH. So with that offset no index is lost.
+    """
+    return view(address(spare.heading), SORT_OFFSET, int32)
 
 
 @kernel
@@ -89,8 +96,8 @@ def take_steps(
     """
     particles, spare, held, border_count, total = local
     work.clock.start()
-    for step in range(steps.start, max(steps.stop, steps.start + 1)):
-        if total == NO_HALO:
+    for step in range(steps.start, max(steps.stop, steps.start + 1)):  # an empty range still exchanges and sorts
+        if total == NOT_EXCHANGED:
             total, has_room = halo.exchange(particles, held, work.border, border_count, work.clock)
             if not has_room:
                 return NO_ROOM_FOR_HALO, step, held, border_count, total, ZERO
@@ -98,13 +105,13 @@ def take_steps(
         by_cell = _room_for_sort(spare)
         slots = search.sort(particles, held, total, work, by_cell)
         work.clock.charge(SORT)
-        if step == steps.stop:
+        if steps.start == steps.stop:
             break
         if slots > work.slots:
             return WINDOW_TOO_SMALL, step, held, border_count, total, slots
 
         held, border_count = search.apply_rule(rule, step, particles, by_cell, spare, work)
-        particles, spare, total = spare, particles, NO_HALO
+        particles, spare, total = spare, particles, NOT_EXCHANGED
         work.clock.charge(RULE)
 
         if steps.observe_every and (step + 1) % steps.observe_every == 0:

@@ -66,7 +66,7 @@ class Mesh(NamedTuple):
     x: Axis
     y: Axis
     columns: int
-    cells: int  # also the cell number of a particle that is out of sight
+    cells: int  # also the cell number of a particle that is beyond the halo
     is_partial: int  # the even cells cover only where the particles are now
 
     @staticmethod

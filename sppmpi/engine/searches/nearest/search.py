@@ -68,15 +68,15 @@ class CompiledNearestSearch(NamedTuple):
     distances: Numbers  # in position units
 
     @subroutine
-    def list_border(self, particles: Particles, count: int, work: Workspace) -> int:
+    def list_border(self, particles: Particles, held: int, work: Workspace) -> int:
         mesh, (x, y), listed = self.mesh, addresses(particles.position), ZERO
-        for i in range(0, count, WIDTH):
+        for i in range(0, held, WIDTH):
             near_edge = mesh.x.is_beyond(load(x, i), -mesh.x.halo) | mesh.y.is_beyond(load(y, i), -mesh.y.halo)
-            listed = list_lanes(address(work.border), listed, mask_bits(near_edge) & lanes_before(count - i), i)
+            listed = list_lanes(address(work.border), listed, mask_bits(near_edge) & lanes_before(held - i), i)
         return listed
 
     @subroutine
-    def sort(self, particles: Particles, count: int, total: int, work: Workspace, by_cell: Pointer) -> int:
+    def sort(self, particles: Particles, held: int, total: int, work: Workspace, by_cell: Pointer) -> int:
         mesh, cell = self.mesh, address(work.cell)
         for i in range(0, total, WIDTH):
             x, y = load(address(particles.position[0]), i), load(address(particles.position[1]), i)

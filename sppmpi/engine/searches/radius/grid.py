@@ -1,6 +1,6 @@
 """The grid of cells over one rank's rectangle and its halo.
 
-Rows are one radius high, and the top one takes the remainder. Cells are as narrow as the density repays. Ghosts have
+Rows are one radius high, and the top one takes the remainder. Cells are narrower at a higher density. Ghosts have
 rows and columns of their own, so a row's own particles are consecutive in the sort.
 """
 
@@ -47,7 +47,7 @@ class Grid(NamedTuple):
     own_columns: int
     own_rows: int
     columns: int
-    cells: int  # also the cell number of a particle that is out of sight
+    cells: int  # also the cell number of a particle that is beyond the halo
 
     @staticmethod
     def over(rectangle: Integers, particles: int, crowding: float = 0.0) -> "Grid":

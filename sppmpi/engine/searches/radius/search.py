@@ -32,20 +32,20 @@ class CompiledRadiusSearch(NamedTuple):
     cell_start: Indices
 
     @subroutine
-    def list_border(self, particles: Particles, count: int, work: Workspace) -> int:
+    def list_border(self, particles: Particles, held: int, work: Workspace) -> int:
         x, y = addresses(particles.position)
-        return self.grid.assign(x, y, ZERO, count, address(work.cell), address(work.border), ZERO)
+        return self.grid.assign(x, y, ZERO, held, address(work.cell), address(work.border), ZERO)
 
     @subroutine
-    def sort(self, particles: Particles, count: int, total: int, work: Workspace, by_cell: Pointer) -> int:
-        # The others have their cells already. The border of these is not needed, so it goes where the sort will write.
+    def sort(self, particles: Particles, held: int, total: int, work: Workspace, by_cell: Pointer) -> int:
+        # The held particles have their cells already. The arrivals' border is not needed, so it goes into `by_cell`.
         x, y = addresses(particles.position)
-        self.grid.assign(x, y, count, total, address(work.cell), by_cell, ZERO)
+        self.grid.assign(x, y, held, total, address(work.cell), by_cell, ZERO)
         sort_by_cell(self.grid.cells, total, address(work.cell), address(self.cell_start), by_cell)
         longest = ZERO
         for row in range(self.grid.own_rows + 2):
             longest = max(longest, self._length_of(row))
-        return 3 * (longest // WIDTH + 3) * WIDTH
+        return 3 * (longest // WIDTH + 3) * WIDTH  # three rows, each with spare lanes for loops that overshoot
 
     @subroutine
     def apply_rule(
@@ -64,6 +64,7 @@ class CompiledRadiusSearch(NamedTuple):
                 rows = self._row(row - 1, below), self._row(row, middle), self._row(row + 1, above)
                 start = rows[1].cell_start[grid.reach] + rows[1].shift
                 count = rows[1].cell_start[grid.reach + grid.own_columns] + rows[1].shift - start
+                # The row after next begins about three rows' particles further on.
                 around = WithinRadius(grid, rows, self._upcoming(row + 2, source, written + 3 * count, by_cell))
                 rule.update(rule.span(step, window, start, start + count), around, terms, target, written)
                 listed = grid.assign(x, y, written, written + count, address(work.cell), address(work.border), listed)
