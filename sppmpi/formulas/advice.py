@@ -1,4 +1,4 @@
-"""How to write what the language does not know. A function is never offered only because it is spelt alike."""
+"""Advice on how to write what the language lacks. A function is never offered only because it is spelt alike."""
 
 import ast
 
@@ -68,7 +68,7 @@ _RECIPE = {name: recipe for names, recipe in _RECIPES.items() for name in names.
 
 
 def for_a_function(name: str) -> str:
-    """The end of the message about a function that is unknown."""
+    """Give the end of the message about a function that is unknown."""
     plain = name.lower()
     if (same := _SAME_FUNCTION.get(plain, plain)) in FUNCTIONS:
         return f"; did you mean {same}?"
@@ -78,7 +78,7 @@ def for_a_function(name: str) -> str:
 
 
 def for_syntax(place: ast.expr) -> str:
-    """The end of the message about a piece of Python that is no part of a formula."""
+    """Give the end of the message about a piece of Python that is no part of a formula."""
     match place:
         case ast.Call(ast.Attribute(attr=name)) if name in FUNCTIONS:
             return f"; write a function alone, as in {name}(...)"

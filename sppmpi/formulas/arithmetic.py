@@ -17,31 +17,13 @@ def _wrap(angle: NDArray[np.float64]) -> NDArray[np.float64]:
     return rest - math.tau * (rest >= math.pi) + math.tau * (rest < -math.pi)
 
 
-OPERATIONS: dict[str, Callable[..., ArrayLike]] = {
-    **{name: getattr(np, name) for name in ("sin", "cos", "exp", "log", "sqrt", "tanh", "abs", "sign", "floor")},
-    **{name: getattr(np, name) for name in ("tan", "sinh", "cosh", "log10", "hypot", "round")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
-    "wrap": _wrap,
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "%": np.mod,
-    "**": np.power,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "==": np.equal,
-    "!=": np.not_equal,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "not": np.logical_not,
-    "negative": np.negative,
-    "min": np.minimum,
-    "max": np.maximum,
-    "where": np.where,
-}
+_NAMED_AS_IN_NUMPY = "sin cos tan sinh cosh tanh exp log log10 sqrt hypot abs sign floor round negative where"
+OPERATIONS: dict[str, Callable[..., ArrayLike]] = {name: getattr(np, name) for name in _NAMED_AS_IN_NUMPY.split()}
+OPERATIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2, "wrap": _wrap}
+OPERATIONS |= {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.mod, "**": np.power}
+OPERATIONS |= {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+OPERATIONS |= {"==": np.equal, "!=": np.not_equal, "min": np.minimum, "max": np.maximum}
+OPERATIONS |= {"and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
 
 
 @functools.lru_cache(maxsize=256)
@@ -51,7 +33,7 @@ def _in_order(title: str, source: str, names: tuple[str, ...]) -> list[Node]:
 
 
 def calculated(title: str, source: str, names: tuple[str, ...], value_of: Callable[[str], float]) -> float:
-    """Rounded to twelve digits, because libraries differ in the last bit, and seeds follow from these values."""
+    """Work out a formula to twelve digits, since libraries differ in the last bit and seeds follow from the value."""
     values: dict[Node, float] = {}
     with np.errstate(all="ignore"):
         for node in _in_order(title, source, names):

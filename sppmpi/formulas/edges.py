@@ -20,11 +20,11 @@ def _is_sum(node: Node) -> bool:
     return node.operation == "sum"
 
 
-def _lengths(nodes: Sequence[Node], axis: str) -> tuple[dict[Node, Scope], set[Node]]:
-    """The values that are linear in one particle's position, with whose it is; and those that combine both."""
+def _linear_in(nodes: Sequence[Node], axis: str) -> tuple[dict[Node, Scope], set[Node]]:
+    """Find the values that are linear in one particle's position, with whose it is, and those that combine both."""
     linear, combined = {own(axis): Scope.OWN}, set[Node]()
     for node in (node for node in nodes if not _is_sum(node)):
-        values = node.operands[node.operation == "where" :]
+        values = node.operands[1:] if node.operation == "where" else node.operands
         owners = [linear[value] for value in values if value in linear]
         if len(set(owners)) > 1 or not combined.isdisjoint(node.operands):
             combined.add(node)
@@ -39,23 +39,23 @@ def _lengths(nodes: Sequence[Node], axis: str) -> tuple[dict[Node, Scope], set[N
     return linear, combined
 
 
-def _copies(formulas: Formulas, axis: str) -> dict[Node, Node]:
-    """The properties that hold a position, each with its formula."""
+def _stored_positions(formulas: Formulas, axis: str) -> dict[Node, Node]:
+    """Find the properties that hold a position, each with its formula."""
     placed = {line.value: own(line.name) for line in formulas.setup.results if line.name == axis and line.value.scope}
     values = [(line.name, replaced(line.value, placed)) for line in formulas.setup.results if line.name != axis]
     values += [(line.name, line.value) for line in formulas.rule.results]
     copies: dict[Node, Node] = {}
     for name, value in values:
         whole = replaced(value, copies)
-        if whole in _lengths(list(walk([whole], _is_sum)), axis)[0]:
+        if whole in _linear_in(list(walk([whole], _is_sum)), axis)[0]:
             copies.setdefault(own(name), whole)
     return copies
 
 
-def _jumps(term: Node, axis: str, numbers: Mapping[str, float]) -> bool:
-    """Whether the term for two particles on opposite sides of the edge depends on which image of one is taken."""
+def _depends_on_the_image(term: Node, axis: str, numbers: Mapping[str, float]) -> bool:
+    """Tell whether the term for two particles on opposite sides of the edge depends on which image is taken."""
     nodes = list(walk([term], _is_sum))
-    linear, combined = _lengths(nodes, axis)
+    linear, combined = _linear_in(nodes, axis)
     if term not in combined and linear.get(term) != Scope.NEIGHBOUR:
         return False
     # The axes of a value are the image, the particle of the pair, and the trial.
@@ -82,14 +82,15 @@ def _jumps(term: Node, axis: str, numbers: Mapping[str, float]) -> bool:
 
 
 def wrong_across_the_edge(formulas: Formulas, axis: str, numbers: Mapping[str, float]) -> Line | None:
-    """The first line with such a sum. `numbers` are the parameters that are no formulas."""
+    """Find the first line with such a sum. `numbers` are the parameters that are no formulas."""
     ramps = {parameter(name): ramp for name, ramp in formulas.ramps.items()}
-    copies, seen = _copies(formulas, axis), set[Node]()
+    numbers = {**numbers, "one quantum": 1}  # the trials have lengths as they are
+    copies, seen = _stored_positions(formulas, axis), set[Node]()
     for line in (*formulas.rule.lines, *formulas.measure.totals):
         nodes = list(walk([line.value], seen.__contains__))
         for node in (node for node in nodes if _is_sum(node) and node not in seen):
             with np.errstate(all="ignore"):
-                if _jumps(replaced(node.operands[0], copies | ramps), axis, {**numbers, "one quantum": 1}):
+                if _depends_on_the_image(replaced(node.operands[0], copies | ramps), axis, numbers):
                     return line
         seen.update(nodes)
     return None

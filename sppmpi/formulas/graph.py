@@ -8,7 +8,7 @@ from typing import ClassVar
 
 
 class Scope(enum.Flag):
-    """What a value varies with. With none of these, it is the same throughout the system."""
+    """The things that a value varies with. With none of these, it is the same throughout the system."""
 
     SYSTEM = 0
     OWN = enum.auto()
@@ -47,9 +47,8 @@ class Node:
         if (self := cls._all.get(key)) is None:
             self = cls._all[key] = super().__new__(cls)
             self.operation, self.operands, self.label = operation, operands, label
-            self.scope = _SCOPES.get(operation, Scope.SYSTEM)
-            for operand in () if operation in _SCOPES else operands:
-                self.scope |= operand.scope
+            inherited = functools.reduce(Scope.__or__, (operand.scope for operand in operands), Scope.SYSTEM)
+            self.scope = _SCOPES.get(operation, inherited)
             self.sums_deep = max((operand.sums_deep for operand in operands), default=0) + (operation == "sum")
         return self
 
@@ -83,7 +82,7 @@ COUNT = Node("sum", ONE)
 
 
 def walk(roots: Iterable[Node], is_end: Callable[[Node], bool] = lambda node: False) -> Iterator[Node]:
-    """Each node once, after its operands. Those of an end are left out."""
+    """Yield each node once, after its operands. The operands of an end are left out."""
     seen: set[Node] = set()
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:

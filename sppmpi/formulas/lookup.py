@@ -30,7 +30,7 @@ class Names(list[str]):
 class ByName(dict[str, V]):
     """A dict that finds a name in any form of its letters."""
 
-    def _key(self, name: Any) -> Any:
+    def _key(self, name: object) -> Any:
         return name if super().__contains__(name) else as_stored(name, self)
 
     def __contains__(self, name: object) -> bool:
@@ -47,4 +47,4 @@ class ByName(dict[str, V]):
 
 
 def with_constants_as_typed(parameters: dict[str, Any]) -> dict[str, Any]:
-    return parameters | {name: ByName(parameters[name]) for name in ["constants"] if name in parameters}
+    return parameters | ({"constants": ByName(parameters["constants"])} if "constants" in parameters else {})

@@ -46,12 +46,12 @@ NOT_FOR_OBSERVABLES = (*ORDER_PARAMETERS, "angular_distribution", "step", "time"
 
 
 def normalised(name: str) -> str:
-    """As Python's syntax reads a name, so that the two ways to write φ are one."""
+    """Spell a name as Python's syntax reads it, so that the two ways to write φ are one."""
     return unicodedata.normalize("NFKC", name.strip())
 
 
 def objection_to(name: str, taken: Collection[str] = ()) -> str | None:
-    """Why this cannot be a name of the user's own."""
+    """Say why this cannot be a name of the user's own, if it cannot."""
     if keyword.iskeyword(name):
         return f"is reserved, as a keyword of Python; call it {'lam or λ' if name == 'lambda' else f'{name}_'} instead"
     if not name.isidentifier() or name.startswith("_") or len(name) > LONGEST_NAME:
@@ -65,12 +65,12 @@ def objection_to(name: str, taken: Collection[str] = ()) -> str | None:
     return None
 
 
-def names_in(text: object) -> set[str]:
-    """All that a text mentions, without parsing it. A number mentions none."""
-    code = re.sub("#.*", "", normalised(text)) if isinstance(text, str) else ""
+def names_in(*texts: object) -> set[str]:
+    """Find the names that these texts mention, without parsing them. A number mentions none."""
+    code = re.sub("#.*", "", "\n".join([normalised(text) for text in texts if isinstance(text, str)]))
     return set(re.findall(r"(?<![\w.])[^\W\d]\w*", code))
 
 
 def clocks_among(words: Collection[str], constants: Collection[str]) -> set[str]:
-    """Those of a formula's words that make it change in time."""
+    """Pick the words of a formula that make it change in time."""
     return {"t", "step"}.intersection(words).difference(constants)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..errors import suggestion
 from .graph import Node, own, parameter, walk
-from .texts import START, Formula, Formulas
+from .texts import START, Formulas
 
 _HEADINGS = ("θ", "theta", "teta", "tetha", "th", "heading", "orientation", "orient")
 _ANGLES = ("angle", "ang", "phi", "φ", "varphi", "psi", "ψ", "direction", "dir")  # these may well be something else
@@ -20,27 +20,24 @@ def _is_a_heading(name: str) -> bool:
 
 
 def _namesake(name: str) -> str | None:
-    """The built-in name that this may stand for."""
+    """Give the built-in name that this may stand for."""
     if position := re.fullmatch("(?:pos_?|position_?|r_?)?([xy])(?:_?pos|_?position)?", _plain(name)):
         return position[1]
     return "theta" if _is_a_heading(name) or _plain(name) in _ANGLES else None
 
 
-def _read_by(formula: Formula) -> set[Node]:
-    return set(walk(line.value for line in formula.lines + formula.totals))
-
-
 def _is_meant_as(name: str, built_in: str, formulas: Formulas) -> bool:
     setup, rule = ({line.name: line.value for line in text.results} for text in (formulas.setup, formulas.rule))
     value, first = own(name), set(walk([setup[name]]))
-    readers = [nodes for nodes in map(_read_by, (formulas.rule, formulas.measure)) if value in nodes]
+    read = [set(walk(line.value for line in text.lines + text.totals)) for text in (formulas.rule, formulas.measure)]
+    readers = [nodes for nodes in read if value in nodes]
     if built_in in setup or any(own(built_in) in nodes for nodes in readers):
         return False
     if name in rule:
         velocity = set(walk(rule[one] for one in ("vx", "vy") if one in rule))
         propels = any(Node("cos", angle) in velocity for angle in (value, rule[name]))
         is_evident = propels or (_is_a_heading(name) and not velocity)
-        return built_in == "theta" and is_evident and own("theta") not in _read_by(formulas.rule)
+        return built_in == "theta" and is_evident and own("theta") not in read[0]
     if not readers:  # it may be a record of the start, or serve another line of setup
         others = walk(line.value for line in formulas.setup.results if line.value is not setup[name])
         return first.isdisjoint(map(own, START)) and not (setup[name].scope and setup[name] in others)
@@ -51,7 +48,7 @@ def _is_meant_as(name: str, built_in: str, formulas: Formulas) -> bool:
 
 
 def namesakes(formulas: Formulas) -> Iterator[tuple[str, str]]:
-    """Each such property, with the built-in name."""
+    """Yield each such property, with the built-in name that was meant."""
     for name in formulas.setup.names:
         if name not in START and (built_in := _namesake(name)) and _is_meant_as(name, built_in, formulas):
             yield name, built_in

@@ -1,4 +1,4 @@
-"""From a text to its assignments, and messages that point at a place in it."""
+"""Parsing a text into its assignments, with messages that point at a place in it."""
 
 import ast
 import keyword
@@ -22,14 +22,17 @@ def reserved(word: str) -> str:
 
 
 class Assignment(NamedTuple):
+    """A parsed line of the form name = value."""
+
     target: ast.Name
     value: ast.expr
     text: str
 
 
 class Text:
+    """The text of a formula. Its title is the parameter that holds it."""
+
     def __init__(self, title: str, text: str, is_of_time: bool = True) -> None:
-        """`title` is the parameter that holds it."""
         if len(text) > MOST_CHARACTERS:
             raise InputError(f"{title} has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
         # Indentation means nothing here, and a no-break space comes with text that is copied from a page.
@@ -65,8 +68,9 @@ class Text:
                 return ast.parse("\n".join(self._lines)).body
         except SyntaxError as error:
             self._refuse_keywords_as_names()
+            # Python gives the kind of a fault only in the text of its message.
             problem = re.sub(r"\. (Perhaps you forgot a comma|Maybe you meant).*", "", error.msg)
-            hint = "; write every product with *" * bool(re.match("invalid (syntax|decimal literal)", problem))
+            hint = "; write every product with *" if re.match("invalid (syntax|decimal literal)", problem) else ""
             raise self._error_at(error.lineno or 1, max((error.offset or 1) - 1, 0), problem + hint) from None
         except (RecursionError, MemoryError):
             raise InputError(f"{self.title} is nested too deeply; the limit is {MOST_DEPTH}") from None

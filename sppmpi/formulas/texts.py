@@ -1,21 +1,14 @@
-"""What the assignments of `setup`, `rule` and `measure` mean, and the formula of a parameter that changes in time."""
+"""Reading the texts `setup`, `rule` and `measure`, and the ramps: formulas of parameters that change in time."""
 
 import functools
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ..errors import InputError, suggestion
+from . import names
 from .expressions import Reader, total_name
 from .graph import Node, Scope, labels, own, parameter, replaced, walk
-from .names import (
-    MOST_OPERATIONS_IN_PASSES,
-    MOST_OPERATIONS_IN_TIME,
-    MOST_PROPERTIES,
-    MOTION,
-    NOT_FOR_OBSERVABLES,
-    NOT_FOR_PROPERTIES,
-    objection_to,
-)
+from .names import MOST_PROPERTIES, MOTION, NOT_FOR_OBSERVABLES, NOT_FOR_PROPERTIES, objection_to
 from .syntax import Assignment, Text
 
 START = ("x", "y", "theta")  # what `setup` may change
@@ -23,12 +16,16 @@ Names = tuple[str, ...]
 
 
 class Line(NamedTuple):
+    """One assignment, with the graph of its value."""
+
     name: str
     value: Node
     place: str  # for messages
 
 
 class Formula(NamedTuple):
+    """The meaning of one text."""
+
     lines: tuple[Line, ...] = ()
     results: tuple[Line, ...] = ()  # the last assignment to each name that is not temporary
     totals: tuple[Line, ...] = ()  # what a measure adds up over all particles
@@ -39,15 +36,13 @@ class Formula(NamedTuple):
         return tuple(line.name for line in self.results)
 
     def passes(self) -> list[tuple[int, ...]]:
-        """The numbers of the totals in each pass. One that needs another, as a variance needs the mean, comes later."""
+        """List the totals of each pass by number. One that needs another, as a variance needs the mean, comes later."""
         levels: dict[str, int] = {}
         for number, line in enumerate(self.totals):
             needed = (levels.get(name, 0) for name in labels([line.value], "parameter"))
             levels[total_name(number)] = max(needed, default=0) + 1
-        return [
-            tuple(number for number, level in enumerate(levels.values()) if level == wanted)
-            for wanted in sorted(set(levels.values()))
-        ]
+        order = list(levels.values())
+        return [tuple(number for number, level in enumerate(order) if level == one) for one in sorted(set(order))]
 
 
 def _line(text: Text, assignment: Assignment, value: Node) -> Line:
@@ -58,13 +53,12 @@ def _line(text: Text, assignment: Assignment, value: Node) -> Line:
 
 def _check_name(text: Text, assignment: Assignment, parameters: Names, taken: Names = ()) -> None:
     name = assignment.target.id
-    objection = objection_to(name, taken) or (f"would hide the constant {name}" if name in parameters else None)
-    if objection:
+    if objection := objection_to(name, taken) or (f"would hide the constant {name}" if name in parameters else None):
         raise text.error(assignment.target, f"the name {name} {objection}")
 
 
 def _check_size(what: str, groups: Iterable[Iterable[Node]], limit: int) -> None:
-    """Each group is compiled by itself."""
+    """Refuse too many operations. Each group is compiled by itself, so a shared operation counts in each."""
     if (size := sum(bool(node.operands) for group in groups for node in walk(group))) > limit:
         raise InputError(f"{what} have {size:,} operations together; the limit is {limit:,}")
 
@@ -75,7 +69,7 @@ def _last_of_each(lines: list[Line]) -> tuple[Line, ...]:
 
 @functools.lru_cache(maxsize=256)
 def assignments_in(setup: str) -> list[tuple[str, str]]:
-    """The name and the text of each."""
+    """List the name and the text of each assignment."""
     return [(one.target.id, one.text) for one in Text("setup", setup).assignments()] if setup else []
 
 
@@ -89,7 +83,7 @@ def without_changes_to_the_start(setup: str) -> str:
 
 @functools.lru_cache(maxsize=256)
 def read_setup(source: str, parameters: Names, brought: Names = ()) -> Formula:
-    """The start has `brought` columns for these properties, which take the place of their assignments."""
+    """Read `setup`. For the properties in `brought`, the start's columns take the place of the assignments."""
     text = Text("setup", source)
     reader, lines = Reader(text, parameters), []
     for assignment in text.assignments():
@@ -134,11 +128,10 @@ def read_rule(source: str, parameters: Names, properties: Names) -> Formula:
 
 @functools.lru_cache(maxsize=256)
 def read_measure(source: str, parameters: Names, properties: Names) -> Formula:
-    """A name that differs between particles is temporary."""
+    """Read `measure`. A name whose value differs between particles is temporary, and the others are stored."""
     text = Text("measure", source)
     reader, assignments = Reader(text, parameters, properties), text.assignments()
-    lines: list[Line] = []
-    totals: list[Line] = []
+    lines, totals = list[Line](), list[Line]()
     for assignment in assignments:
         _check_name(text, assignment, parameters, NOT_FOR_OBSERVABLES)
         if any(line.name == assignment.target.id and not line.value.scope for line in lines):
@@ -153,7 +146,7 @@ def read_measure(source: str, parameters: Names, properties: Names) -> Formula:
             raise text.error(assignment.value, f"{line.name} differs between particles; take mean(...) or total(...)")
     measure = Formula(tuple(lines), results, tuple(totals), tuple(reader.drawn_in_sums))
     passes = ([totals[number].value for number in numbers] for numbers in measure.passes())
-    _check_size("in measure, the passes for means that need earlier ones", passes, MOST_OPERATIONS_IN_PASSES)
+    _check_size("in measure, the passes for means that need earlier ones", passes, names.MOST_OPERATIONS_IN_PASSES)
     return measure
 
 
@@ -164,9 +157,9 @@ def _read_ramp(name: str, source: str, parameters: Names) -> Node:
 
 
 def read_ramps(sources: Mapping[str, str], parameters: Names) -> dict[str, Node]:
-    """Of the parameters that are formulas of t. Where one uses another, that one's formula is put in."""
+    """Read the parameters that are formulas of t. Where one uses another, that one's formula is put in."""
     waiting, ramps = {name: _read_ramp(name, source, parameters) for name, source in sources.items()}, dict[str, Node]()
-    _check_size("the parameters' formulas", [waiting.values()], MOST_OPERATIONS_IN_TIME)
+    _check_size("the parameters' formulas", [waiting.values()], names.MOST_OPERATIONS_IN_TIME)
     while waiting:
         name = next((name for name, node in waiting.items() if not waiting.keys() & labels([node], "parameter")), None)
         if name is None:
@@ -176,6 +169,8 @@ def read_ramps(sources: Mapping[str, str], parameters: Names) -> dict[str, Node]
 
 
 class Formulas(NamedTuple):
+    """All the formulas of a model."""
+
     setup: Formula
     rule: Formula
     measure: Formula

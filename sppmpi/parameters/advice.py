@@ -1,4 +1,4 @@
-"""What other programs and papers call the parameters, and what to tell a user who brings such a name."""
+"""The names that other programs and papers give the parameters, and advice for a user who brings one."""
 
 _CALLED = {
     "n": "particles nparticles numparticles numberofparticles npart natoms agents nagents",
@@ -34,7 +34,6 @@ _EXPLAINED = {
 }
 _PARAMETERS = {word: name for name, words in _CALLED.items() for word in words.split()}
 _ADVICE = {word: advice for advice, words in _EXPLAINED.items() for word in words.split()}
-SEVERAL_CORES = _ADVICE["np"]
 ABOUT_DT = "Dt is read as the time step dt; a translational diffusion is a constant of a rule, such as abp's D_t"
 
 

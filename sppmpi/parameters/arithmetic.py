@@ -1,4 +1,4 @@
-"""The numbers that formulas without t come to.
+"""Working out the formulas that do not depend on t, to show them as numbers.
 
 A run keeps such a formula as text, because its bits and a sweep's keys follow from the text.
 """
@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 from ..formulas.arithmetic import calculated
 from ..formulas.lookup import ByName
 from ..formulas.names import CHANGEABLE
+from .options import Options, Parameters, with_values
 from .values import AUTO
 
 Table = Mapping[str, NDArray[Any]]
+_NO_NUMBER = contextlib.suppress(KeyError, ValueError, RecursionError)  # it depends on t, is faulty, or needs itself
 
 
-def _number(name: str, given: Mapping[str, Any], changeable: tuple[str, ...]) -> float:
-    """Raises KeyError if the value depends on t, and ValueError if there is none."""
-
+def _number(name: str, given: Parameters, changeable: tuple[str, ...]) -> float:
     @functools.cache
     def value_of(name: str) -> float:
         with contextlib.suppress(ValueError):
@@ -31,18 +31,15 @@ def _number(name: str, given: Mapping[str, Any], changeable: tuple[str, ...]) ->
     return value_of(name)
 
 
-def with_numbers(parameters: Mapping[str, Any]) -> dict[str, Any]:
+def with_numbers(parameters: Parameters) -> Options:
     """Give a run's parameters with a number in place of each formula that does not depend on t."""
     constants = parameters.get("constants", {})
     given = {**parameters, **constants, **dict(zip(("Lx", "Ly"), parameters.get("box", ()), strict=False))}
-    changeable, numbers = (*CHANGEABLE, *constants), {}
+    changeable, numbers = (*CHANGEABLE, *constants), dict(constants)
     for name in (name for name in changeable if isinstance(given.get(name), str)):
-        with contextlib.suppress(KeyError, ValueError, RecursionError):
+        with _NO_NUMBER:
             numbers[name] = _number(name, given, changeable)
-    found = {name: numbers.get(name, value) for name, value in parameters.items()}
-    return found | (
-        {"constants": {name: numbers.get(name, constants[name]) for name in constants}} if constants else {}
-    )
+    return with_values(parameters, numbers, constants)
 
 
 def with_numeric_columns(table: Table, constants: Collection[str]) -> dict[str, NDArray[Any]]:
@@ -55,7 +52,7 @@ def with_numeric_columns(table: Table, constants: Collection[str]) -> dict[str, 
         return np.nan if given[name] == "" else _number(name, given, changeable)
 
     for name in (name for name in changeable if table[name].dtype.kind == "U"):
-        with contextlib.suppress(KeyError, ValueError, RecursionError):
+        with _NO_NUMBER:
             found[name] = np.array([number(name, row) for row in range(len(table[name]))])
     return found
 
@@ -65,19 +62,17 @@ def as_in_the_table(name: str, values: list[Any], table: Table, shape: tuple[int
 
     Axis 0 is that of the cases, and the last is that of the replicas.
     """
-    is_text = [
-        any(isinstance(part, str) and part != AUTO for part in np.ravel(np.array(one, object))) for one in values
-    ]
+    parts = (np.ravel(np.array(value, object)) for value in values)
+    is_text = [any(isinstance(part, str) and part != AUTO for part in one) for one in parts]
     if not any(is_text) or name not in table or table[name].dtype.kind == "U":
         return values
-    sides = [table[title] for title in (name, f"{name}_y")[: 1 + (name in ("box", "tile", "field_bins"))]]
+    titles = [name, f"{name}_y"] if name in ("box", "tile", "field_bins") else [name]
     found = list(values)
     for place in np.flatnonzero(is_text).tolist():
-        parts = [
-            np.unique(part[np.isfinite(part)]) for part in (side.reshape(shape).take([place], axis) for side in sides)
-        ]
-        if any(len(part) != 1 for part in parts):
+        cells = (table[title].reshape(shape).take([place], axis) for title in titles)
+        sides = [np.unique(side[np.isfinite(side)]) for side in cells]
+        if any(len(side) != 1 for side in sides):
             return values
-        found[place] = parts[0].item() if len(parts) == 1 else [part.item() for part in parts]
+        found[place] = sides[0].item() if len(sides) == 1 else [side.item() for side in sides]
     # Two spellings of one number, as in 1/2 and 0.5, must stay apart as labels.
     return values if axis and len(np.unique(found, axis=0)) < len(found) else found

@@ -1,14 +1,12 @@
-"""TOML files."""
+"""Reading TOML files, with hints for the mistakes that people make in them."""
 
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..tables.encodings import decode, detect_encoding, quoted, read_head, tidy
-from .options import canonical
+from .options import Options, canonical
 
 LARGEST_FILE = 1 << 20
 
@@ -24,7 +22,7 @@ _HINTS = (
 )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> Options:
     data = read_head(path, LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE:
         raise InputError(f"{path} is larger than 1 MiB, the limit for a configuration")
@@ -40,6 +38,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _explain(path: Path, text: str, complaint: str) -> str:
+    # tomllib gives the place and the kind of a fault only in the text of its message.
     lines = text.rstrip("\n").split("\n")
     place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", complaint)
     if not place:
@@ -53,14 +52,14 @@ def _explain(path: Path, text: str, complaint: str) -> str:
     return f"{path}, line {number}: cannot read {quoted(line)}: {reason}"
 
 
-def beside(path: Path, init: Any) -> Any:
-    """A path in a configuration is taken from that file's folder."""
+def beside(path: Path, init: object) -> object:
+    """Take a relative path to a start from the folder of the file that names it."""
     if not isinstance(init, str) or init.strip().lower() in ("", "random", "aligned"):
         return init
     return str(path.parent / Path(init).expanduser())
 
 
-def read_config(path: Path) -> Mapping[str, Any]:
+def read_config(path: Path) -> Options:
     table = read_toml(path)
     for key, value in table.items():
         if isinstance(value, dict) and canonical(key) != "constants":

@@ -2,18 +2,23 @@
 
 import bisect
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..formulas.lookup import ByName
 from ..formulas.names import CHANGEABLE
+from .options import Options, Parameters, omit, with_values
 
 
 class Change(NamedTuple):
+    """New values of parameters and constants, which hold from a step on."""
+
     step: int
-    values: dict[str, float | str]  # of parameters and constants alike
+    values: dict[str, float | str]
 
 
 class History:
+    """The steps at which each parameter or constant was changed, with the values that it got."""
+
     def __init__(self, changes: Iterable[Change] = ()) -> None:
         self._steps: dict[str, list[int]] = {}
         self._values: dict[str, list[float | str]] = {}
@@ -21,14 +26,14 @@ class History:
             self.add(change)
 
     def add(self, change: Change) -> None:
-        """It holds from its step on, so it cancels what a job that was killed had set later."""
+        """Add a change. It cancels later ones of the same names, which a job that was killed may have left."""
         for name, value in change.values.items():
             steps, values = self._steps.setdefault(name, []), self._values.setdefault(name, [])
             kept = bisect.bisect_left(steps, change.step)
             steps[kept:], values[kept:] = [change.step], [value]
 
     def at(self, step: int) -> dict[str, float | str]:
-        """What has been changed by then."""
+        """Give the values that have been changed by this step."""
         counts = {name: bisect.bisect_right(steps, step) for name, steps in self._steps.items()}
         return {name: self._values[name][count - 1] for name, count in counts.items() if count}
 
@@ -37,7 +42,7 @@ class History:
         return min(later, default=None)
 
     def standing(self) -> list[Change]:
-        """In the order of their steps, without those that were cancelled."""
+        """List the changes that were not cancelled, in the order of their steps."""
         by_step: dict[int, dict[str, float | str]] = {}
         for name, steps in self._steps.items():
             for step, value in zip(steps, self._values[name], strict=True):
@@ -45,13 +50,10 @@ class History:
         return [Change(step, by_step[step]) for step in sorted(by_step)]
 
 
-def changed(parameters: Mapping[str, Any], values: Mapping[str, float | str]) -> dict[str, Any]:
-    constants = {name: value for name, value in values.items() if name not in CHANGEABLE}
-    others = {name: value for name, value in values.items() if name in CHANGEABLE}
-    return {**parameters, **others} | ({"constants": parameters.get("constants", {}) | constants} if constants else {})
+def changed(parameters: Parameters, values: Mapping[str, float | str]) -> Options:
+    return with_values(parameters, values, constants=omit(values, CHANGEABLE))
 
 
-def has_ramps(parameters: Mapping[str, Any]) -> bool:
-    """Whether some parameter is a formula."""
+def has_ramps(parameters: Parameters) -> bool:
     values = [*(parameters.get(name) for name in CHANGEABLE), *parameters.get("constants", {}).values()]
     return any(isinstance(value, str) for value in values)

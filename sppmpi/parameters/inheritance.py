@@ -1,88 +1,77 @@
 """The user's options laid over those of a shipped model or of an earlier run."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, names_in
 from . import shipped
 from .model import GENERATED_STARTS, PARTICLE_NAMES
-from .options import MOST_PARTICLES, pick, read_options
+from .options import MOST_PARTICLES, Options, Parameters, omit, pick, read_options
 
 _OF_A_BUILT_IN_RULE = ("dynamics", "noise", "dt")
 
 
-def names_used(options: Mapping[str, Any], texts: tuple[str, ...] = TEXTS) -> set[str]:
-    """By these texts, by the parameters that take effect, and by the formulas of what those use."""
+def names_used(options: Parameters, texts: tuple[str, ...] = TEXTS) -> set[str]:
+    """Find the names that these texts and the built-in rule use, directly or through the formulas of parameters."""
     changeable = pick(options, CHANGEABLE) | options.get("constants", {})
-    used = {"speed", *(() if "rule" in options else WHERE_GIVEN)}.union(*map(names_in, pick(options, texts).values()))
-    while more := set[str]().union(*map(names_in, pick(changeable, used).values())) - used:
+    used = {"speed", *(() if "rule" in options else WHERE_GIVEN)} | names_in(*pick(options, texts).values())
+    while more := names_in(*pick(changeable, used).values()) - used:
         used |= more
     return used
 
 
-def check_can_change(options: Mapping[str, Any], names: Iterable[str]) -> None:
-    for name in set(names) - names_used(options, ("rule", "measure")):
+def check_can_change(options: Parameters, names: Iterable[str]) -> None:
+    if name := min(set(names) - names_used(options, ("rule", "measure")), default=""):
         raise InputError(f"only setup uses {name}, and it runs once at the start, so {name} cannot change in time")
 
 
-def over(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Constants merge, and an empty text removes the base's. What only a replaced formula needed is left out."""
+def over(base: Parameters, given: Parameters) -> Options:
+    """Lay options over a base. Constants merge, an empty text removes the base's, and what only that needed goes."""
     merged = {**base, **given, "constants": base.get("constants", {}) | given.get("constants", {})}
-    for name in TEXTS:
-        if name in base and not merged[name].strip():
-            del merged[name]
+    merged = omit(merged, [name for name in TEXTS if name in base and not merged[name].strip()])
     used = names_used(merged)
-    merged["constants"] = pick(
-        merged["constants"], [n for n in merged["constants"] if n in {*used, *given.get("constants", ())}]
-    )
-    unused = {*WHERE_GIVEN} - used - given.keys() | (set() if merged["constants"] else {"constants"})
-    return {name: value for name, value in merged.items() if name not in unused}
+    merged["constants"] = omit(merged["constants"], merged["constants"].keys() - {*used, *given.get("constants", ())})
+    return omit(merged, {*WHERE_GIVEN} - used - given.keys() | (set() if merged["constants"] else {"constants"}))
 
 
-def with_shipped_model(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The formulas take the place of the model's name, so that a result needs no file but its own."""
+def with_shipped_model(options: Parameters) -> Options:
+    """Put a shipped model's formulas in place of its name, so that a result needs no file but its own."""
     given = dict(options)
     return over(read_options(shipped.options(given.pop("model")), PARTICLE_NAMES), given) if "model" in given else given
 
 
-def is_of_a_run(known: Mapping[str, Any]) -> bool:
+def is_of_a_run(known: Parameters) -> bool:
     return "alignment" in known
 
 
-def _inheritable(known: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Another kind of rule takes nothing from the old one."""
+def _inheritable(known: Parameters, given: Parameters) -> Options:
+    """Leave out the parameters of a start's rule, if another kind of rule is given."""
     dropped: tuple[str, ...] = ()
-    if "rule" in known and given.get("rule") in shipped.rules() - {known["rule"]}:
+    if "rule" in known and given.get("rule") in {*shipped.rules().values()} - {known["rule"]}:
         dropped = ("dt", "alignment", "setup", "measure")
     elif given.get("rule", "").strip():
         dropped = () if "rule" in known else _OF_A_BUILT_IN_RULE
     elif "rule" in known and given.keys() & {"rule", "dynamics", "noise"}:
-        dropped = ("dt", *WHERE_GIVEN, *["rule"] * ("rule" not in given))
+        dropped = ("dt", *WHERE_GIVEN) if "rule" in given else ("dt", *WHERE_GIVEN, "rule")
     elif given.get("dynamics", known.get("dynamics")) != known.get("dynamics"):
         dropped = (*_OF_A_BUILT_IN_RULE, *WHERE_GIVEN)
-    return {name: value for name, value in known.items() if name not in dropped}
+    return omit(known, dropped)
 
 
-def tiled(known: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """What a start knows, when `tile` has laid its copies side by side."""
-    across, up = given["tile"]
-    if (n := known["n"] * across * up) > MOST_PARTICLES:
-        raise InputError(f"tile gives n = {n:.3g}; the limit is {MOST_PARTICLES:.0e}")
-    box = {"box": (known["box"][0] * across, known["box"][1] * up)} if "box" in known else {}
-    return {**known, "n": n, **box}
-
-
-def check_tile(options: Mapping[str, Any]) -> None:
+def check_tile(options: Parameters) -> None:
     if "tile" in options and isinstance(init := options["init"], str) and init in GENERATED_STARTS:
         raise InputError(f"tile copies a state that you bring, and init is {init}; give init, or leave tile out")
 
 
-def completed(given: Mapping[str, Any], known: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """The user's options over what a start knows: its n, perhaps its box, and perhaps a whole model."""
+def completed(given: Parameters, known: Parameters, source: str) -> Options:
+    """Lay the user's options over what a start knows: its n, perhaps its box, and perhaps a whole model."""
     if "tile" in given:
-        known, source = tiled(known, given), "{} in {} × {} tiles".format(source, *given["tile"])
+        across, up = given["tile"]
+        if (n := known["n"] * across * up) > MOST_PARTICLES:
+            raise InputError(f"tile gives n = {n:.3g}; the limit is {MOST_PARTICLES:.0e}")
+        tiled = {"box": (known["box"][0] * across, known["box"][1] * up)} if "box" in known else {}
+        known, source = {**known, "n": n, **tiled}, f"{source} in {across} × {up} tiles"
     if given.get("n", known["n"]) != known["n"]:
         raise InputError(f"n = {given['n']}, but {source} has {known['n']} particles")
     if "box" not in known:

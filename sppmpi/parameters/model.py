@@ -1,18 +1,27 @@
 """Making a `Model` from a user's options: which of them go together, and their defaults."""
 
 import math
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection
 
 from ..engine.state.layout import Layout
 from ..errors import InputError, suggestion
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, objection_to
 from ..model import COARSEST_STEP, LONGEST_LENGTH, MODEL_NAMES, Model
-from .options import MOST_PARTICLES, WITHIN_THE_RADIUS, canonical, pick, refuse_unused, require
+from .options import (
+    MOST_PARTICLES,
+    WITHIN_THE_RADIUS,
+    Options,
+    Parameters,
+    canonical,
+    omit,
+    pick,
+    refuse_unused,
+    require,
+)
 from .schedule import SCHEDULE_NAMES
 
 SMALLEST_CHANGE = 1e-6  # in radii or radians a step: integer positions and headings round less than this away
-_IF_SET = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"}  # with the word for not being set
+_WORD_FOR_UNSET = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"}
 _ROUNDED_TURN = 6.28318530718  # what the arithmetic 2*pi comes to
 _DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
 PARTICLE_NAMES = (*MODEL_NAMES, "model", "seed", "init", "tile", *SCHEDULE_NAMES)
@@ -20,40 +29,42 @@ SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_step
 GENERATED_STARTS = ("random", "aligned")
 
 
-def without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name not in _IF_SET or value != _IF_SET[name]}
+def without_defaults(options: Parameters) -> Options:
+    return omit(options, [name for name, word in _WORD_FOR_UNSET.items() if options.get(name) == word])
 
 
-def stored_model(parameters: Mapping[str, Any]) -> Model:
-    """Give the model of a result, whose parameters were checked when it began. A theory's may have no n and no box."""
+def stored_model(parameters: Parameters) -> Model:
+    """Make a model without checks, as for a result, which had them when it began. A theory may lack n and box."""
     fields = without_defaults(pick(parameters, MODEL_NAMES[1:]))
     fields |= {"n": parameters.get("n", 0), "box": tuple(parameters.get("box", ()))}
     return Model(**fields, rates=tuple(pick(parameters, WHERE_GIVEN)))
 
 
-def stored_layout(parameters: Mapping[str, Any]) -> Layout:
-    """Describe what each particle of a result carries."""
+def stored_layout(parameters: Parameters) -> Layout:
     return stored_model(parameters).layout(bool(parameters.get("unwrapped")))
 
 
-def default_dt(options: Mapping[str, Any]) -> float:
+def default_dt(options: Parameters) -> float:
     return 0.01 if options.get("dynamics") == "continuous" else 1.0
 
 
-def make_model(options: Mapping[str, Any]) -> Model:
-    """From options whose single values have been read."""
+def make_model(options: Parameters) -> Model:
+    """Make and check the model of options whose single values have been read."""
     continuous = options.get("dynamics") == "continuous"
     if "rule" in options:
         refuse_unused(options, ("dynamics", "noise"), "a rule that is given as a formula")
     else:
         check_dynamics(options, continuous)
-        needed = _CONTINUOUS_ONLY if continuous else ["eta"]
-        require(options, needed, f"{'continuous' if continuous else 'discrete'} dynamics")
+        require(options, _CONTINUOUS_ONLY if continuous else ["eta"], f"{options.get('dynamics', 'discrete')} dynamics")
     n, box = resolve_size(options)
-    fields: dict[str, Any] = {"dt": default_dt(options)} | pick(options, MODEL_NAMES[1:]) | {"n": n, "box": box}
-    model = Model(**without_defaults(fields), rates=tuple(pick(options, WHERE_GIVEN)))
+    model = stored_model({"dt": default_dt(options), **options, "n": n, "box": box})
     _check_scales(model)
-    _check_formulas(model, options)
+    for name, text in pick(options, TEXTS).items():
+        if not text.strip():
+            raise InputError(f"{name} is empty; it needs an assignment, written as name = value")
+    check_constant_names(model.constants)
+    if {"vx", "vy"} <= set(model.formulas.rule.names) and model.move == "new":
+        raise InputError("move is not used by a rule that sets vx and vy; leave it out")
     return model
 
 
@@ -65,32 +76,22 @@ def check_constant_names(names: Collection[str]) -> None:
             raise InputError(f"the name of the constant {name} {objection}")
 
 
-def _check_formulas(model: Model, options: Mapping[str, Any]) -> None:
-    for name in TEXTS:
-        if name in options and not options[name].strip():
-            raise InputError(f"{name} is empty; it needs an assignment, written as name = value")
-    check_constant_names(model.constants)
-    if {"vx", "vy"} <= set(model.formulas.rule.names) and model.move == "new":
-        raise InputError("move is not used by a rule that sets vx and vy; leave it out")
-
-
-def check_dynamics(options: Mapping[str, Any], continuous: bool) -> None:
+def check_dynamics(options: Parameters, continuous: bool) -> None:
     if continuous:
         refuse_unused(options, _DISCRETE_ONLY, "continuous dynamics, which takes gamma and diffusion")
         return
     refuse_unused(options, _CONTINUOUS_ONLY, "discrete dynamics (for it, set dynamics = continuous)")
-    eta = options.get("eta", 0)
-    if not isinstance(eta, str) and eta > _ROUNDED_TURN:
+    if not isinstance(eta := options.get("eta", 0), str) and eta > _ROUNDED_TURN:
         raise InputError(f"eta = {eta:.10g} is above 2π = {2 * math.pi:.10g}, the largest noise strength")
 
 
-def resolve_size(options: Mapping[str, Any]) -> tuple[int, tuple[float, float]]:
+def resolve_size(options: Parameters) -> tuple[int, tuple[float, float]]:
     n, density, box = options.get("n"), options.get("density"), options.get("box")
     if box is None and n is not None and density is not None:
         return n, (math.sqrt(n / density),) * 2
     if box is None or (n is None and density is None):
         raise InputError("give two of n, density and box")
-    area = box[0] * box[1]
+    area = math.prod(box)
     if n is None:
         expected = options["density"] * area
         if not 0.5 < expected <= MOST_PARTICLES:
@@ -101,25 +102,25 @@ def resolve_size(options: Mapping[str, Any]) -> tuple[int, tuple[float, float]]:
     return n, box
 
 
-def resolve_density(options: Mapping[str, Any]) -> float:
-    """For theory, which needs no whole number of particles."""
+def resolve_density(options: Parameters) -> float:
+    """Give the density for a theory, which needs no whole number of particles."""
     if "n" in options and "box" in options:
         n, box = resolve_size(options)
-        return float(options.get("density", n / (box[0] * box[1])))
+        return float(options.get("density", n / math.prod(box)))
     if "density" not in options:
         raise InputError("give density, or n and box")
     return float(options["density"])
 
 
 def _check_scales(model: Model) -> None:
-    sides = f"{model.box[0]:.10g} × {model.box[1]:.10g}"
+    sides = " × ".join(f"{side:.10g}" for side in model.box)
     if min(model.box) < 2 * model.radius:
         raise InputError(f"the box is {sides}, but each side must be at least two radii ({2 * model.radius:g})")
     if max(model.box) > LONGEST_LENGTH * model.radius:
         raise InputError(f"the box is {sides}, but a side can be at most {LONGEST_LENGTH:.0e} radii")
     if model.neighbours >= model.n:
         raise InputError(f"neighbours = {model.neighbours} needs more particles than that, and n = {model.n}")
-    numbers = _numbers(model)
+    numbers = _numbers(model, CHANGEABLE)
     if numbers.get("speed", 0) * model.dt > LONGEST_LENGTH * model.radius:
         raise InputError(f"speed × dt can be at most {LONGEST_LENGTH:.0e} radii")
     for name in () if model.rule else _CONTINUOUS_ONLY:
@@ -127,13 +128,13 @@ def _check_scales(model: Model) -> None:
             raise InputError(f"{name} × dt is above {COARSEST_STEP:g}, far too coarse a step; lower dt")
 
 
-def _numbers(model: Model) -> dict[str, float]:
-    return {name: value for name, value in model.changeable.items() if not isinstance(value, str)}
+def _numbers(model: Model, names: Collection[str]) -> dict[str, float]:
+    return {name: value for name, value in pick(model.changeable, names).items() if not isinstance(value, str)}
 
 
 def check_resolution(model: Model, new: Collection[str] = CHANGEABLE) -> None:
-    """For new values only, so that stored runs stay usable."""
-    numbers = pick(_numbers(model), new)
+    """Refuse changes per step that rounding would lose. Only `new` values count, so stored runs stay usable."""
+    numbers = _numbers(model, new)
     changes = {"speed × dt / radius": numbers.get("speed", 0) * model.dt / model.radius}
     if not model.rule:
         changes["eta"] = numbers.get("eta", 0)
@@ -142,9 +143,8 @@ def check_resolution(model: Model, new: Collection[str] = CHANGEABLE) -> None:
             changes["gamma × dt"] = numbers.get("gamma", 0) * model.dt
     for name, change in changes.items():
         if 0 < change < SMALLEST_CHANGE * (1 - 1e-9):
-            raise InputError(
-                f"{name} = {change:.3g} would be lost to rounding; it must be 0, or at least {SMALLEST_CHANGE:.0e}"
-            )
+            allowed = f"0, or at least {SMALLEST_CHANGE:.0e}"
+            raise InputError(f"{name} = {change:.3g} would be lost to rounding; it must be {allowed}")
 
 
 def check_all_is_used(model: Model) -> None:

@@ -1,16 +1,16 @@
-"""Every parameter, once: its name, its reader and its help. TOML, flags and Python share them."""
+"""The table of all parameters, with the reader and the help of each. TOML, flags and Python share it."""
 
 import os
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError, suggestion
 from ..formulas.names import CHANGEABLE, OF_A_PAIR, TEXTS, names_in
 from ..measurements.registry import BY_INTERVAL
 from . import shipped, values
-from .advice import SEVERAL_CORES, advice_on, usual_meaning
-from .values import choice, pair, real, whole
+from .advice import advice_on, usual_meaning
+from .values import choice, initial_state, pair, real, whole
 
 # Parameters by name, as users give them and as files hold them. Inside the package, use the typed records instead.
 Options = dict[str, Any]
@@ -22,22 +22,29 @@ MOST_STEPS = 2**62
 _SCALE = real(1e-100, 1e100, positive=True)
 _RATE = real(0, 1e100)
 _INTERVAL = whole(0, MOST_STEPS)
-_INTERVAL_OR_AUTO = values.interval_or_auto(_INTERVAL)
+_INTERVAL_OR_AUTO = values.or_word(_INTERVAL, values.AUTO)
+_ALIGNMENT = choice("polar", "nematic", aliases={"f": "polar", "lc": "nematic"})
+_WALLS = choice("x", "y", "xy", "none", aliases={"yx": "xy"})
+_SCHEME = choice("spectral", "upwind", "exact")
 
 
 class Option(NamedTuple):
+    """A parameter's reader and help."""
+
     read: values.Reader
     help: str
     is_pair: bool = False
+
+
+def _shipped_model(value: object) -> str:
+    return choice(*shipped.names())(str(value).strip().replace("_", "-").replace(" ", "-"))
 
 
 OPTIONS = {
     "n": Option(whole(1, MOST_PARTICLES), "number of particles; give two of n, density and box"),
     "density": Option(_SCALE, "particles per unit area"),
     "box": Option(pair(_SCALE), "side L, or sides LX LY", is_pair=True),
-    "alignment": Option(
-        choice("polar", "nematic", aliases={"f": "polar", "lc": "nematic"}), "polar (default) or nematic"
-    ),
+    "alignment": Option(_ALIGNMENT, "polar (default) or nematic"),
     "dynamics": Option(choice("discrete", "continuous"), "discrete or continuous"),
     "eta": Option(_RATE, "discrete: noise strength; angular noise is uniform in ±eta/2, up to eta = 2π"),
     "noise": Option(choice("angular", "vectorial"), "discrete: angular (default) or vectorial"),
@@ -51,19 +58,15 @@ OPTIONS = {
         values.or_word(whole(1, MOST_NEIGHBOURS), WITHIN_THE_RADIUS),
         f"interact with this many nearest others, up to {MOST_NEIGHBOURS} (default: radius, for all within it)",
     ),
-    "walls": Option(
-        choice("x", "y", "xy", "none", aliases={"yx": "xy"}), "reflecting walls at both ends of x, y or xy (none)"
-    ),
-    "model": Option(shipped.name, "a shipped rule with its defaults; sppmpi models lists them"),
+    "walls": Option(_WALLS, "reflecting walls at both ends of x, y or xy (none)"),
+    "model": Option(_shipped_model, "a shipped rule with its defaults; sppmpi models lists them"),
     "rule": Option(values.text, "your own rule, as assignments to turn, vx, vy and properties"),
     "setup": Option(values.text, "assignments for each particle at the start: x, y, theta and properties"),
     "measure": Option(values.text, "your own observables, as assignments from mean(...) and total(...)"),
     "constants": Option(values.constants, "numbers for those formulas, or formulas of t: J=1, D=0.1"),
     "steps": Option(_INTERVAL, "number of steps in all"),
     "seed": Option(values.seed, "any 64-bit number; drawn, printed and stored if not given"),
-    "init": Option(
-        values.initial_state, "random (default), aligned, a run's folder, or a table, .npy, GSD or LAMMPS file"
-    ),
+    "init": Option(initial_state, "random (default), aligned, a run's folder, or a table, .npy, GSD or LAMMPS file"),
     "tile": Option(pair(whole(1, 10**6)), "start from NX NY copies of init, side by side", is_pair=True),
     "observe_every": Option(_INTERVAL, "steps between observations (100; 0: only at the end)"),
     "angle_bins": Option(whole(0, 4096), "bins of the angular distribution (particles: 64, and 0 for none)"),
@@ -85,9 +88,7 @@ OPTIONS = {
     "ranks_per_point": Option(whole(1, 10**6), "ranks that share one point's box (1)"),
     "c_star": Option(_SCALE, "the paper's scaled density C*, in place of density, gamma and radius"),
     "scaled_diffusion": Option(_RATE, "the paper's scaled diffusion constant D′"),
-    "scheme": Option(
-        choice("spectral", "upwind", "exact"), "spectral (default), the paper's upwind, or the exact steady state"
-    ),
+    "scheme": Option(_SCHEME, "spectral (default), the paper's upwind, or the exact steady state"),
     "time": Option(_RATE, "how long to integrate (default: until the state is steady)"),
     "perturbation": Option(real(0, 0.2), "relative size of the random perturbation at the start (0.01)"),
     "stability": Option(values.switch, "true: also find the fastest-growing wave in space, and the phase"),
@@ -114,16 +115,16 @@ def unknown_name(key: str, known: Collection[str], as_flag: bool = False, beside
     """Say that a name is unknown, and what to write instead. The formulas `beside` it may have it as a constant."""
     typed, name, spell = key.lstrip("-"), canonical(key).lstrip("_"), flag if as_flag else str
     texts = [text for text in beside if isinstance(text, str)]
-    own = set[str]().union(*map(names_in, texts + [shipped.source(one) for one in shipped.names() if one in texts]))
-    advice = SEVERAL_CORES if key == "-n" else advice_on(name) if "steps" in known or name not in OPTIONS else None
+    own = names_in(*texts, *(shipped.source(one) for one in shipped.names() if one in texts))
+    advice = advice_on("np") if key == "-n" else advice_on(name) if "steps" in known or name not in OPTIONS else None
     if name in OPTIONS and name not in known:
-        return f"{key} does not apply to this command" + f"; {advice}" * bool(advice)
+        return f"{key} does not apply to this command" + (f"; {advice}" if advice else "")
     if typed in own - {*known, *OF_A_PAIR}:
         hint = ""
     elif typed == "Dt":
         hint = f"; the time step is {spell('dt')}, and a translational diffusion is a constant of a rule"
     elif meant := usual_meaning(name):
-        hint = f"; did you mean {spell(meant)}?" * (meant in known)
+        hint = f"; did you mean {spell(meant)}?" if meant in known else ""
     else:
         hint = f"; {advice}" if advice else suggestion(name if name in known else typed, known, spell)
     return f"unknown {'flag' if as_flag else 'parameter'} {key}{hint}"
@@ -134,7 +135,7 @@ def could_be_a_constant(key: str) -> bool:
     return len(key.lstrip("-")) <= 3 or not advice_on(key)
 
 
-def read_value(name: str, value: Any, read: values.Reader | None = None) -> Any:
+def read_value(name: str, value: object, read: values.Reader | None = None) -> Any:
     try:
         return (read or OPTIONS[name].read)(value)
     except ValueError as error:
@@ -144,8 +145,8 @@ def read_value(name: str, value: Any, read: values.Reader | None = None) -> Any:
         raise InputError(f"{name} = {text}: it {error}") from None
 
 
-def read_switch(name: str, value: Any) -> bool:
-    """Any text is true to Python, also "no"."""
+def read_switch(name: str, value: object) -> bool:
+    """Read a switch that is an argument in Python, where every text would count as true, even "no"."""
     return bool(read_value(name, value, values.switch) if isinstance(value, str) and value else value)
 
 
@@ -156,8 +157,8 @@ def refuse_as_parameters(keys: Iterable[str], constants: Collection[str]) -> Non
             raise InputError(f"{key} is one of the constants, so give its value there; the parameter is spelt {name}")
 
 
-def with_canonical_names(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
-    named: dict[str, Any] = {}
+def with_canonical_names(given: Parameters, known: Collection[str]) -> Options:
+    named: Options = {}
     for key, value in given.items():
         name = canonical(key)
         if name not in known:
@@ -175,27 +176,38 @@ def with_canonical_names(given: Mapping[str, Any], known: Collection[str]) -> di
 
 
 def reader_of(name: str, known: Collection[str]) -> values.Reader:
-    """Only particles, which take formulas, can have parameters that change in time."""
+    """Give a parameter's reader. Only commands that take a rule have parameters that can change in time."""
     return values.or_formula(OPTIONS[name].read) if name in CHANGEABLE and "rule" in known else OPTIONS[name].read
 
 
-def read_options(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+def read_options(
+    given: Parameters, known: Collection[str], reader: Callable[..., values.Reader] = reader_of
+) -> Options:
     """Check names and values one by one. None stands for a value that was not given."""
     named = with_canonical_names(given, known)
-    return {name: read_value(name, value, reader_of(name, known)) for name, value in named.items()}
+    return {name: read_value(name, value, reader(name, known)) for name, value in named.items()}
 
 
-def pick(options: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+def pick(options: Parameters, names: Collection[str]) -> Options:
     return {name: options[name] for name in names if name in options}
 
 
-def refuse_unused(options: Mapping[str, Any], names: Collection[str], user: str) -> None:
+def omit(options: Parameters, names: Collection[str]) -> Options:
+    return {name: value for name, value in options.items() if name not in names}
+
+
+def with_values(options: Parameters, new: Parameters, constants: Collection[str]) -> Options:
+    """Set new values in the options. Those that are named in `constants` go into the table of constants."""
+    table = {name: value for name, value in new.items() if name in constants}
+    return {**options, **omit(new, table)} | ({"constants": options.get("constants", {}) | table} if table else {})
+
+
+def refuse_unused(options: Parameters, names: Collection[str], user: str) -> None:
     for name in names:
         if name in options:
             raise InputError(f"{name} is not used by {user}; leave it out")
 
 
-def require(options: Mapping[str, Any], names: Collection[str], user: str) -> None:
-    missing = [name for name in names if name not in options]
-    if missing:
+def require(options: Parameters, names: Collection[str], user: str) -> None:
+    if missing := [name for name in names if name not in options]:
         raise InputError(f"{user} needs {' and '.join(missing)}")

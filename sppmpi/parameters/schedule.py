@@ -1,16 +1,17 @@
-"""When things are measured and stored. None of it changes the particles' path."""
+"""The schedule of a run: when things are measured and stored. None of it changes the particles' path."""
 
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from ..measurements.registry import BY_INTERVAL
-from .options import pick
+from .options import Options, Parameters, pick
 
 
 @dataclasses.dataclass(frozen=True)
 class Schedule:
+    """A run's length and intervals. The fields are the parameters of the same names."""
+
     steps: int | None = None
     observe_every: int = 100
     angle_bins: int = 64
@@ -24,7 +25,7 @@ class Schedule:
     balance_every: int = 100
     balance_threshold: float = 1.05
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Options:
         """Give the parameters that a resumed run inherits. The wall time belongs to one job."""
         given = vars(self) | {"field_bins": self.field_bins and list(self.field_bins), "walltime": None}
         given["unwrapped"] = self.unwrapped or None
@@ -38,7 +39,7 @@ SCHEDULE_NAMES = tuple(name for field in _FIELDS for name in (BY_INTERVAL if fie
 CHANGEABLE_ON_RESUME = ("steps", "checkpoint_every", "walltime", "balance_every", "balance_threshold")
 
 
-def make_schedule(options: Mapping[str, Any]) -> Schedule:
+def make_schedule(options: Parameters) -> Schedule:
     return Schedule(**pick(options, _FIELDS), measuring=pick(options, BY_INTERVAL))
 
 

@@ -3,9 +3,6 @@
 import functools
 import tomllib
 from pathlib import Path
-from typing import Any
-
-from . import values
 
 _FOLDER = Path(__file__).parent.parent / "models"
 
@@ -13,10 +10,6 @@ _FOLDER = Path(__file__).parent.parent / "models"
 @functools.cache
 def names() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
-
-
-def name(value: object) -> str:
-    return str(values.choice(*names())(str(value).strip().replace("_", "-").replace(" ", "-")))
 
 
 def source(model: str) -> str:
@@ -27,10 +20,10 @@ def summary(model: str) -> str:
     return source(model).partition("\n")[0].removeprefix("# ")
 
 
-def options(model: str) -> dict[str, Any]:
+def options(model: str) -> dict[str, object]:
     return tomllib.loads(source(model))
 
 
 @functools.cache
-def rules() -> set[str]:
-    return {options(model)["rule"] for model in names()}
+def rules() -> dict[str, str]:
+    return {model: str(options(model)["rule"]) for model in names()}

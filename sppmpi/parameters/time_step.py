@@ -1,21 +1,19 @@
-"""Whether dt is short enough for the built-in continuous rule, or for a shipped one.
+"""The check that dt is short enough for the built-in continuous rule, or for a shipped one.
 
 They take explicit Euler steps, so a disturbance that should decay at the rate λ grows instead once λ dt > 2.
 """
 
-import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
+from ..engine.state.units import Numbers
 from ..model import Model
 from . import shipped
 
 TIME_STEP = "time step"  # the topic of the warning
-Values = Mapping[str, Any]  # of the parameters and constants: numbers, or arrays over some steps
-Rate = Callable[[Model, Values], Any]
+Values = Mapping[str, float | Numbers]  # of the parameters and constants: numbers, or arrays over some steps
 
 
 def _mean_neighbours(model: Model) -> float:
@@ -34,34 +32,35 @@ def _springs(model: Model) -> float:
     return min(max(6, 4 + 0.4 * mean) if mean > 1 else 3, model.n) * (model.n > 1)
 
 
-def _of_two_species(model: Model, values: Values) -> Any:
+def _of_two_species(model: Model, values: Values) -> float | Numbers:
     share = np.clip(values.get("fraction", 0.5), 0, 1)
     of_a, of_b = (abs(values[f"J_{kind}A"]) * share + abs(values[f"J_{kind}B"]) * (1 - share) for kind in "AB")
     return np.maximum(of_a * (share > 0), of_b * (share < 1)) * _crowd(model)
 
 
-_FASTEST_RATES: dict[str, tuple[str, Rate]] = {
+_FASTEST_RATES: dict[str, tuple[str, Callable[[Model, Values], float | Numbers]]] = {
     "continuous": ("gamma", lambda model, values: values["gamma"] * model.harmonic * _crowd(model)),
     "chiral": ("gamma", lambda model, values: values["gamma"] * _crowd(model)),
-    "field": ("gamma and h", lambda model, values: values["gamma"] * _crowd(model) + abs(values["h"])),
+    "field": ("gamma and h", lambda model, values: values["gamma"] * _crowd(model) + np.abs(values["h"])),
     "mean-coupling": ("gamma", lambda model, values: values["gamma"] * 1.1 * (model.n > 1)),
     "two-species": ("the couplings J", _of_two_species),
-    "abp": ("K", lambda model, values: abs(values["K"]) * _springs(model)),
+    "abp": ("K", lambda model, values: np.abs(values["K"]) * _springs(model)),
 }
 
 
-@functools.lru_cache(maxsize=64)
-def _shipped_as(rule: str) -> str | None:
-    return next((name for name in shipped.names() if shipped.options(name)["rule"].split() == rule.split()), None)
+def _name_of(model: Model) -> str:
+    """Name the built-in or shipped rule that the model has. Another rule has no name."""
+    shipped_names = (name for name, rule in shipped.rules().items() if rule.split() == model.rule.split())
+    return next(shipped_names, "") if model.rule else model.dynamics
 
 
 def can_be_unstable(model: Model) -> bool:
-    return (_shipped_as(model.rule) if model.rule else model.dynamics) in _FASTEST_RATES
+    return _name_of(model) in _FASTEST_RATES
 
 
 def instability(model: Model, values: Values) -> str | None:
     """Say why the step is unstable at these values, if it is."""
-    cause, rate_of = _FASTEST_RATES[_shipped_as(model.rule) or model.dynamics]
+    cause, rate_of = _FASTEST_RATES[_name_of(model)]
     if not (rate := float(np.max(rate_of(model, values)))) * model.dt > 2:
         return None
     return (

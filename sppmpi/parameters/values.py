@@ -1,93 +1,87 @@
-"""Readers for single values. Each takes a Python value or a flag's text, or raises ValueError."""
+"""Readers for single values. Each takes a Python value or a flag's text, and raises ValueError if that will not do."""
 
+import contextlib
 import decimal
 import math
 import numbers
 import os
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
 
 from ..errors import InputError, suggestion
 from ..formulas.arithmetic import calculated
 from ..formulas.names import MOST_CONSTANTS, normalised
 
-Reader = Callable[[Any], Any]
+Reader = Callable[[object], object]
 AUTO = "auto"
 _EXACT_BELOW = 10**12  # arithmetic is rounded to twelve digits
 
 
-class _NoNumber(ValueError):
-    def __init__(self) -> None:
-        super().__init__("must be a number")
+class _NotANumber(ValueError):
+    """The value is no number as it stands, although it may be a formula."""
 
 
-def _plain(value: Any) -> Any:
+def without_numpy(value: object) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _written_number(value: Any) -> decimal.Decimal:
-    value = _plain(value)
+def _literal_number(value: object) -> decimal.Decimal:
+    value = without_numpy(value)
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*\d(,\d+)+\s*", value):
         raise ValueError("must be written with a decimal point and no commas")
-    try:
-        if isinstance(value, bool) or not isinstance(value, str | numbers.Real | decimal.Decimal):
-            raise decimal.InvalidOperation
-        number = decimal.Decimal(str(value).replace("\N{MINUS SIGN}", "-"))
-    except decimal.InvalidOperation:
-        raise _NoNumber from None
-    if not number.is_finite() or not math.isfinite(float(number)):
-        raise ValueError("must be a finite number")
-    return number
+    if isinstance(value, str | numbers.Real | decimal.Decimal):
+        with contextlib.suppress(decimal.InvalidOperation):  # True and False end up here too
+            number = decimal.Decimal(str(value).replace("\N{MINUS SIGN}", "-"))
+            if not number.is_finite() or not math.isfinite(float(number)):
+                raise ValueError("must be a finite number")
+            return number
+    raise _NotANumber("must be a number")
 
 
-def _exact_number(value: Any) -> decimal.Decimal:
+def _number(value: object) -> decimal.Decimal:
     """Read a number, or work out arithmetic such as 1/3 or 2*pi."""
     try:
-        return _written_number(value)
-    except _NoNumber:
-        if not isinstance(value, str):
-            raise
-    try:
-        return _written_number(calculated("the value", value, (), dict[str, float]().__getitem__))
-    except (InputError, KeyError):
-        raise _NoNumber from None
+        return _literal_number(value)
+    except _NotANumber:
+        if isinstance(value, str):
+            with contextlib.suppress(InputError, KeyError):
+                return _literal_number(calculated("the value", value, (), dict[str, float]().__getitem__))
+        raise
 
 
-def real(least: float = -math.inf, most: float = math.inf, *, positive: bool = False) -> Reader:
-    def read(value: Any) -> float:
-        number = float(_exact_number(value)) + 0.0  # adding 0.0 turns -0.0 into 0.0
+def _check_range(number: float, least: float, most: float, form: str) -> None:
+    if number < least:
+        raise ValueError("must not be negative" if least == 0 else f"must be at least {least:{form}}")
+    if number > most:
+        raise ValueError(f"must be at most {most:{form}}")
+
+
+def real(least: float = -math.inf, most: float = math.inf, *, positive: bool = False) -> Callable[[object], float]:
+    def read(value: object) -> float:
+        number = float(_number(value)) + 0.0  # adding 0.0 turns -0.0 into 0.0
         if positive and number <= 0:
             raise ValueError("must be positive")
-        if number < least:
-            raise ValueError("must not be negative" if least == 0 else f"must be at least {least:g}")
-        if number > most:
-            raise ValueError(f"must be at most {most:g}")
+        _check_range(number, least, most, "g")
         return number
 
     return read
 
 
-def whole(least: int, most: int) -> Reader:
-    def read(value: Any) -> int:
-        number = _exact_number(value)
+def whole(least: int, most: int) -> Callable[[object], int]:
+    def read(value: object) -> int:
+        number = _number(value)
         if number != number.to_integral_value():
             raise ValueError("must be a whole number")
-        if number < least:
-            raise ValueError("must not be negative" if least == 0 else f"must be at least {least}")
-        if number > most:
-            raise ValueError(f"must be at most {most}")
-        if abs(number) > _EXACT_BELOW:
-            _written_number(value)
-        return int(number)
+        _check_range(int(number), least, most, "d")
+        return int(number if abs(number) <= _EXACT_BELOW else _literal_number(value))
 
     return read
 
 
-def choice(*names: str, aliases: Mapping[str, str] | None = None) -> Reader:
+def choice(*names: str, aliases: Mapping[str, str] | None = None) -> Callable[[object], str]:
     spellings = {name: name for name in names} | dict(aliases or {})
 
-    def read(value: Any) -> str:
+    def read(value: object) -> str:
         word = str(value).strip().lower()
         if word not in spellings:
             raise ValueError(f"must be {' or '.join(names)}{suggestion(word, names)}")
@@ -96,23 +90,17 @@ def choice(*names: str, aliases: Mapping[str, str] | None = None) -> Reader:
     return read
 
 
-def switch(value: Any) -> bool:
-    return bool(
-        choice("true", "false", aliases={"yes": "true", "no": "false", "1": "true", "0": "false"})(value) == "true"
-    )
-
-
-def interval_or_auto(read_number: Reader) -> Reader:
-    def read(value: Any) -> Any:
-        return AUTO if value is True else or_word(read_number, AUTO)(value)
-
-    return read
+def switch(value: object) -> bool:
+    return choice("true", "false", aliases={"yes": "true", "no": "false", "1": "true", "0": "false"})(value) == "true"
 
 
 def or_word(read_number: Reader, word: str) -> Reader:
-    def read(value: Any) -> Any:
+    """Make a reader that also takes this word. True stands for auto."""
+
+    def read(value: object) -> object:
+        is_word = str(value).strip().lower() == word or (word == AUTO and value is True)
         try:
-            return word if str(value).strip().lower() == word else read_number(value)
+            return word if is_word else read_number(value)
         except ValueError as error:
             raise ValueError(f"{error}, or the word {word}") from None
 
@@ -120,10 +108,10 @@ def or_word(read_number: Reader, word: str) -> Reader:
 
 
 def pair(read_one: Reader) -> Reader:
-    """One value for both axes, or one each."""
+    """Make a reader of one value for both axes, or of one for each."""
 
-    def read(value: Any) -> tuple[Any, Any]:
-        value = _plain(value)
+    def read(value: object) -> tuple[object, object]:
+        value = without_numpy(value)
         if isinstance(value, str):
             value = re.sub(r"\s*([*/])\s*", r"\1", value).split()
         parts = value if isinstance(value, list | tuple) else [value]
@@ -136,13 +124,12 @@ def pair(read_one: Reader) -> Reader:
     return read
 
 
-def seed(value: Any) -> int:
-    """Any 64 bits. A negative number names the same bits, as TOML's integers are signed."""
-    number: int = whole(-(2**63), 2**64 - 1)(_written_number(value))
-    return number % 2**64
+def seed(value: object) -> int:
+    """Read any 64 bits. A negative number names the same bits, as TOML's integers are signed."""
+    return whole(-(2**63), 2**64 - 1)(_literal_number(value)) % 2**64
 
 
-def initial_state(value: Any) -> Any:
+def initial_state(value: object) -> object:
     if isinstance(value, str | os.PathLike):
         text = os.fspath(value)
         if not text.strip() or "\0" in text:
@@ -150,11 +137,11 @@ def initial_state(value: Any) -> Any:
         return text.strip().lower() if text.strip().lower() in ("random", "aligned") else text
     if isinstance(value, numbers.Number | bytes):
         raise ValueError("must be random, aligned, a path, a table, an array or a simulation")
-    return value  # its reader says what is wrong with it
+    return value  # the package `starts` checks it
 
 
-def walltime(value: Any) -> float:
-    """Seconds, from SLURM's M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. As there, 0 means no limit."""
+def walltime(value: object) -> float:
+    """Read seconds from SLURM's M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. As there, 0 means no limit."""
     text = str(value).strip().lower()
     if text in ("infinite", "unlimited"):
         return math.inf
@@ -167,7 +154,7 @@ def walltime(value: Any) -> float:
     return seconds or math.inf
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     if isinstance(value, list | tuple) and all(isinstance(line, str) for line in value):
         value = "\n".join(value)
     if not isinstance(value, str):
@@ -176,12 +163,12 @@ def text(value: Any) -> str:
 
 
 def or_formula(read_number: Reader) -> Reader:
-    """Text that is no number is kept, and parsed when all names are known."""
+    """Make a reader that keeps text which is no number. It is parsed later, when all names are known."""
 
-    def read(value: Any) -> Any:
+    def read(value: object) -> object:
         try:
-            return read_number(_written_number(value))
-        except _NoNumber:
+            return read_number(_literal_number(value))
+        except _NotANumber:
             if isinstance(value, str) and value.strip():
                 return value.strip()
             raise
@@ -189,8 +176,8 @@ def or_formula(read_number: Reader) -> Reader:
     return read
 
 
-def constants(value: Any) -> dict[str, float | str]:
-    """From a table, or from a flag's text: J=1, D=0.1."""
+def constants(value: object) -> dict[str, object]:
+    """Read constants from a table, or from a flag's text: J=1, D=0.1."""
     if isinstance(value, str):
         entries = re.split(r"[,;\n]\s*(?=\w+\s*=(?!=))", value.strip().removeprefix("{").removesuffix("}").strip())
         pairs = [(name, number.strip().strip("\"'")) for name, _, number in (entry.partition("=") for entry in entries)]
@@ -202,7 +189,7 @@ def constants(value: Any) -> dict[str, float | str]:
         raise ValueError("must be a table of numbers by name, such as { J = 1.0 }")
     if len(pairs) > MOST_CONSTANTS:
         raise ValueError(f"can have at most {MOST_CONSTANTS} entries")
-    read: dict[str, float | str] = {}
+    read: dict[str, object] = {}
     for name, number in pairs:
         if normalised(name) in read:
             raise ValueError(f"has {name} twice")

@@ -1,1 +1,1 @@
-"""What a sweep consists of: its file, its points, and their keys and seeds. The package `sweeps` computes them."""
+"""The description of a sweep: its file, its points, and their keys and seeds. The package `sweeps` computes them."""

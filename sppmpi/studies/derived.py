@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from ..errors import InputError
@@ -13,7 +13,7 @@ from ..measurements.registry import BY_INTERVAL
 from ..parameters import values
 from ..parameters.inheritance import names_used
 from ..parameters.model import check_constant_names, resolve_size, without_defaults
-from ..parameters.options import OPTIONS, read_value, reader_of
+from ..parameters.options import OPTIONS, Options, Parameters, omit, pick, read_value, reader_of, with_values
 
 SIZES = ("n", "density", "box", "tile")
 _WHOLE: tuple[str, ...] = ("n", "tile", "steps", "burn_in", "max_steps", "angle_bins", "field_bins")
@@ -24,12 +24,12 @@ _ONLY_IN_SWEEPS = {*NUMBERS} - {*OF_THE_SYSTEM, *CHANGEABLE}  # a run's own form
 
 
 def reader_in_sweeps(name: str, known: Collection[str]) -> values.Reader:
-    """It keeps the text of a formula, which is read when a point's other values are known."""
+    """Give a reader that keeps the text of a formula, which is worked out when a point's other values are known."""
     read_plain = reader_of(name, known)
 
-    def read(value: Any) -> Any:
+    def read(value: object) -> object:
         parts = list(value) if OPTIONS[name].is_pair and isinstance(value, list | tuple) else [value]
-        words = {word.lower() for part in parts for word in names_in(part)}
+        words = {word.lower() for word in names_in(*parts)}
         if len(parts) > 2 or words <= {"inf", "nan", values.AUTO}:
             return read_plain(value)
         parts = [values.constant(part) for part in parts]
@@ -38,25 +38,27 @@ def reader_in_sweeps(name: str, known: Collection[str]) -> values.Reader:
     return read if name in NUMBERS else read_plain
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: object) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def mentioned(options: Mapping[str, Any]) -> set[str]:
-    """By the numbers that are formulas."""
-    return {word for name in NUMBERS for part in _parts(options.get(name)) for word in names_in(part)}
+def mentioned(options: Parameters) -> set[str]:
+    """Find the names in the formulas that stand for numbers."""
+    return names_in(*(part for value in pick(options, NUMBERS).values() for part in _parts(value)))
 
 
-class _Point:
-    def __init__(self, options: Mapping[str, Any], has_ramps: bool) -> None:
+class _Evaluator:
+    """The values of one point's formulas, each worked out when it is needed."""
+
+    def __init__(self, options: Parameters, has_ramps: bool) -> None:
         self.given = {**without_defaults(options), **options.get("constants", {})}
         self._names = (*NUMBERS, "neighbours", *options.get("constants", ()))
         self._in_time = {*CHANGEABLE, *options.get("constants", ())} if has_ramps else set()
         self._waiting: list[str] = []
         self.used: set[str] = set()
 
-    def follows(self, name: str) -> bool:
-        """A formula of what can change in time is left to the run, if the run knows all its names."""
+    def is_derived(self, name: str) -> bool:
+        """Tell whether this formula is for the sweep to work out. One that a run can follow in time is left to it."""
         texts = [part for part in _parts(self.given.get(name)) if isinstance(part, str) and part != values.AUTO]
         if not texts or name not in self._in_time:
             return bool(texts)
@@ -64,13 +66,12 @@ class _Point:
 
     def _changes_in_time(self, name: str, seen: frozenset[str] = frozenset()) -> bool:
         words = names_in(self.given.get(name)) - seen if name in self._in_time else set()
-        return bool(clocks_among(words, self._in_time)) or any(
-            self._changes_in_time(word, seen | words) for word in words
-        )
+        indirectly = (self._changes_in_time(word, seen | words) for word in words)
+        return bool(clocks_among(words, self._in_time)) or any(indirectly)
 
     def value(self, name: str) -> Any:
         if self._changes_in_time(name):
-            return re.sub(r"(?<![\w.])[^\W\d]\w*", self._put_in, normalised(re.sub("#.*", "", self.given[name])))
+            return re.sub(r"(?<![\w.])[^\W\d]\w*", self._substitute, normalised(re.sub("#.*", "", self.given[name])))
         if name in self._waiting:
             raise InputError(f"the formula for {name} depends on itself")
         self._waiting.append(name)
@@ -82,9 +83,10 @@ class _Point:
         self._waiting.pop()
         if not all(map(math.isfinite, numbers)):
             raise InputError(f"{name} = {self.given[name]} is not a finite number")
-        return _read(name, numbers) if name in NUMBERS else numbers[0]
+        numbers = [round(number) if name in _WHOLE else number for number in numbers]
+        return read_value(name, numbers if len(numbers) > 1 else numbers[0]) if name in NUMBERS else numbers[0]
 
-    def _put_in(self, word: re.Match[str]) -> str:
+    def _substitute(self, word: re.Match[str]) -> str:
         return f"({self._number('a formula of t', word[0])!r})" if word[0] in _ONLY_IN_SWEEPS else word[0]
 
     def _number(self, user: str, name: str) -> float:
@@ -105,37 +107,32 @@ class _Point:
             n, box = 0, self.value("box")
         else:
             n, box = resolve_size({one: self.value(one) for one in ("n", "density", "box") if one in self.given})
-        if name == "box" and box[0] != box[1]:
+        if name == "box" and len(set(box)) > 1:
             raise InputError(f"the box is not square, so the formula for {user} must use Lx or Ly in place of box")
-        return float({"n": n, "density": n / (box[0] * box[1]), "Ly": box[1]}.get(name, box[0]))
+        return float({"n": n, "density": n / math.prod(box), "Ly": box[1]}.get(name, box[0]))
 
 
-def _read(name: str, numbers: list[float]) -> Any:
-    numbers = [round(number) if name in _WHOLE else number for number in numbers]
-    return read_value(name, numbers if len(numbers) > 1 else numbers[0])
-
-
-def followed(
-    options: Mapping[str, Any], has_ramps: bool, only: Collection[str] = (), defaults: Mapping[str, Any] | None = None
-) -> tuple[dict[str, Any], set[str]]:
-    """The options with numbers in place of those formulas, and the names that they used."""
+def with_derived_numbers(
+    options: Parameters, has_ramps: bool, only: Collection[str] = (), defaults: Parameters | None = None
+) -> tuple[Options, set[str]]:
+    """Put numbers in place of the sweep's formulas, and also give the names that those used."""
     constants = options.get("constants", {})
     numbers_given = (part for name in options.keys() & NUMBERS for part in _parts(options[name]))
     if not (constants or any(isinstance(part, str) for part in numbers_given)):
         return dict(options), set()
     check_constant_names(constants)
-    point = _Point({**(defaults or {}), **options}, has_ramps)
-    numbers = {name: point.value(name) for name in only or (*NUMBERS, *constants) if point.follows(name)}
-    changed = {name: value for name, value in numbers.items() if name in constants}
-    others = {name: value for name, value in numbers.items() if name not in constants}
-    return {**options, **others} | ({"constants": constants | changed} if constants else {}), point.used
+    point = _Evaluator({**(defaults or {}), **options}, has_ramps)
+    numbers = {name: point.value(name) for name in only or (*NUMBERS, *constants) if point.is_derived(name)}
+    return with_values(options, numbers, constants), point.used
 
 
-def split_off_helpers(options: Mapping[str, Any], used: Collection[str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options without the constants that only served those formulas, and those constants."""
+def split_off_helpers(options: Options, used: Collection[str]) -> tuple[Options, Options]:
+    """Take out the constants that only the sweep's formulas used, and give them apart."""
     constants = options.get("constants", {})
-    needed = names_used(options) if constants and used else constants
-    helpers = {name: value for name, value in constants.items() if name in used and name not in needed}
-    kept = {name: value for name, value in constants.items() if name not in helpers}
-    others = {name: value for name, value in options.items() if name != "constants"}
-    return (others | {"constants": kept} if kept else others) if helpers else dict(options), helpers
+    helpers = pick(constants, set(used) - names_used(options)) if constants and used else {}
+    return without_constants(options, helpers) if helpers else options, helpers
+
+
+def without_constants(options: Parameters, names: Collection[str]) -> Options:
+    constants = omit(options.get("constants", {}), names)
+    return omit(options, ["constants"]) | ({"constants": constants} if constants else {})

@@ -1,10 +1,9 @@
-"""How long a sweep's point runs. None of this changes its path, so a later job may change it."""
+"""The length of the run at a sweep's point. It does not change the trajectory, so a later job may change it."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from ..errors import InputError
-from ..parameters.options import MOST_STEPS, require
+from ..parameters.options import MOST_STEPS, Options, Parameters, require
 
 LENGTHS = ("steps", "burn_in", "target_error", "max_steps")
 AT_THE_LIMIT = "max_steps came before target_error"  # a run's reason in the table
@@ -12,8 +11,8 @@ _GROWTH = 1.25  # between two looks at the error. Each look is a chance to stop 
 _USUAL_LIMIT = 100  # times steps
 
 
-def with_lengths(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Checked, and with the default of max_steps."""
+def with_lengths(options: Parameters) -> Options:
+    """Check the lengths, and fill in the default of max_steps."""
     require(options, ["steps"], "a particle sweep")
     steps, burn_in = options["steps"], options["burn_in"]
     if not options["observe_every"]:
@@ -29,12 +28,12 @@ def with_lengths(options: Mapping[str, Any]) -> dict[str, Any]:
     return {**options, "max_steps": limit}
 
 
-def most_steps(parameters: Mapping[str, Any]) -> int:
+def most_steps(parameters: Parameters) -> int:
     return int(parameters.get("max_steps", parameters["steps"]))
 
 
-def possible_ends(parameters: Mapping[str, Any], first: int = 0) -> Iterator[int]:
-    """The steps, from `first` on, at which the run may end. They depend on nothing but the parameters."""
+def possible_ends(parameters: Parameters, first: int = 0) -> Iterator[int]:
+    """Yield the steps, from `first` on, at which the run may end. They depend on nothing but the parameters."""
     end, every, last = parameters["steps"], parameters["observe_every"], most_steps(parameters)
     while end < last:
         if end >= first:

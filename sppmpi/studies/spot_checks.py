@@ -1,16 +1,15 @@
-"""Which combinations of a huge sweep to check before the work begins."""
+"""Choosing the combinations of a huge sweep that are checked before the work begins."""
 
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-def _extremes(values: Sequence[Any]) -> list[int]:
-    """The places of the least, the least positive and the greatest number, and of whatever is no number."""
+def _extremes(values: Sequence[object]) -> list[int]:
+    """Find the places of the least, the least positive and the greatest number, and of whatever is no number."""
     numbers = np.array([value if isinstance(value, int | float) else math.nan for value in values], float)
     others = np.flatnonzero(np.isnan(numbers)).tolist()
     if len(others) == len(values):
@@ -19,8 +18,8 @@ def _extremes(values: Sequence[Any]) -> list[int]:
     return sorted({*others, int(np.nanargmin(numbers)), int(positive.argmin()), int(np.nanargmax(numbers))})
 
 
-def suspects(axes: Sequence[Sequence[Any]], most: int) -> NDArray[np.int64]:
-    """Their numbers, in order. Most limits are passed first in a corner; the rest meets each axis's values evenly."""
+def spot_checks(axes: Sequence[Sequence[object]], most: int) -> NDArray[np.int64]:
+    """Give the sorted indices of the corners, where most limits are passed first, and of an even spread of others."""
     shape = [len(values) for values in axes]
     if math.prod(shape) <= most:
         return np.arange(math.prod(shape))
