@@ -38,7 +38,7 @@ ARRANGEMENTS = [
 
 
 def separations(position, parameters):
-    """In whole position units, indexed [particle, other, axis]."""
+    """Give the separations in whole position units, indexed [particle, other, axis]."""
     places, sides = (
         np.rint(np.divide(one, parameters["radius"]) * UNITS).astype(np.int64) for one in (position, parameters["box"])
     )
@@ -48,7 +48,7 @@ def separations(position, parameters):
 
 
 def neighbours_of(position, parameters):
-    """As a matrix of truths, without the particle itself, and which rows are not in doubt."""
+    """Give the boolean matrix of neighbours, without the particle itself, and which rows are not in doubt."""
     apart, n = separations(position, parameters), len(position)
     rough = np.hypot(*np.moveaxis(apart, 2, 0)) + np.diag(np.full(n, np.inf))
     if not (count := parameters.get("neighbours")):
@@ -61,7 +61,7 @@ def neighbours_of(position, parameters):
 
 
 def moved(position, heading, along, parameters):
-    """One reflection after another. Also which particles end too near a wall to say."""
+    """Move and reflect the particles, and tell which of them end far enough from a wall to be compared."""
     position = position + parameters["speed"] * parameters["dt"] * np.column_stack([np.cos(along), np.sin(along)])
     is_clear = np.ones(len(position), bool)
     for axis, side in enumerate(parameters["box"]):
@@ -110,7 +110,7 @@ def assert_step_agrees(simulation):
 
 
 def assert_geometry_agrees(seed, **more):
-    """Over three steps, since the halo and the cells adapt after the first."""
+    """Check three steps, since the halo and the cells adapt after the first."""
     random = np.random.default_rng(seed)
     box = np.array([[12, 12], [40, 3], [2, 30], [3000, 2000], [10**6, 16]][seed // 8 % 5], float)
     count, walls = int(random.choice([1, 3, 6, 6, 20])), random.choice(["none", "none", "x", "y", "xy"])

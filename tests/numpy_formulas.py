@@ -18,14 +18,14 @@ FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "wrap": l
 
 
 def pairs(frame, box, radius=1.0):
-    """dx, dy and r, indexed [particle, other]; which pairs are neighbours; and who has none right at the radius."""
+    """Give dx, dy and r as [particle, other], which pairs are neighbours, and who has none right at the radius."""
     dx, dy = np.moveaxis(wrapped(frame.position[None] - frame.position[:, None], np.array(box)), 2, 0)
     r = np.hypot(dx, dy)
     return dx, dy, r, (r <= radius) & ~np.eye(len(r), dtype=bool), (abs(r / radius - 1) > 2e-6).all(axis=1)
 
 
 def evaluate(text, frame, parameters, jitter=None):
-    """Each name's last value. `jitter` is a generator that adds roundings as float32 has them, to test conditioning."""
+    """Give each name's last value. `jitter` is a generator that adds float32's roundings, to test conditioning."""
     dx, dy, r, near, _ = pairs(frame, parameters["box"], parameters["radius"])
 
     def rough(value, absolute=0.0):

@@ -8,7 +8,7 @@ NOISE_FREE = [model | ({"diffusion": 0} if "diffusion" in model else {"eta": 0})
 
 
 def step(rows, p):
-    """New positions and headings, and which headings are well defined."""
+    """Give the new positions and headings, and which headings are well defined."""
     position, theta, box = rows[:, :2], rows[:, 2], np.array(p["box"])
     harmonic = 2 if p["alignment"] == "nematic" else 1
     heading, trusted = np.empty(len(rows)), np.empty(len(rows), bool)
@@ -46,7 +46,7 @@ def random_rows(n, box, seed=0):
 
 
 def beside_lines(xs, ys, box, seed=0):
-    """Particles on, and one ulp either side of, each vertical and horizontal line."""
+    """Place particles on, and one ulp either side of, each vertical and horizontal line."""
     rows = []
     for axis, lines in enumerate((xs, ys)):
         for line in lines:
@@ -58,7 +58,7 @@ def beside_lines(xs, ys, box, seed=0):
 
 
 def cluster_sizes(position, box, radius):
-    """The sizes that occur, and how often."""
+    """Give the sizes that occur, and how often each does."""
     pairs = spatial.cKDTree(position % box, boxsize=box).query_pairs(radius, output_type="ndarray")
     graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(position),) * 2)
     return np.unique(np.bincount(sparse.csgraph.connected_components(graph, directed=False)[1]), return_counts=True)

@@ -1,3 +1,4 @@
+import contextlib
 import re
 import sys
 
@@ -30,6 +31,7 @@ def read(title, text):
     read_formulas(texts["setup"], texts["rule"], texts["measure"], {"eta": texts["eta"], "J": 1.0})
 
 
+@pytest.mark.slow
 def test_any_text_is_read_or_refused_and_none_is_run():
     rng, outcomes, ran = np.random.default_rng(0), [], []
     cases = [mutated(rng) for _ in range(6000)]
@@ -48,13 +50,16 @@ def test_any_text_is_read_or_refused_and_none_is_run():
     assert 0.2 < np.mean(outcomes) < 0.8 and not [name for name in ran if name in ("<string>", "<unknown>")]
 
 
+def count_finished(texts):
+    """Run so many mutated texts, and count those that took their step. The others must stop with a message."""
+    rng, finished = np.random.default_rng(1), 0
+    for title, text in (mutated(rng) for _ in range(texts)):
+        given = {"setup": SETUP, title: text} | ({} if title in ("rule", "eta") else {"eta": 1})
+        with contextlib.suppress(SppmpiError):
+            finished += Simulation(n=40, box=4, seed=1, constants={"J": 1} if "J" in text else {}, **given).run(1).step
+    return finished
+
+
 @pytest.mark.slow
 def test_whatever_is_read_runs_or_stops_with_a_message():
-    rng, finished = np.random.default_rng(1), 0
-    for title, text in (mutated(rng) for _ in range(250)):
-        given = {"setup": SETUP, title: text} | ({} if title in ("rule", "eta") else {"eta": 1})
-        try:
-            finished += Simulation(n=40, box=4, seed=1, constants={"J": 1} if "J" in text else {}, **given).run(1).step
-        except SppmpiError:
-            continue
-    assert finished > 50
+    assert count_finished(60) > 12

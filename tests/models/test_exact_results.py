@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
+from scipy.linalg import expm
 from support import wrapped
 
 from sppmpi import Simulation, statistics
@@ -106,7 +107,7 @@ def test_the_order_in_a_field(g):
 
 
 def growth_rate(names=("polar_order",), **parameters):
-    """Of a small polarisation, from t = 0.5 to 2."""
+    """Measure the growth rate of a small polarisation, from t = 0.5 to 2."""
     simulation = Simulation(dt=0.01, **WELL_MIXED | {"box": 300} | parameters).run(200)
     return [np.log(simulation.series(name).value[20] / simulation.series(name).value[5]) / 1.5 for name in names]
 
@@ -124,8 +125,6 @@ def test_mean_coupling_acts_with_the_factor_of_molecular_chaos():
 
 @pytest.mark.slow
 def test_two_species_polarisations_follow_the_linear_equations():
-    from scipy.linalg import expm
-
     matrix = np.array([[0.3, -0.05], [0.15, 0.1]])
     growth = np.pi / 2 * matrix * [1.2, 0.8] - 0.5 * np.eye(2)
     expected = np.log(expm(2 * growth).sum(axis=1) / expm(0.5 * growth).sum(axis=1)) / 1.5
@@ -134,22 +133,15 @@ def test_two_species_polarisations_follow_the_linear_equations():
     assert rates == pytest.approx(expected, abs=0.035)
 
 
-def chiral_order(g, setup, **parameters):
+LORENTZIAN = "u = pi * ((id + 0.5) / n - 0.5); detuning = 0.25 * sin(u) / cos(u)"
+
+
+def chiral_order(g, setup, steps=4000, **parameters):
     parameters = WELL_MIXED | {"box": 25, "dt": 0.02, "init": "aligned", "setup": setup} | parameters
-    return late_mean(Simulation(model="chiral", density=16, gamma=g / (16 * np.pi), **parameters), 4000)
+    return late_mean(Simulation(model="chiral", density=16, gamma=g / (16 * np.pi), **parameters), steps)
 
 
 @pytest.mark.slow
-def test_chiral_mean_field_results():
-    common = [chiral_order(2, "detuning = 0", constants={"omega": omega}) for omega in (0, 3)]
-    assert common[0] > 0.8 and common[1] == pytest.approx(common[0], abs=0.003)
-
-    lorentzian = "u = pi * ((id + 0.5) / n - 0.5); detuning = 0.25 * sin(u) / cos(u)"
-    assert chiral_order(1, lorentzian, diffusion=0) == pytest.approx(np.sqrt(1 - 2 * 0.25 / 1), abs=0.01)
-    two_groups = "detuning = {} * (2 * (id % 2) - 1)"
-    for setup, threshold in (
-        (lorentzian, 2 * (0.5 + 0.25)),
-        (two_groups.format(0.2), 2 * (0.5 + 0.2**2 / 0.5)),
-        (two_groups.format(1), 4 * 0.5),
-    ):
-        assert chiral_order(0.88 * threshold, setup) < 0.06 and chiral_order(1.15 * threshold, setup) > 0.15
+def test_chiral_particles_with_a_lorentzian_spread_of_rates():
+    """tests/long/test_models.py has longer runs, and the thresholds."""
+    assert chiral_order(1, LORENTZIAN, 1500, diffusion=0) == pytest.approx(np.sqrt(1 - 2 * 0.25 / 1), abs=0.01)

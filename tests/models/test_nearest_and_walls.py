@@ -7,27 +7,31 @@ import pytest
 from geometries import COUNT, RULE, SETUP, assert_geometry_agrees
 from oracle import random_rows
 from scipy import stats
-from support import cli, refusal
+from support import ROOT, cli, refusal
 
 from sppmpi import InputError, Kinetic, Simulation, sweep
 from sppmpi.simulation.size import bytes_needed
 from sppmpi.studies.plan import plan
 from sppmpi.studies.study import make_study
 
-pytestmark = pytest.mark.slow
 
-
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, COUNT, 20))
 def test_seeded_geometries(first):
     for seed in range(first, first + 20):
         assert_geometry_agrees(seed)
 
 
-@pytest.mark.parametrize("ranks", [3, 6])
-def test_they_agree_on_ranks_that_may_be_empty(ranks):
-    script = f"import sys; sys.path[:0] = {[__file__.rsplit('/', 2)[0]]}; from geometries import *\n"
-    script += f"for seed in range({ranks}, COUNT, 7): assert_geometry_agrees(seed, balance_every=seed % 2)"
+def check_on_ranks(ranks, every):
+    script = f"import sys; sys.path.insert(0, {str(ROOT / 'tests')!r}); from geometries import *\n"
+    script += f"for seed in range({ranks}, COUNT, {every}): assert_geometry_agrees(seed, balance_every=seed % 2)"
     cli(python=("-c", script), ranks=ranks, timeout=280)
+
+
+@pytest.mark.slow
+def test_they_agree_on_ranks_that_may_be_empty():
+    """These seeds have every arrangement and every box. tests/long/test_models.py has more, and six ranks."""
+    check_on_ranks(3, every=17)
 
 
 def test_the_oracle_rejects_the_wrong_order_of_ties(monkeypatch):
@@ -79,6 +83,7 @@ def test_both_are_inherited_and_can_be_taken_back(capsys):
     assert "neighbours and walls set, but the kinetic" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_theory_does_not_pass_over_them(tmp_path):
     (tmp_path / "run.toml").write_text('density = 2\nbox = 8\ngamma = 1\ndiffusion = 1\nsteps = 1\nwalls = "y"')
     assert "walls does not apply" in refusal("meanfield", tmp_path / "run.toml")
@@ -104,6 +109,7 @@ def test_a_straggler_keeps_its_neighbours():
     assert simulation.properties["far"][-1] > 190 and (simulation.properties["number"] == 2).all()
 
 
+@pytest.mark.slow
 def test_a_pickled_simulation_goes_on_in_another_process(tmp_path):
     simulation = Simulation(n=500, density=2, eta=1, neighbours=6).run(5)
     (tmp_path / "kept").write_bytes(pickle.dumps(simulation))
@@ -118,6 +124,7 @@ def test_a_thin_strip_needs_room_for_its_questions():
     assert bytes_needed(square, 1)[0] < 0.3e9 < 1.3e9 < bytes_needed(strip, 1)[0]  # as measured
 
 
+@pytest.mark.slow
 def test_what_cannot_be_meant_gets_a_warning(tmp_path, capsys):
     Simulation(model="abp", n=50, density=1, neighbours=3)
     sweep(

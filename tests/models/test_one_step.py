@@ -22,7 +22,7 @@ QUIET = {
 
 
 def expected_step(model, frame, p):
-    """The turn, the velocity, and where both are well defined."""
+    """Give the turn, the velocity, and where both are well defined."""
     dx, dy, r, near, trusted = pairs(frame, p["box"], p["radius"])
     theta, c, dt = frame.heading, p.get("constants"), p["dt"]
     relative, velocity = np.exp(1j * (theta - theta[:, None])), p["speed"] * np.exp(1j * theta)

@@ -1,6 +1,7 @@
-"""Time averages against those of aappp 1.3, an all-pairs code and LAMMPS. Each has a wrong rule that must miss them."""
+"""Time averages against those of aappp 1.3, an all-pairs code and LAMMPS. Each has a wrong rule that must miss them.
 
-import types
+These runs are short. tests/long/test_models.py has them at full length, and makes the reference values again.
+"""
 
 import numpy as np
 import pytest
@@ -34,67 +35,80 @@ CASES = {
         {"constants": {"K": 5}},
     ),
 }
+# In short runs, as the references were made: the nematic flock slowly loses its polar order, and S rises.
+TRANSIENTS = {
+    "nearest": ({"neighbours": 4, "box": 12, "eta": 1.8}, {"polar_order": (0.7461, 0.0013)}, {"neighbours": 3}),
+    "nearest nematic": (
+        {"neighbours": 6, "box": 10, "eta": 0.8, "speed": 1, "alignment": "nematic"},
+        {"nematic_order": (0.8370, 0.0009)},
+        {"neighbours": 5},
+    ),
+    "channel": ({"walls": "y", "box": (25, 4), "eta": 2}, {"polar_order": (0.8037, 0.0005)}, {"walls": "none"}),
+}
+LIMITS = {
+    "a full cone": ({"model": "vision-cone", "constants": {"beta": np.pi}}, {}),
+    "no disorder": ({"model": "quenched", "constants": {"disorder": 0}}, {}),
+    "no reversal": ({"model": "reversal", "constants": {"q": 0}}, {"alignment": "nematic"}),
+}
 
 
-def averages(names, **parameters):
-    simulation = Simulation(n=300, seed=1, observe_every=20, **parameters).run(50000)
-    return {name: statistics(simulation.series(name), burn_in=1200) for name in names}
+def averages(names, steps, **parameters):
+    """Give the time average of each observable, with its error."""
+    simulation = Simulation(n=300, seed=1, observe_every=20, **parameters).run(steps)
+    found = {name: statistics(simulation.series(name), burn_in=1200) for name in names}
+    return {name: (one.order, one.order_error) for name, one in found.items()}
 
 
-def misses(found, value, error):
-    return abs(found.order - value) / np.hypot(found.order_error, error)
+def misses(first, second):
+    """Count the combined errors between two values."""
+    return abs(first[0] - second[0]) / np.hypot(first[1], second[1])
+
+
+def compare(right, control, references):
+    """Check the right rule and the wrong one. Give the right one's greatest error, in units of the reference's."""
+    for name, reference in references.items():
+        assert misses(right[name], reference) < 4 < misses(control[name], reference), (name, right, control)
+    return max(right[name][1] / error for name, (_, error) in references.items())
+
+
+def check_averages(model, steps):
+    parameters, references, wrong = CASES[model]
+    found = (averages(references, steps, model=model, **parameters | changes) for changes in ({}, wrong))
+    return compare(*found, references)
+
+
+def check_transient(case, seeds):
+    parameters, references, wrong = TRANSIENTS[case]
+    [name] = references
+
+    def average(changes):
+        model = {"n": 300, "init": "aligned", "move": "new", "observe_every": 10} | parameters | changes
+        means = [Simulation(**model, seed=seed).run(2500).series(name).value[60:].mean() for seed in range(seeds)]
+        return {name: (np.mean(means), stats.sem(means))}
+
+    return compare(average({}), average(wrong), references)
+
+
+def check_limit(case, steps, wrong_noise):
+    typed, built_in = LIMITS[case]
+    name, eta = ("nematic_order", 0.8) if built_in else ("polar_order", 2)
+    ours, theirs, control = (
+        averages([name], steps, box=10, init="aligned", **parameters)[name]
+        for parameters in (typed | {"eta": eta}, built_in | {"eta": eta}, built_in | {"eta": wrong_noise * eta})
+    )
+    assert misses(ours, theirs) < 4 < misses(ours, control)
 
 
 @pytest.mark.parametrize("model", CASES)
 def test_the_reference_averages(model):
-    parameters, references, wrong = CASES[model]
-    right, control = (averages(references, model=model, **parameters | changes) for changes in ({}, wrong))
-    for name, (value, error) in references.items():
-        assert right[name].order_error < 2 * error and misses(right[name], value, error) < 4, (name, right[name])
-        assert misses(control[name], value, error) > 4
+    check_averages(model, steps=50000 if model == "abp" else 10000)  # its wrong rule has nearly the same contacts
 
 
-@pytest.mark.parametrize(
-    ("typed", "built_in"),
-    [
-        ({"model": "vision-cone", "constants": {"beta": np.pi}}, {}),
-        ({"model": "quenched", "constants": {"disorder": 0}}, {}),
-        ({"model": "reversal", "constants": {"q": 0}}, {"alignment": "nematic"}),
-    ],
-    ids=["a full cone", "no disorder", "no reversal"],
-)
-def test_a_models_limit_is_a_built_in_rule(typed, built_in):
-    name = f"{built_in.get('alignment', 'polar')}_order"
-    eta = 0.8 if built_in else 2
-    ours, theirs, control = (
-        averages([name], box=10, init="aligned", **parameters)[name]
-        for parameters in (typed | {"eta": eta}, built_in | {"eta": eta}, built_in | {"eta": 1.05 * eta})
-    )
-    assert misses(ours, theirs.order, theirs.order_error) < 4 < misses(ours, control.order, control.order_error)
+@pytest.mark.parametrize("case", LIMITS)
+def test_a_models_limit_is_a_built_in_rule(case):
+    check_limit(case, steps=8000, wrong_noise=1.15)
 
 
-@pytest.mark.parametrize(
-    ("parameters", "value", "error", "wrong"),
-    [
-        ({"neighbours": 4, "box": 12, "eta": 1.8}, 0.7461, 0.0013, {"neighbours": 3}),
-        (
-            {"neighbours": 6, "box": 10, "eta": 0.8, "speed": 1, "alignment": "nematic"},
-            0.8370,
-            0.0009,
-            {"neighbours": 5},
-        ),
-        ({"walls": "y", "box": (25, 4), "eta": 2}, 0.8037, 0.0005, {"walls": "none"}),
-    ],
-    ids=["nearest", "nearest nematic", "channel"],
-)
-def test_the_nearest_neighbours_and_a_channel(parameters, value, error, wrong):
-    """In short runs, as the references were made: the nematic flock slowly loses its polar order, and S rises."""
-    name = f"{parameters.get('alignment', 'polar')}_order"
-
-    def average(**changes):
-        model = {"n": 300, "init": "aligned", "move": "new", "observe_every": 10} | parameters | changes
-        means = [Simulation(**model, seed=seed).run(2500).series(name).value[60:].mean() for seed in range(24)]
-        return types.SimpleNamespace(order=np.mean(means), order_error=stats.sem(means))
-
-    right, control = average(), average(**wrong)
-    assert right.order_error < 2 * error and misses(right, value, error) < 4 < misses(control, value, error)
+@pytest.mark.parametrize("case", ["nearest", "channel"])
+def test_the_nearest_neighbours_and_a_channel(case):
+    check_transient(case, seeds=6)

@@ -46,7 +46,7 @@ def test_a_sine_of_an_angle_that_has_lost_its_digits_is_not_finite():
 
 
 def in_type(dtype, name, *arguments):
-    """The compiled function, on lanes of this type."""
+    """Apply the compiled function, on lanes of this type."""
     library, count = Library(), len(arguments[0])
     rows = np.pad(np.array(arguments, dtype), ((0, 0), (0, -count % WIDTH)))
     with library.function("function", tuple[Pointer]) as (address,), loop(0, rows.shape[1], WIDTH) as i:

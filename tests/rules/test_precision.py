@@ -100,7 +100,7 @@ def test_a_long_product_of_separations():
 
 
 def for_a_pair(term, setup="a = 0"):
-    """What the compiled code and numpy give."""
+    """Give the sum for a pair, from the compiled code and from numpy."""
     start, rule = {"x": [1, 1.875], "y": [1, 1], "theta": [0, 1]}, f"a = sum({term})"
     return one_step(rule, Simulation(init=start, box=8, speed=0, setup=setup, rule=rule))["a"]
 

@@ -7,7 +7,7 @@ from sppmpi import Simulation
 
 
 def assert_close(actual, name, exact, rough, trusted):
-    """Returns the share of the particles for which the formula is well conditioned."""
+    """Compare where the formula is well conditioned, and give the share of the particles for which it is."""
     scale = np.maximum(abs(exact[name]), 1)
     trusted = trusted & np.all([abs(one[name] - exact[name]) < 2e-6 * scale for one in rough], axis=0)
     assert (abs(actual) <= 1e-5 * scale)[trusted].all(), name
@@ -40,7 +40,13 @@ def check(seed):
     return [assert_close(miss, name, exact, rough, trusted) for name, miss in misses.items()]
 
 
-@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in range(10, 200, 10))])
-def test_one_step_of_a_random_formula_is_that_of_numpy(first):
+def check_ten(first):
     shares = [check(seed) for seed in range(first, first + 10)]
     assert np.mean(shares) > 0.6, "most values must be conditioned well enough to be compared"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 10, 20])
+def test_one_step_of_a_random_formula_is_that_of_numpy(first):
+    """Each formula must be compiled, so tests/long/test_formulas.py has most of the seeds."""
+    check_ten(first)
