@@ -109,6 +109,7 @@ def test_a_formula_past_a_limit(parameters, limit):
     assert str(limit) in message and len(message) < 400
 
 
+@pytest.mark.slow
 def test_a_long_chain_of_names_is_within_the_limits():
     rule = "a = x\n" + "a=a+a*0\n" * 490 + "out = a"
     simulation = Simulation(n=10, box=5, speed=0, rule=rule, setup="out = 0").run(1)

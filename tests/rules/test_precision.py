@@ -70,6 +70,7 @@ def test_sums_of_any_size(scale):
         np.testing.assert_allclose(actual / scale, expected / scale, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_thousands_of_neighbours():
     rule = "a = sum(cos(theta_j)) / count; b = sum(r) / count; c = count"
     rows = random_rows(2500, (0.7, 0.7)) * (1, 1, 0.01)
