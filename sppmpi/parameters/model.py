@@ -36,7 +36,9 @@ def without_defaults(options: Parameters) -> Options:
 def stored_model(parameters: Parameters) -> Model:
     """Make a model without checks, as for a result, which had them when it began. A theory may lack n and box."""
     fields = without_defaults(pick(parameters, MODEL_NAMES[1:]))
-    fields |= {"n": parameters.get("n", 0), "box": tuple(parameters.get("box", ()))}
+    box = parameters.get("box", ())  # a row of a sweep's table has it as the two numbers box and box_y
+    sides = box if isinstance(box, Collection) else (box, parameters.get("box_y", box))
+    fields |= {"n": parameters.get("n", 0), "box": tuple(sides)}
     return Model(**fields, rates=tuple(pick(parameters, WHERE_GIVEN)))
 
 
