@@ -38,7 +38,7 @@ def stored_model(parameters: Parameters) -> Model:
     fields = without_defaults(pick(parameters, MODEL_NAMES[1:]))
     box = parameters.get("box", ())  # a row of a sweep's table has it as the two numbers box and box_y
     sides = box if isinstance(box, Collection) else (box, parameters.get("box_y", box))
-    fields |= {"n": parameters.get("n", 0), "box": tuple(sides)}
+    fields |= {"n": int(parameters.get("n", 0)), "box": tuple(sides)}
     return Model(**fields, rates=tuple(pick(parameters, WHERE_GIVEN)))
 
 
