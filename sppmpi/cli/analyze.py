@@ -1,4 +1,4 @@
-"""sppmpi analyze"""
+"""The command `sppmpi analyze`."""
 
 import argparse
 

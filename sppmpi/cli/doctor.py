@@ -1,4 +1,4 @@
-"""sppmpi doctor"""
+"""The command `sppmpi doctor`."""
 
 import argparse
 import importlib.metadata
@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -19,6 +18,9 @@ from ..parallel.team import Team
 from ..rank import ALONE, is_alone
 from ..version import __version__
 from .arguments import Parser, report
+
+_NO_MPI = "mpi4py finds no MPI library, so only one process can run; load one, or install the [mpich] extra"
+_SERIAL_HDF5 = "h5py is serial, so snapshots pass through rank 0; the cluster page shows how to build the parallel one"
 
 
 def add_arguments(parser: Parser) -> None:
@@ -33,17 +35,14 @@ def _is_installed(package: str) -> bool:
     return True
 
 
-def _check_mpi(facts: dict[str, Any], problems: list[str], advice: list[str]) -> None:
+def _check_mpi(facts: dict[str, object], problems: list[str], advice: list[str]) -> None:
     if is_alone():
         facts["mpi"] = f"not started, because {ALONE} is set"
         return
     if mpi() is None:
         facts["mpi"] = "none"
-        if problems:
-            return
-        advice.append(
-            "mpi4py finds no MPI library, so only one process can run; load one, or install the [mpich] extra"
-        )
+        if not problems:
+            advice.append(_NO_MPI)
         return
     vendor, version = mpi().get_vendor()
     facts["mpi"] = f"{vendor} {'.'.join(map(str, version))}"
@@ -59,12 +58,11 @@ def _check_mpi(facts: dict[str, Any], problems: list[str], advice: list[str]) ->
                 advice.append(f"this MPICH was built for PMIx, which {launcher} may not speak; use srun or Open MPI's")
         elif is_open_mpis != (vendor == "Open MPI") and banner:
             own = Path(sys.executable).with_name("mpirun")
-            problems.append(
-                f"{launcher} does not belong to {vendor}, which mpi4py uses" + f"; use {own}" * own.exists()
-            )
+            remedy = f"; use {own}" if own.exists() else ""
+            problems.append(f"{launcher} does not belong to {vendor}, which mpi4py uses{remedy}")
 
 
-def _check_hdf5(facts: dict[str, Any], problems: list[str], advice: list[str]) -> None:
+def _check_hdf5(facts: dict[str, object], problems: list[str], advice: list[str]) -> None:
     try:
         import h5py
     except (ImportError, RuntimeError) as error:
@@ -75,16 +73,14 @@ def _check_hdf5(facts: dict[str, Any], problems: list[str], advice: list[str]) -
     if is_parallel and _is_installed("mpich"):
         problems.append("parallel h5py was built for another MPI than the mpich wheel; pip uninstall mpich")
     if not is_parallel:
-        advice.append(
-            "h5py is serial, so snapshots pass through rank 0; the cluster page shows how to build the parallel one"
-        )
+        advice.append(_SERIAL_HDF5)
 
 
 def main(arguments: argparse.Namespace) -> int:
     team = Team(mpi() and mpi().COMM_WORLD)
     problems = [problem] if (problem := launcher_problem()) else []
     advice: list[str] = []
-    facts: dict[str, Any] = {"sppmpi": __version__, "python": platform.python_version(), "ranks": team.size}
+    facts: dict[str, object] = {"sppmpi": __version__, "python": platform.python_version(), "ranks": team.size}
     facts |= {name: importlib.metadata.version(name) for name in ("numpy", "numba", "llvmlite", "mpi4py")}
     _check_mpi(facts, problems, advice)
     _check_hdf5(facts, problems, advice)

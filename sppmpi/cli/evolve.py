@@ -6,41 +6,42 @@ from pathlib import Path
 from ..errors import InputError, StoppedEarly
 from ..model import FORMULA_NAMES
 from ..parallel.team import Team
-from ..parameters.options import read_options
-from ..simulation.evolution import Evolution
-from ..simulation.pace import Deadline
+from ..parameters.options import Options, read_options
+from ..simulation.evolution import Evolution, driver_of
 from ..simulation.progress import say, timing_table
+from ..simulation.wall_clock import Deadline
 from ..storage.collective import describe_writer
-from .arguments import given_parameters, report, shown
-from .main import STARTED
+from . import STARTED
+from .arguments import report, shown
 
 
-def start(team: Team, kind: type[Evolution], arguments: argparse.Namespace) -> None:
-    parameters = given_parameters(team, arguments, is_shared=kind._system_type.kind != "particles")
-    if "steps" not in read_options(parameters, kind._system_type.names):
+def start(team: Team, kind: type[Evolution], parameters: Options, arguments: argparse.Namespace) -> None:
+    if "steps" not in read_options(parameters, arguments.parameter_names):
         raise InputError("the run needs steps")
-    run_and_report(
-        team, kind(comm=team, output=arguments.output, overwrite=arguments.overwrite, **parameters), arguments
-    )
+    run_and_report(kind(comm=team, output=arguments.output, overwrite=arguments.overwrite, **parameters), arguments)
 
 
-def run_and_report(team: Team, system: Evolution, arguments: argparse.Namespace) -> None:
+def run_and_report(simulation: Evolution, arguments: argparse.Namespace) -> None:
+    driver = driver_of(simulation)
+    team, system = driver.team, driver.system
     if not arguments.quiet:
         settings = ", ".join(
             f"{name} = {{{shown(value)}}}" if name in FORMULA_NAMES else f"{name} = {value}"
-            for name, value in system.parameters.items()
+            for name, value in simulation.parameters.items()
         )
-        say(team, f"sppmpi on {team.size} rank{'s' * (team.size > 1)}, from step {system.step}: {settings}")
-        say(team, f"run.h5 is written {describe_writer(team, Path(system._sink.path or ''))}")
-    stopped = None
+        say(team, f"sppmpi on {team.size} rank{'s' if team.size > 1 else ''}, from step {system.step}: {settings}")
+        say(team, f"run.h5 is written {describe_writer(team, driver.sink.path or Path())}")
+    driver.deadline, stopped = Deadline(system.schedule.walltime, STARTED), None
     try:
-        system._run_until(Deadline(system._system.schedule.walltime, STARTED), progress=not arguments.quiet)
+        simulation.run(progress=not arguments.quiet)
     except StoppedEarly as error:
         stopped = error
     if not arguments.quiet:
-        say(team, timing_table(team, system._system.seconds()))
-    summary = {name: getattr(system, name) for name in ("step", "polar_order", "nematic_order", "s_lc", "state_hash")}
-    summary |= {"seed": system.parameters["seed"]} | system._system.summary(system._runner.nanoseconds_per_step)
+        say(team, timing_table(team, system.seconds()))
+    summary = {
+        name: getattr(simulation, name) for name in ("step", "polar_order", "nematic_order", "s_lc", "state_hash")
+    }
+    summary |= {"seed": system.parameters["seed"], **system.summary(driver.runner.nanoseconds_per_step)}
     report(team, arguments, summary | {"ranks": team.size, "status": "stopped" if stopped else "finished"})
     if stopped:
         raise stopped

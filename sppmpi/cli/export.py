@@ -1,4 +1,4 @@
-"""sppmpi export"""
+"""The command `sppmpi export`."""
 
 import argparse
 

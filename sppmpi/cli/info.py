@@ -1,7 +1,6 @@
-"""sppmpi info"""
+"""The command `sppmpi info`."""
 
 import argparse
-from typing import Any
 
 from ..parallel.team import Team
 from ..storage import results
@@ -16,8 +15,8 @@ def add_arguments(parser: Parser) -> None:
     parser.add_reporting(quiet=False)
 
 
-def _describe_run(run: Run) -> dict[str, Any]:
-    facts: dict[str, Any] = {"status": run.status, "stop_reason": run.stop_reason, "step": 0}
+def _describe_run(run: Run) -> dict[str, object]:
+    facts: dict[str, object] = {"status": run.status, "stop_reason": run.stop_reason, "step": 0}
     for name in ("polar_order", "nematic_order", "s_lc"):
         if name in run.observables and len((series := run.series(name)).step):
             facts |= {"step": series.step[-1], "observations": len(series.step), name: series.value[-1]}
@@ -27,14 +26,14 @@ def _describe_run(run: Run) -> dict[str, Any]:
     return facts | {name: values for name, values in extras.items() if values}
 
 
-def _describe_sweep(sweep: Sweep, as_json: bool) -> dict[str, Any]:
+def _describe_sweep(sweep: Sweep, as_json: bool) -> dict[str, object]:
     size = {"points": len(sweep.table["key"]), **sweep.counts, "replicas": sweep.replicas}
     labels = {name: sweep.labels(name) for name in sweep.varied}
     return {"of": sweep.of, "status": sweep.status, **size, "varied": sweep.varied if as_json else labels}
 
 
 def main(arguments: argparse.Namespace) -> None:
-    def describe() -> dict[str, Any]:
+    def describe() -> dict[str, object]:
         result = results.open(arguments.folder)
         header = {"kind": result.kind, "version": result.version, "format_version": result.format_version}
         details = _describe_run(result) if isinstance(result, Run) else _describe_sweep(result, arguments.json)

@@ -1,15 +1,15 @@
-"""sppmpi kinetic"""
+"""The command `sppmpi kinetic`."""
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ..engine.state.units import Numbers
 from ..errors import InputError
 from ..parallel.team import Team
 from ..parameters.kinetic import GROWTH_NAMES, KINETIC_NAMES, resolve_physics
-from ..parameters.options import flag, read_options, read_value, refuse_unused
+from ..parameters.options import Options, flag, read_options, read_value, refuse_unused
 from ..parameters.values import real
 from ..parameters.wording import model_in_words
 from ..simulation.kinetic import Kinetic
@@ -33,7 +33,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_reporting()
 
 
-def _save_map(path: Path, overwrite: bool, physics: dict[str, Any], k: Any, rates: Any) -> None:
+def _save_map(path: Path, overwrite: bool, physics: Options, k: Numbers, rates: Numbers) -> None:
     from ..plots.growth import growth_map  # slow to import, and a run needs neither
     from ..plots.style import save
     from ..storage.netcdf import write_netcdf
@@ -48,7 +48,7 @@ def _save_map(path: Path, overwrite: bool, physics: dict[str, Any], k: Any, rate
     folder.update(status="finished")
 
 
-def _map(team: Team, arguments: argparse.Namespace, physics: dict[str, Any]) -> dict[str, Any]:
+def _map(team: Team, arguments: argparse.Namespace, physics: Options) -> Options:
     k = np.linspace(0, read_value("growth_map", arguments.growth_map, real(positive=True)), _MAP_POINTS)
     team.on_root(lambda: refuse_existing(arguments.output, arguments.overwrite))
     rates, own = np.zeros((len(k), len(k))), slice(team.rank, None, team.size)
@@ -63,19 +63,18 @@ def _map(team: Team, arguments: argparse.Namespace, physics: dict[str, Any]) -> 
 def main(arguments: argparse.Namespace) -> None:
     team, is_linear = Team.of(None), arguments.growth_rate or arguments.growth_map
     if bool(arguments.growth_rate) == bool(arguments.output):
-        raise InputError(
-            "--growth-rate writes no folder; leave out -o" if arguments.output else "give the output folder, -o DIR"
-        )
+        needless = "--growth-rate writes no folder; leave out -o"
+        raise InputError(needless if arguments.output else "give the output folder, -o DIR")
     names = GROWTH_NAMES if is_linear else KINETIC_NAMES
     flags = {flag(name) for name in arguments.parameter_names if getattr(arguments, name) is not None}
-    refuse_unused(
-        dict.fromkeys(flags), sorted(flags - set(map(flag, names))), "linear stability" if is_linear else "a run"
-    )
+    unused = sorted(flags - set(map(flag, names)))
+    refuse_unused(dict.fromkeys(flags), unused, "linear stability" if is_linear else "a run")
     arguments.parameter_names = names
+    parameters = given_parameters(team, arguments, is_shared=True)
     if not is_linear:
-        start(team, Kinetic, arguments)
+        start(team, Kinetic, parameters, arguments)
         return
-    physics = resolve_physics(read_options(given_parameters(team, arguments, is_shared=True), names))
+    physics = resolve_physics(read_options(parameters, names))
     if arguments.growth_map:
         report(team, arguments, _map(team, arguments, physics))
     else:

@@ -13,33 +13,30 @@ from ..parallel import launcher
 from ..parameters.advice import advice_on
 from ..version import __version__
 
-STARTED = time.monotonic()
-
-# name: module, summary, whether a signal stops it in good order
+# Each command is the module of its name, with the functions add_arguments and main.
 COMMANDS = {
-    "run": ("run", "simulate particles, with the box split over the ranks", True),
-    "resume": ("resume", "go on from the newest good checkpoint, on any number of ranks", True),
-    "models": ("models", "list the rules that come as formulas, or print one to copy", False),
-    "meanfield": ("meanfield", "solve the homogeneous theory at one point", False),
-    "kinetic": ("kinetic", "solve the kinetic equation in space, or find its growth rates", True),
-    "sweep": ("sweep", "spread parameter points over the ranks; run it again to finish the missing ones", True),
-    "export": ("export", "hand results to other tools", False),
-    "info": ("info", "describe a result folder", False),
-    "analyze": ("analyze", "averages with errors, finite-size scaling and spatial statistics", False),
-    "paper": ("paper", "compute the six figures of the paper, and check its claims", True),
-    "plot": ("plot", "draw the pictures that fit a result folder", False),
-    "doctor": ("doctor", "report which MPI, HDF5 and vector unit are in use, and what is wrong", False),
+    "run": "simulate particles, with the box split over the ranks",
+    "resume": "go on from the newest good checkpoint, on any number of ranks",
+    "models": "list the rules that come as formulas, or print one to copy",
+    "meanfield": "solve the homogeneous theory at one point",
+    "kinetic": "solve the kinetic equation in space, or find its growth rates",
+    "sweep": "spread parameter points over the ranks; run it again to finish the missing ones",
+    "export": "hand results to other tools",
+    "info": "describe a result folder",
+    "analyze": "averages with errors, finite-size scaling and spatial statistics",
+    "paper": "compute the six figures of the paper, and check its claims",
+    "plot": "draw the pictures that fit a result folder",
+    "doctor": "report which MPI, HDF5 and vector unit are in use, and what is wrong",
 }
+_STOP_IN_ORDER = ("run", "resume", "kinetic", "sweep", "paper")  # after a signal
 _WITHOUT_MPI = ("models", "export", "info", "analyze", "plot")  # starting it fails on some login nodes
 _WITH_THREADS = ("sweep", "paper")
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 
 
 def _usage() -> str:
-    lines = [f"  {name:<11}{summary}" for name, (_, summary, _) in COMMANDS.items()]
-    return "\n".join(
-        ["usage: sppmpi COMMAND [--help] ...", "", *lines, "", "Start it with mpirun or srun to use several ranks."]
-    )
+    lines = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
+    return f"usage: sppmpi COMMAND [--help] ...\n\n{lines}\n\nStart it with mpirun or srun to use several ranks."
 
 
 def _dispatch(words: Sequence[str], is_root: bool) -> int:
@@ -54,9 +51,8 @@ def _dispatch(words: Sequence[str], is_root: bool) -> int:
         raise InputError(f"unknown command {words[0]}{suggestion(words[0], COMMANDS) or f'; {advice}'}")
     from .arguments import HelpShown, Parser
 
-    module_name, summary, _ = COMMANDS[words[0]]
-    command = importlib.import_module(f".{module_name}", __package__)
-    parser = Parser(f"sppmpi {words[0]}", summary, is_root)
+    command = importlib.import_module(f".{words[0]}", __package__)
+    parser = Parser(f"sppmpi {words[0]}", COMMANDS[words[0]], is_root)
     command.add_arguments(parser)
     try:
         arguments = parser.read(words[1:])
@@ -71,7 +67,7 @@ def _needs_mpi(words: Sequence[str]) -> bool:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    stops_in_order = bool(words) and words[0] in COMMANDS and COMMANDS[words[0]][2]
+    stops_in_order = bool(words) and words[0] in _STOP_IN_ORDER
     if stops_in_order:
         signals.listen()
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES})

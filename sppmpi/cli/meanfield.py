@@ -1,7 +1,6 @@
-"""sppmpi meanfield"""
+"""The command `sppmpi meanfield`."""
 
 import argparse
-from typing import Any
 
 from ..errors import warn
 from ..parallel.team import Team
@@ -18,7 +17,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    def solve() -> dict[str, Any]:
+    def solve() -> dict[str, object]:
         result = meanfield(output=arguments.output, overwrite=arguments.overwrite, **parameters)
         if result.parameters.get("scheme") == "spectral" and abs(result.order - result.exact_order) > 1e-3:
             warn("the order is not yet steady after the given time or steps; exact_order is its limit")

@@ -1,4 +1,4 @@
-"""sppmpi models"""
+"""The command `sppmpi models`."""
 
 import argparse
 

@@ -1,12 +1,12 @@
-"""sppmpi paper"""
+"""The command `sppmpi paper`."""
 
 import argparse
 
 from ..paper.claims import as_markdown
 from ..paper.reproduce import reproduce
 from ..parallel.team import Team
+from . import STARTED
 from .arguments import Parser, report
-from .main import STARTED
 
 
 def add_arguments(parser: Parser) -> None:

@@ -1,8 +1,9 @@
-"""sppmpi plot"""
+"""The command `sppmpi plot`."""
 
 import argparse
 
 from ..parallel.team import Team
+from ..parameters.options import pick
 from ..plots.api import plot
 from .arguments import Parser, report
 
@@ -20,16 +21,6 @@ def add_arguments(parser: Parser) -> None:
 
 def main(arguments: argparse.Namespace) -> None:
     team = Team.of(None)
-    paths = team.on_root(
-        lambda: plot(
-            arguments.folder,
-            arguments.output,
-            format=arguments.format,
-            overwrite=arguments.overwrite,
-            color=arguments.color,
-            picture=arguments.picture,
-            frame=arguments.frame,
-            burn_in=arguments.burn_in,
-        )
-    )
+    options = pick(vars(arguments), ("format", "overwrite", "color", "picture", "frame", "burn_in"))
+    paths = team.on_root(lambda: plot(arguments.folder, arguments.output, **options))
     report(team, arguments, {path.stem: str(path) for path in paths})

@@ -1,4 +1,4 @@
-"""sppmpi resume"""
+"""The command `sppmpi resume`."""
 
 import argparse
 
@@ -25,5 +25,5 @@ def main(arguments: argparse.Namespace) -> None:
         from ..simulation.kinetic import Kinetic  # scipy is slow to import, and particles do not need it
 
         kind = Kinetic
-    system = kind.resume(arguments.folder, comm=team, verify=arguments.verify, **given_parameters(team, arguments))
-    run_and_report(team, system, arguments)
+    changes = given_parameters(team, arguments)
+    run_and_report(kind.resume(arguments.folder, comm=team, verify=arguments.verify, **changes), arguments)

@@ -1,11 +1,11 @@
-"""sppmpi run"""
+"""The command `sppmpi run`."""
 
 import argparse
 
 from ..parallel.team import Team
 from ..parameters.model import PARTICLE_NAMES
 from ..simulation.particles import Simulation
-from .arguments import Parser
+from .arguments import Parser, given_parameters
 from .evolve import start
 
 
@@ -16,4 +16,5 @@ def add_arguments(parser: Parser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    start(Team.of(None), Simulation, arguments)
+    team = Team.of(None)
+    start(team, Simulation, given_parameters(team, arguments), arguments)

@@ -1,4 +1,4 @@
-"""sppmpi sweep"""
+"""The command `sppmpi sweep`."""
 
 import argparse
 import os
@@ -9,8 +9,8 @@ from ..errors import InputError
 from ..parallel.team import Team
 from ..studies.lengths import LENGTHS
 from ..sweeps.api import prepare_job
+from . import STARTED
 from .arguments import Parser, given_parameters, report
-from .main import STARTED
 
 
 def _shard(text: str) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """First states of particles. Each rank makes or reads a share, which then goes to its owners."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Iterator
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from ..model import Model
 from ..parallel.team import Team
 from ..parameters.arithmetic import with_numbers
 from ..parameters.inheritance import completed
-from ..parameters.options import pick, read_options
+from ..parameters.options import Options, Parameters, pick, read_options
 from ..starts import reading
 from ..starts.source import Source, Wanted, note
 
 
 @runtime_checkable
-class Living(Protocol):
-    """A simulation in memory."""
+class LiveSimulation(Protocol):
+    """A simulation in memory that is given as the start of another."""
 
     def _as_source(self, team: Team) -> Source: ...
 
@@ -41,32 +41,30 @@ def generated(team: Team, model: Model, layout: Layout, seed: int, aligned: bool
         yield records
 
 
-def given_start(team: Team, options: dict[str, Any], names: tuple[str, ...]) -> tuple[Source, dict[str, Any]]:
-    """The start, and the options as it completes them."""
+def given_start(team: Team, options: Options, names: tuple[str, ...]) -> tuple[Source, Options]:
+    """Read the start, and complete the options from it."""
     source = init = options["init"]
-    if isinstance(init, Living):
+    if isinstance(init, LiveSimulation):
         source = init._as_source(team)
     elif not isinstance(init, Source):  # a sweep reads its starts itself
         source = reading.read_start(team, init, Wanted.by(options))
     if "rule" not in names and (lost := " and ".join(pick(source.known, ("neighbours", "walls")))):
         note(team, f"{source.label} has {lost} set, but the kinetic equation is periodic and aligns within the radius")
-    known = (
-        source.known if "rule" in names else read_options(pick(_for_theory(with_numbers(source.known)), names), names)
-    )
+    known = source.known if "rule" in names else _for_theory(with_numbers(source.known), names)
     return source, completed(options, known, source.label) | {"init": source.name}
 
 
-def _for_theory(known: Mapping[str, Any]) -> dict[str, Any]:
-    """The rates of a formula or of a ramp mean nothing there."""
-    foreign = {name for name in CHANGEABLE if isinstance(known.get(name), str) or ("rule" in known and name != "speed")}
-    return {
-        name: value for name, value in known.items() if name not in foreign and (name != "dt" or "rule" not in known)
-    }
+def _for_theory(known: Parameters, names: tuple[str, ...]) -> Options:
+    """Choose what the kinetic equation inherits. The rates and dt of a typed rule, and ramps, mean nothing there."""
+    foreign = {name for name in CHANGEABLE if isinstance(known.get(name), str)}
+    if "rule" in known:
+        foreign |= {*CHANGEABLE, "dt"} - {"speed"}
+    return read_options({name: value for name, value in pick(known, names).items() if name not in foreign}, names)
 
 
-def identify(options: Mapping[str, Any]) -> str:
-    """Equal for equal starts, so that ranks can compare theirs."""
+def identify(options: Parameters) -> str:
+    """Make a text that is equal for equal starts, so that ranks can compare theirs."""
     init = options["init"]
-    if isinstance(init, Living):
+    if isinstance(init, LiveSimulation):
         return init._identity()
     return init.name if isinstance(init, Source) else reading.identify(init, Wanted.by(options))

@@ -52,9 +52,8 @@ class Measuring:
 
     def observe(self, system: Observed) -> dict[str, Numbers]:
         """Make the measurements that belong to every observation."""
-        return _as_one_step(
-            {k: v for one in self._at_observations for row in one.measure(system) for k, v in row.items()}
-        )
+        rows = (row for one in self._at_observations for row in one.measure(system))
+        return _as_one_step({name: value for row in rows for name, value in row.items()})
 
     def memory(self) -> dict[str, str]:
         return {key: text for measurement in self._all for key, text in measurement.memory().items()}

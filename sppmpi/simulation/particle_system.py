@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..engine.domain.domain import Domain
 from ..engine.searches.nearest.search import NearestSearch
 from ..engine.searches.radius.search import RadiusSearch
 from ..engine.state.layout import Records
-from ..engine.state.units import Integers
+from ..engine.state.units import Integers, Numbers
 from ..engine.stepping.block import FAULT_WORDS, NO_FAULT
 from ..engine.stepping.rule import CompiledRule, Rule, RuleCode, Values, compiled
 from ..errors import InputError, SppmpiError, Unresolved
@@ -21,6 +20,7 @@ from ..measurements.order import order_of_particles
 from ..parameters.inheritance import check_tile, with_shipped_model
 from ..parameters.measurements import refuse_taken_names, with_intervals
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, check_all_is_used, check_resolution, make_model
+from ..parameters.options import Options
 from ..parameters.schedule import default_field_bins, is_due, make_schedule
 from ..parameters.values import AUTO
 from ..rules.built_in import built_in_rule
@@ -33,15 +33,17 @@ from .measuring import Measuring, check_crossings
 from .size import check_size
 from .system import System
 from .timeline import Timeline
-from .warnings import never_measured, surprises
+from .warnings import warnings_for
 
 
 class ParticleSystem(System):
+    """The particles of one run, with their rule, their measurements and the balance of their work."""
+
     kind = "particles"
     names = PARTICLE_NAMES
     timeline: Timeline
 
-    def configure(self, options: dict[str, Any], from_start: bool) -> Iterable[Records]:
+    def configure(self, options: Options, from_start: bool) -> Iterable[Records]:
         options = with_shipped_model(options)
         team, init = self.team, options.setdefault("init", "random")
         check_tile(options)
@@ -61,15 +63,15 @@ class ParticleSystem(System):
             return ()
         self.timeline.check_ahead(0, self.schedule.steps or 0)
         self._check_crossings(self.timeline.observed_values(0), self.schedule.steps or 0, InputError)
-        for surprise in (*surprises(self.model, self.seed, start), *never_measured(self.schedule)):
-            self.warn(surprise)
+        for warning in list(warnings_for(self.model, self.schedule, self.seed, start)):  # A refusal comes first.
+            self.warn(warning)
         self.check_time_step()
         if start is None:
             return self.generated()
         return self._set_up(start.records(self.model.geometry, self.layout, **self._tile), start.properties)
 
     def _set_up(self, pieces: Iterable[Records], brought: tuple[str, ...] = ()) -> Iterable[Records]:
-        """With the parameters as they were given, whatever has been set since."""
+        """Apply `setup`, with the parameters as they were given, whatever has been set since."""
         if not self.model.setup:
             return pieces
         formulas, values = self.model.formulas, Timeline(self.model).observed_values(0)
@@ -79,8 +81,9 @@ class ParticleSystem(System):
     def _build(self) -> None:
         model, team = self.model, self.team
         refuse_taken_names(self.parameters, model.formulas.measure.names)
-        check_size(team, self.parameters)
+        check_size(team, model, self.parameters)
         self.layout, self.timeline = model.layout(self.schedule.unwrapped), Timeline(model)
+        self.property_names = tuple(column.name for column in self.layout.columns)
         search = NearestSearch(model.neighbours) if model.neighbours else RadiusSearch()
         self.domain = Domain(team, model.geometry, self.layout, search, model.n // team.size)
         typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new")
@@ -92,7 +95,7 @@ class ParticleSystem(System):
         self.stopwatch.seconds["balance"] = 0.0
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> Options:
         model = self.model.options() | {"box": list(self.model.box), "density": self.model.density}
         return model | {"seed": self.seed, "init": self._init} | self._tile | self.schedule.options()
 
@@ -105,18 +108,16 @@ class ParticleSystem(System):
     def state(self) -> State:
         return State(self.domain.count, self.layout.width, self.domain.pieces, self._measuring.memory)
 
-    def recall(self, memory: Mapping[str, Any]) -> None:
+    def recall(self, memory: Mapping[str, str]) -> None:
         self._measuring.recall(self.step, memory)
 
     def hashed(self) -> Iterable[Records]:
-        """Counting crossings does not change the state."""
+        """Leave the counts of crossings out, since counting them does not change the state."""
         return (piece[:, :-1] for piece in self.domain.pieces()) if self.layout.images else self.domain.pieces()
 
     def _check_crossings(self, values: Values, steps: int, failure: type[SppmpiError]) -> None:
-        if self.layout.images:
-            check_crossings(
-                self.model.geometry, self.layout.images, self._rule.rule.longest_move(values), steps, failure
-            )
+        if images := self.layout.images:
+            check_crossings(self.model.geometry, images, self._rule.rule.longest_move(values), steps, failure)
 
     def advance(self, steps: int) -> list[Rows]:
         target, observations = self.step + steps, list[Rows]()
@@ -151,7 +152,7 @@ class ParticleSystem(System):
             return [observed((first // every + 1 + np.arange(len(heading_sums))) * every, rows)]
 
     def _first_fault(self, rule: Rule, code: RuleCode) -> str | None:
-        """The ranks go on past a fault until they meet here, since a step talks only to neighbours."""
+        """Describe the earliest fault. The ranks go on past one until here, since a step talks only to neighbours."""
         step, particle, number = code.report[:FAULT_WORDS].tolist()
         if not rule.can_fail or (first_step := self.team.smallest(step)) == NO_FAULT:
             return None
@@ -180,17 +181,16 @@ class ParticleSystem(System):
         rows = self.orders()
         return Rows(rows.steps, {**rows.values, **observed([self.step], self._measuring.observe(self)).values})
 
-    def fields(self) -> Mapping[str, Any]:
+    def fields(self) -> Mapping[str, Numbers]:
         return self.team.broadcast(self.fields_on_root())
 
-    def fields_on_root(self) -> Mapping[str, Any]:
-        return fields_on_root(
-            self.domain, self.schedule.field_bins or default_field_bins(self.model.box, self.model.radius)
-        )
+    def fields_on_root(self) -> Mapping[str, Numbers]:
+        bins = self.schedule.field_bins or default_field_bins(self.model.box, self.model.radius)
+        return fields_on_root(self.domain, bins)
 
     def seconds(self) -> Mapping[str, float]:
         inside, outside = self.domain.seconds(), self.stopwatch.seconds
         return {phase: inside.get(phase, 0.0) + outside.get(phase, 0.0) for phase in (*inside, *outside)}
 
-    def summary(self, nanoseconds_per_step: float) -> dict[str, Any]:
+    def summary(self, nanoseconds_per_step: float) -> Mapping[str, float]:
         return {"ns_per_particle_step": nanoseconds_per_step / self.model.n}

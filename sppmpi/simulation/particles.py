@@ -1,4 +1,4 @@
-"""sppmpi.Simulation"""
+"""`sppmpi.Simulation`: what users call to simulate particles."""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -15,27 +15,50 @@ from ..formulas.names import normalised
 from ..measurements.clusters import Clusters, clusters_in
 from ..parallel.memory import require_memory
 from ..parallel.team import Team
-from ..parameters.options import pick
+from ..parameters.options import Parameters, pick
 from ..starts.earlier_run import model_of
 from ..starts.source import Source
 from ..storage.collective import Piece
 from ..storage.runs.frames import as_pieces, as_start
 from ..storage.runs.moments import Frame
-from .assignments import TO_CHANGE_PARTICLES, as_numbers
-from .copies import Copies
+from . import startup
 from .evolution import Evolution
 from .particle_system import ParticleSystem
+from .timeline import TO_CHANGE_PARTICLES
 
 T = TypeVar("T")
-_OF_THE_STATE = ("x", "y", "theta", "position", "heading")
+_STATE_NAMES = ("x", "y", "theta", "position", "heading")
 _WORDS_AT_ONCE = 1 << 23  # from all ranks together: a message of MPI 3 ends at 2 GiB
 
 
 class _unless_assigned(functools.cached_property[T]):
     """A property that is computed each time, but gives way to a user's own attribute of its name."""
 
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
         return self if instance is None else self.func(instance)
+
+
+def _as_numbers(value: object) -> NDArray[np.generic] | None:
+    try:
+        numbers = np.asarray(value)
+    except (ValueError, TypeError):
+        return None
+    return numbers if numbers.dtype.kind in "biuf" else None
+
+
+def all_records(system: ParticleSystem) -> Records:
+    """Give every rank the records of all particles, in id order."""
+    team, n, layout = system.team, system.model.n, system.layout
+    if n > PIECE:
+        require_memory(team, 2.5 * 8 * layout.width * n, f"a copy of all {n:.3g} particles on every rank")
+    records, size = np.empty((n, layout.width), np.int64), max(_WORDS_AT_ONCE // (layout.width * team.size), 1)
+    parts = (piece[start : start + size] for piece in system.domain.pieces() for start in range(0, len(piece), size))
+    filled = 0
+    for own in team.in_rounds(parts, layout.no_records()):
+        for part in team.everyones(own):
+            records[filled : filled + len(part)] = part
+            filled += len(part)
+    return records[np.argsort(records[:, layout.id])]
 
 
 class Simulation(Evolution):
@@ -48,58 +71,38 @@ class Simulation(Evolution):
     _system_type = ParticleSystem
     _system: ParticleSystem
 
-    @functools.cached_property
-    def _copies(self) -> Copies:
-        return Copies(self._system.warn)
-
-    def _warn_of_lost_changes(self) -> None:
-        changed = self._copies.take_changed()
-        for name in sorted(self._team.merged(changed, set.union) if self._team.total(bool(changed)) else ()):
-            self._copies.warn_of(name)
-
-    def __setattr__(self, name: str, value: object) -> None:
-        """An attribute of the user's own must not pass for a change of the particles."""
-        if "_steering" in vars(self) and not name.startswith("_"):
-            self._check_assignment(normalised(name), value)
-        super().__setattr__(name, value)
-
-    def _check_assignment(self, name: str, value: object) -> None:
-        own = Names(column.name for column in self._system.layout.columns)
-        if name in own and (numbers := as_numbers(value)) is not None:
-            present = self._system.layout.extra(self._records())[name]
+    def _check_assignment(self, name: str, value: object) -> bool:
+        """Also keep an attribute of the user's own from passing for a change of the particles."""
+        driver, own, key = self._driver, Names(self._system.property_names), normalised(name)
+        if key in own and (numbers := _as_numbers(value)) is not None:
+            present = self._system.layout.extra(self._records())[key]
             if numbers.shape not in ((), present.shape) or (numbers != present).any():
-                self._assigned.add(f"{name} is a property, which only the rule can change; {TO_CHANGE_PARTICLES}")
-                if self._team.size == 1 or self._is_running:  # or else the ranks may disagree until the next run
-                    self._refuse_changed_copies()
-        elif (name in _OF_THE_STATE and as_numbers(value) is not None) or (
-            name == "properties" and isinstance(value, Mapping) and any(key in own for key in value)
+                driver.copies.refusals.add(
+                    f"{key} is a property, which only the rule can change; {TO_CHANGE_PARTICLES}"
+                )
+                if driver.team.size == 1 or driver.is_running:  # Otherwise the ranks may disagree until the next run.
+                    driver.copies.raise_refusal()
+        elif (key in _STATE_NAMES and _as_numbers(value) is not None) or (
+            key == "properties" and isinstance(value, Mapping) and any(one in own for one in value)
         ):
-            self._system.warn(f"sim.{name} = ... only sets an attribute of your own; {TO_CHANGE_PARTICLES}")
+            self._system.warn(f"sim.{key} = ... only sets an attribute of your own; {TO_CHANGE_PARTICLES}")
+        return super()._check_assignment(name, value)
 
     def _as_source(self, team: Team) -> Source:
-        """For a new simulation on the same ranks, or on any if this one is held whole."""
+        """Offer the particles as the start of a simulation on the same ranks, or on any if one rank has them all."""
         if not (self._team.size == 1 or self._team.has_the_ranks_of(team)):
             raise InputError("the init simulation is split over other ranks than the new one; pass its gather()")
-        self._require_a_state()
-        wanted = team.share(self._system.model.n) if self._team.size == 1 else range(self._system.model.n)
+        system, layout = self._driver.intact_system(), self._system.layout
+        wanted = team.share(system.model.n) if self._team.size == 1 else range(system.model.n)
+
+        def share_of(records: Records) -> Records:
+            return records[(records[:, layout.id] >= wanted.start) & (records[:, layout.id] < wanted.stop)]
 
         def pieces() -> Iterator[Piece]:
-            own = (
-                part[
-                    (part[:, self._system.layout.id] >= wanted.start) & (part[:, self._system.layout.id] < wanted.stop)
-                ]
-                for part in self._system.domain.pieces()
-            )
-            return as_start(self._system.layout, as_pieces(self._system.domain.box, self._system.layout, own))
+            return as_start(layout, as_pieces(system.domain.box, layout, map(share_of, system.domain.pieces())))
 
-        return Source(
-            team,
-            "the init simulation",
-            model_of(self.parameters),
-            pieces,
-            self.seed if self.step else None,
-            properties=tuple(column.name for column in self._system.layout.columns),
-        )
+        model, used_seed = model_of(self.parameters), self.seed if self.step else None
+        return Source(team, "the init simulation", model, pieces, used_seed, properties=system.property_names)
 
     def _identity(self) -> str:
         state = f" and state {self.state_hash}" if self._team.size == 1 else ""
@@ -115,55 +118,41 @@ class Simulation(Evolution):
         return balance.imbalance(self._system.domain)
 
     def _records(self) -> Records:
-        self._require_a_state()
-        records = np.concatenate([self._system.layout.no_records(), *self._system.domain.pieces()])
-        return records[np.argsort(records[:, self._system.layout.id])]
-
-    def _all_records(self) -> Records:
-        self._require_a_state()
-        team, n, width = self._team, self._system.model.n, self._system.layout.width
-        if n > PIECE:
-            require_memory(team, 2.5 * 8 * width * n, f"a copy of all {n:.3g} particles on every rank")
-        records, at_once = np.empty((n, width), np.int64), max(_WORDS_AT_ONCE // (width * team.size), 1)
-        parts = (
-            piece[start : start + at_once]
-            for piece in self._system.domain.pieces()
-            for start in range(0, len(piece), at_once)
-        )
-        filled = 0
-        for own in team.in_rounds(parts, self._system.layout.no_records()):
-            for part in team.everyones(own):
-                records[filled : (filled := filled + len(part))] = part
+        records = np.concatenate([self._system.layout.no_records(), *self._driver.intact_system().domain.pieces()])
         return records[np.argsort(records[:, self._system.layout.id])]
 
     @property
     def positions(self) -> NDArray[np.float64]:
         """A copy of this rank's positions, in id order, with shape (count, 2)."""
-        return self._copies.array("positions", self._system.layout.positions(self._system.domain.box, self._records()))
+        positions = self._system.layout.positions(self._system.domain.box, self._records())
+        return self._driver.copies.array("positions", positions)
 
     @property
     def headings(self) -> NDArray[np.float64]:
         """A copy of this rank's headings, in id order, in [-π, π)."""
-        return self._copies.array("headings", self._system.layout.headings(self._records()))
+        return self._driver.copies.array("headings", self._system.layout.headings(self._records()))
 
     @property
     def ids(self) -> NDArray[np.int64]:
-        return self._copies.array("ids", self._records()[:, self._system.layout.id])
+        return self._driver.copies.array("ids", self._records()[:, self._system.layout.id])
 
     @_unless_assigned
     def properties(self) -> dict[str, NDArray[Any]]:
         """Copies of this rank's properties by name, in id order."""
-        extra = self._system.layout.extra(self._records())
-        own = pick(extra, [column.name for column in self._system.layout.columns])
-        return self._copies.arrays("properties", own)
+        own = pick(self._system.layout.extra(self._records()), self._system.property_names)
+        return self._driver.copies.arrays("properties", own)
 
     def clusters(self) -> Clusters:
-        """Each `size` that a cluster has, ascending, and the `count` of those. Pairs within the radius are joined."""
-        self._require_a_state()
-        return clusters_in(self._system.domain)
+        """Find each `size` that a cluster has, ascending, and the `count` of those. Pairs within the radius join."""
+        return clusters_in(self._driver.intact_system().domain)
 
     def gather(self) -> Frame:
-        """All particles, on every rank: for systems that fit in one rank's memory."""
-        records, layout = self._all_records(), self._system.layout
+        """Give every rank all particles. This is for systems that fit in one rank's memory."""
+        records, layout = all_records(self._driver.intact_system()), self._system.layout
         position, heading, ids, *_ = layout.decode(self._system.domain.box, records)
         return Frame(self.step, self.time, position, heading, ids).with_properties(layout.extra(records))
+
+
+def restored(team: Team, parameters: Parameters, past: startup.Past | None) -> Simulation:
+    """Make a simulation from what a sweep has saved; see `startup.restore`."""
+    return Simulation.__new__(Simulation)._attach(startup.restore(team, parameters, past))

@@ -18,7 +18,7 @@ _LAUNCHER = re.compile(r"mpirun|mpiexec|hydra|orte|prte|srun")
 
 
 def _on_a_terminal() -> bool:
-    """A launcher puts a pipe between a rank and the terminal, so look at the launcher's own stream."""
+    """Tell whether errors go to a terminal. A launcher puts a pipe before it, so look at the launcher's stream too."""
     if sys.stderr.isatty():
         return True
     with contextlib.suppress(OSError, psutil.Error):
@@ -38,12 +38,12 @@ def say(team: Team, message: str) -> None:
 
 
 class Progress:
+    """A progress bar, or lines in a log. `work` gives the effort that it takes to reach a count."""
+
     def __init__(
         self, shown: bool, start: int, stop: int, unit: str = "step", work: Callable[[int], float] = float
     ) -> None:
-        """`work` gives the effort that it takes to reach a count."""
-        self._work = work
-        self._shown, self._start, self._stop, self._unit = shown, start, stop, unit
+        self._shown, self._start, self._stop, self._unit, self._work = shown, start, stop, unit, work
         self._is_bar = shown and _on_a_terminal()
         self._started = self._last = time.monotonic()
 
@@ -67,7 +67,7 @@ class Progress:
 
 
 def fitted_line(parts: list[str], fraction: float, width: int) -> str:
-    """The bar gives way first, and then whole parts from the end, so that no number is cut."""
+    """Fit a line to the width. The bar gives way first, and then whole parts, so that no number is cut."""
     lines = ("  ".join(parts[:count]).rstrip() for count in range(len(parts), -1, -1))
     line = next((line for line in lines if len(line) <= width), "")
     length = min(width - len(line) - 3, 20)
@@ -79,6 +79,8 @@ def _clock(seconds: float) -> str:
 
 
 class Stopwatch:
+    """The seconds that each phase of a run has taken."""
+
     def __init__(self, *phases: str) -> None:
         self.seconds = dict.fromkeys(phases, 0.0)
 

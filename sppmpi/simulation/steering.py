@@ -7,34 +7,35 @@ import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..engine.state.units import Numbers
 from ..errors import InputError
 from ..formulas.names import LONGEST_NAME, NOT_FOR_OBSERVABLES
 from ..parameters.history import Change
 from ..storage.rows import rows_at
-from .assignments import refusal
 from .sinks import Sink
 from .system import System
+from .timeline import refusal
 
 MOST_RECORDED_VALUES = 1 << 24  # in one array
-Record = NDArray[np.float64]
 
 
 @dataclasses.dataclass
 class Requests:
-    records: dict[str, Record] = dataclasses.field(default_factory=dict)
+    """What has been asked for, and not yet carried out."""
+
+    records: dict[str, Numbers] = dataclasses.field(default_factory=dict)
     changes: dict[str, float | str] = dataclasses.field(default_factory=dict)
     stop: str | None = None
 
 
-def _as_record(name: str, value: object) -> Record:
+def _as_record(name: str, value: object) -> Numbers:
     try:
         array = np.asarray(value)
     except ValueError:
         array = np.array(None)
     if array.dtype.kind not in "biuf":
-        advice = "; record its real and imaginary parts" * (array.dtype.kind == "c")
+        advice = "; record its real and imaginary parts" if array.dtype.kind == "c" else ""
         raise InputError(f"the record {name} must be a real number, or an array of them{advice}")
     if not 0 < array.size <= MOST_RECORDED_VALUES:
         raise InputError(f"the record {name} has {array.size} values; it needs from 1 to {MOST_RECORDED_VALUES}")
@@ -42,17 +43,18 @@ def _as_record(name: str, value: object) -> Record:
 
 
 class Steering:
+    """The checks of a callback's requests, and their effects on the system and the sink."""
+
     def __init__(self, system: System, sink: Sink) -> None:
         self._system, self._sink = system, sink
         self.requests = Requests()
-        self.recorded: dict[str, tuple[int, Record]] = {}  # the last step and value of each name
+        self.recorded: dict[str, tuple[int, Numbers]] = {}  # the last step and value of each name
 
     def record(self, values: Mapping[str, object]) -> None:
         for name, value in values.items():
             if not name.isidentifier() or name.startswith("_") or len(name) > LONGEST_NAME:
-                raise InputError(
-                    f"the name {name!r} must be a letter, then up to {LONGEST_NAME - 1} letters, digits or _"
-                )
+                form = f"a letter, then up to {LONGEST_NAME - 1} letters, digits or _"
+                raise InputError(f"the name {name!r} must be {form}")
             if name in (*NOT_FOR_OBSERVABLES, *self._system.observed_names):
                 raise InputError(f"{name} is stored already; record it under another name")
             array = _as_record(name, value)
@@ -76,15 +78,13 @@ class Steering:
             for mine, theirs in ((own.records, agreed.records), (own.changes, agreed.changes)):
                 for name, value in mine.items():
                     if name not in theirs or np.asarray(value).tobytes() != np.asarray(theirs[name]).tobytes():
-                        raise InputError(
-                            f"{name} differs between rank {first} and rank {team.rank}; give it on one rank, or the "
-                            "same on all. Each rank has only its own particles"
-                        )
+                        advice = "give it on one rank, or the same on all. Each rank has only its own particles"
+                        raise InputError(f"{name} differs between rank {first} and rank {team.rank}; {advice}")
         stopper = team.smallest(team.rank if own.stop else team.size)
         return dataclasses.replace(agreed, stop=team.broadcast(own.stop, stopper) if stopper < team.size else None)
 
-    def settle(self) -> str | None:
-        """Carry out the requests, on all ranks. Returns the reason to stop, if there is one."""
+    def carry_out(self) -> str | None:
+        """Carry out the requests, on all ranks. Give the reason to stop, if there is one."""
         requests, system = self._agreed(), self._system
         if requests.changes and system.timeline:
             self._sink.add_change(change := Change(system.step, requests.changes))
@@ -94,8 +94,8 @@ class Steering:
             self._store(name, value)
         return requests.stop
 
-    def _last(self, name: str) -> tuple[int, Record] | None:
-        def stored() -> tuple[int, Record] | None:
+    def _last(self, name: str) -> tuple[int, Numbers] | None:
+        def stored() -> tuple[int, Numbers] | None:
             try:
                 series = self._sink.series(name)
             except InputError:
@@ -107,7 +107,7 @@ class Steering:
         self._sink.flush()
         return self._system.team.on_root(stored)
 
-    def _store(self, name: str, value: Record) -> None:
+    def _store(self, name: str, value: Numbers) -> None:
         step = self._system.step
         last_step, last = self._last(name) or (-1, value)
         if np.shape(last) != value.shape:

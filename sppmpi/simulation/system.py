@@ -1,12 +1,14 @@
-"""A state that can take steps and be observed. It knows nothing of folders, signals or users' callbacks."""
+"""A state that can take steps and be observed, and knows nothing of folders, signals or users' callbacks."""
 
 import abc
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from ..engine.state.layout import Records
+from ..engine.state.units import Numbers
 from ..errors import warn
 from ..parallel.team import Team
+from ..parameters.options import Options
 from ..parameters.schedule import Schedule
 from ..parameters.time_step import TIME_STEP
 from ..storage.rows import Rows
@@ -16,7 +18,7 @@ from .timeline import Timeline
 
 
 class System(abc.ABC):
-    """Every method is collective."""
+    """Particles, or the kinetic equation, as the time loop sees them. All ranks must call each method together."""
 
     kind: ClassVar[str]
     names: ClassVar[tuple[str, ...]]  # of its parameters
@@ -30,6 +32,11 @@ class System(abc.ABC):
         self.team, self.step = team, 0
         self.stopwatch = Stopwatch("observe", "output", "checkpoint", "callback")
         self._warned: set[str] = set()
+        self._shared_orders: Rows | None = None
+
+    @property
+    def dt(self) -> float:
+        return self.parameters["dt"]
 
     def warn(self, message: str, topic: str = "") -> None:
         if (topic or message) not in self._warned:
@@ -42,17 +49,17 @@ class System(abc.ABC):
             self.warn(problem, TIME_STEP)
 
     @abc.abstractmethod
-    def configure(self, options: dict[str, Any], from_start: bool) -> Iterable[Records]:
-        """Check the options and set `schedule`. Returns the first state, if `from_start`."""
+    def configure(self, options: Options, from_start: bool) -> Iterable[Records]:
+        """Check the options and set `schedule`. Give the first state, if `from_start`."""
 
     @property
     @abc.abstractmethod
-    def parameters(self) -> dict[str, Any]:
-        """Those that `configure` takes back."""
+    def parameters(self) -> Options:
+        """The parameters, in the form that `configure` takes back."""
 
     @abc.abstractmethod
     def generated(self) -> Iterable[Records]:
-        """The first state for one of GENERATED_STARTS."""
+        """Make the first state for one of GENERATED_STARTS."""
 
     @abc.abstractmethod
     def load(self, pieces: Iterable[Records]) -> None: ...
@@ -60,34 +67,41 @@ class System(abc.ABC):
     @abc.abstractmethod
     def state(self) -> State: ...
 
-    def recall(self, memory: Mapping[str, Any]) -> None:  # noqa: B027
-        """Take back the memory of a state, once its records are loaded."""
+    def recall(self, memory: Mapping[str, str]) -> None:  # noqa: B027
+        """Give the measurements back what a checkpoint kept for them, once its records are loaded."""
 
     def hashed(self) -> Iterable[Records]:
         return self.state().pieces()
 
     @abc.abstractmethod
     def advance(self, steps: int) -> list[Rows]:
-        """Returns the observations at the multiples of `observe_every` that were reached."""
+        """Take steps, and give the observations at the multiples of `observe_every` that were reached."""
 
     @abc.abstractmethod
     def observe(self) -> Rows: ...
 
     def orders(self) -> Rows:
-        """At least the order parameters."""
+        """Observe the order parameters, and perhaps more."""
         return self.observe()
 
-    @abc.abstractmethod
-    def fields(self) -> Mapping[str, Any]:
-        """By the names in `Fields`."""
+    def share_orders(self) -> None:
+        """Compute the order parameters before users get control, so that one rank can read them alone."""
+        self._shared_orders = self.orders() if self.team.size > 1 else None
 
-    def fields_on_root(self) -> Mapping[str, Any]:
-        """The other ranks may get none."""
+    def order(self, name: str) -> float:
+        return float((self._shared_orders or self.orders()).values[f"observables/{name}"][0])
+
+    @abc.abstractmethod
+    def fields(self) -> Mapping[str, Numbers]:
+        """Compute the fields, by their names in `Fields`."""
+
+    def fields_on_root(self) -> Mapping[str, Numbers]:
+        """Compute the fields for rank 0. The other ranks may get none."""
         return self.fields()
 
     @abc.abstractmethod
-    def summary(self, nanoseconds_per_step: float) -> dict[str, Any]:
-        """What a command reports beside the order parameters."""
+    def summary(self, nanoseconds_per_step: float) -> Mapping[str, float]:
+        """Give what a command reports beside the order parameters."""
 
     def seconds(self) -> Mapping[str, float]:
         return self.stopwatch.seconds

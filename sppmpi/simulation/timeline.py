@@ -2,12 +2,10 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..engine.state.units import QUANTUM
+from ..engine.state.units import QUANTUM, Integers, Numbers
 from ..engine.stepping.rule import Values
 from ..errors import InputError, SppmpiError, Unresolved, suggestion
 from ..formulas.graph import labels
@@ -18,15 +16,23 @@ from ..parameters import values as readers
 from ..parameters.history import Change, History, changed
 from ..parameters.inheritance import check_can_change
 from ..parameters.model import PARTICLE_NAMES, check_resolution, make_model
-from ..parameters.options import canonical, pick, read_value, reader_of
+from ..parameters.options import Parameters, canonical, pick, read_value, reader_of
 from ..rules.elementwise import evaluate
-from .assignments import TO_CHANGE_PARTICLES, refusal
 
 _CHECKED_AHEAD = 1 << 18  # steps, evenly spread. The others are checked when they come
 _AT_ONCE = 1 << 16
+TO_CHANGE_PARTICLES = "to change particles, start a new simulation with init=sim.gather().to_pandas().assign(...)"
+
+
+def refusal(name: str) -> InputError:
+    """Make the error for a parameter that cannot change."""
+    advice = "pass it to run" if name == "steps" else f"start a new one from this state, with init=... and {name}=..."
+    return InputError(f"{name} cannot be changed in a simulation that exists; {advice}")
 
 
 class Timeline:
+    """A model with its history of changes, which together give the parameters' values at any step."""
+
     def __init__(self, model: Model) -> None:
         self._first, self.history, self.changeable = model, History(), tuple(model.changeable)
         self._model, self._changed, self._ramps = model, dict[str, float | str](), model.formulas.ramps
@@ -36,8 +42,8 @@ class Timeline:
             self._fixed |= {f"L{axis}": side, f"box {axis}": size}
 
     @staticmethod
-    def of(parameters: Mapping[str, Any], changes: Iterable[Change] = ()) -> "Timeline":
-        """Of a stored run, or of a sweep's point."""
+    def of(parameters: Parameters, changes: Iterable[Change] = ()) -> "Timeline":
+        """Make the timeline of a stored run, or of a sweep's point."""
         timeline = Timeline(make_model(pick(parameters, MODEL_NAMES)))
         timeline.history = History(changes)
         return timeline
@@ -53,20 +59,19 @@ class Timeline:
         return self._model
 
     def hold_from_the_start(self, step: int) -> None:
-        """For a clock that is set back from this step."""
+        """Let the values of this step hold from step 0, for a clock that is set back."""
         self.history = History([Change(0, self.history.at(step))])
 
     def read_change(
         self, given: Mapping[str, object], step: int, pending: Mapping[str, float | str]
     ) -> dict[str, float | str]:
-        """By their proper names, and checked as they would be at the start."""
+        """Give new values their proper names, and check them as they would be checked at the start."""
         values: dict[str, float | str] = {}
         for key, value in given.items():
             name = normalised(key) if normalised(key) in self._first.constants else canonical(key)
             if name in self._first.changeable:
-                values[name] = read_value(
-                    name, value, reader_of(name, MODEL_NAMES) if name in CHANGEABLE else readers.constant
-                )
+                reader = reader_of(name, MODEL_NAMES) if name in CHANGEABLE else readers.constant
+                values[name] = read_value(name, value, reader)
             elif name == "constants":
                 values |= self.read_change(dict(read_value(name, value)), step, pending)
             elif name in PARTICLE_NAMES:
@@ -81,12 +86,12 @@ class Timeline:
         return values
 
     def values(self, step: int, steps: int) -> Values:
-        """For some steps between two changes."""
+        """Give the values for some steps between two changes."""
         model = self.model_at(step)
         return self._evaluated(model, step + np.arange(steps if self._ramps else 0), Unresolved)
 
     def observed_values(self, step: int) -> Values:
-        """An observation comes before the callback, so it does not see what is set at its own step."""
+        """Give the values that an observation sees. It comes before the callback, and so before this step's `set`."""
         return self._evaluated(self.model_at(max(step - 1, 0)), np.array([step]), None)
 
     def check_ahead(self, step: int, target: int) -> None:
@@ -106,15 +111,15 @@ class Timeline:
         return time_step.instability(model, self._evaluated(model, steps, None))
 
     def stretches(self, start: int, stop: int) -> Iterator[tuple[range, Values]]:
-        """The values for all these steps, some at a time."""
+        """Yield the values for all these steps, some steps at a time."""
         while start < stop:
             model = self.model_at(start)
             end = min(stop, self.history.next_after(start) or stop, start + _AT_ONCE if self._ramps else stop)
             yield range(start, end), self._evaluated(model, np.arange(start, end if self._ramps else start), None)
             start = end
 
-    def leading_to(self, steps: NDArray[np.int64]) -> dict[str, NDArray[np.float64]]:
-        """The parameters that differ between these steps, which rise, as they were in the step before each."""
+    def leading_to(self, steps: Integers) -> dict[str, Numbers]:
+        """Give the parameters that differ between these rising steps, as they were in the step before each."""
         before, parts = np.maximum(steps - 1, 0), list[Values]()
         changes = [change.step for change in self.history.standing()]
         for part in filter(len, np.split(before, np.searchsorted(before, changes))):
@@ -124,7 +129,7 @@ class Timeline:
         return {name: values for name, values in whole.items() if np.ptp(values)}
 
     def last_change(self, stop: int) -> int:
-        """The step from which all parameters kept their values until `stop`."""
+        """Find the step from which all parameters kept their values until `stop`."""
         last, before = 0, None
         for steps, values in self.stretches(0, stop):
             table = np.column_stack(np.broadcast_arrays(*(values[name] for name in self.changeable)))
@@ -132,7 +137,7 @@ class Timeline:
             last, before = steps[np.flatnonzero(differs)[-1]] if differs.any() else last, table[-1:]
         return last
 
-    def _evaluated(self, model: Model, steps: NDArray[np.int64], failure: type[SppmpiError] | None) -> Values:
+    def _evaluated(self, model: Model, steps: Integers, failure: type[SppmpiError] | None) -> Values:
         numbers = self._fixed | {name: value for name, value in model.changeable.items() if not isinstance(value, str)}
         if not self._ramps:
             return numbers
@@ -142,9 +147,8 @@ class Timeline:
         for name, values in ramps.items():
             low, high = model.range_of(name)
             if failure and len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))):
-                allowed = (
-                    f"from {low:g} to {high:.10g}" if high < np.inf else "finite" + " and not negative" * (low == 0)
-                )
+                unbounded = "finite and not negative" if low == 0 else "finite"
+                allowed = f"from {low:g} to {high:.10g}" if high < np.inf else unbounded
                 raise failure(
                     f"{name} = {model.changeable[name]} is {values[bad[0]]:.10g} at step {steps[bad[0]]}, where "
                     f"t = {times[bad[0]]:.10g}; it must be {allowed}"

@@ -1,4 +1,4 @@
-"""Settings of a new run that will not do what they seem to."""
+"""Warnings of settings of a new run that will not do what they seem to."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ from ..starts.source import Source
 
 
 def _of_replaced_lines(model: Model, start: Source) -> Iterator[str]:
-    """The start's columns take the place of lines of `setup`, and so of the constants that only those use."""
+    """Warn where the start's columns replace lines of `setup`, and so the constants that only those use."""
     replaced = [line for line in model.formulas.setup.lines if line.name in start.properties]
     if not replaced:
         return
@@ -39,7 +39,7 @@ def _of_replaced_lines(model: Model, start: Source) -> Iterator[str]:
 
 
 def surprises_in_formulas(model: Model) -> Iterator[str]:
-    """Warnings that do not depend on the start."""
+    """Yield the warnings that do not depend on the start."""
     formulas = model.formulas
     numbers = {name: value for name, value in model.changeable.items() if not isinstance(value, str)}
     numbers |= {f"L{axis}": side for axis, side in zip(model.geometry.axes, model.box, strict=True)}
@@ -66,11 +66,7 @@ def surprises_in_formulas(model: Model) -> Iterator[str]:
         yield "the rule's radius - r is negative for a nearest neighbour beyond the radius, so a repulsion attracts"
 
 
-def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
-    """Warnings. What would mislabel a result is refused instead."""
-    yield from surprises_in_formulas(model)
-    if start is None:
-        return
+def _of_the_start(model: Model, seed: int, start: Source) -> Iterator[str]:
     if start.used_seed == seed:
         yield (
             f"{start.label} was made with the same seed, so each particle will get the same kicks again; choose "
@@ -85,7 +81,10 @@ def surprises(model: Model, seed: int, start: Source | None) -> Iterator[str]:
     yield from _of_replaced_lines(model, start)
 
 
-def never_measured(schedule: Schedule) -> Iterator[str]:
+def warnings_for(model: Model, schedule: Schedule, seed: int, start: Source | None) -> Iterator[str]:
+    """Yield all warnings for a new run. What would mislabel a result is refused instead."""
+    yield from surprises_in_formulas(model)
+    yield from _of_the_start(model, seed, start) if start else ()
     for name, every in schedule.measuring.items():
         if every > (schedule.steps or every) and not BY_INTERVAL[name].has_early_rows:
             yield f"{name} = {every} is more than steps, so that measurement is not made until the run is extended"

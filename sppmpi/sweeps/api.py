@@ -1,4 +1,4 @@
-"""sppmpi.sweep"""
+"""`sppmpi.sweep`: what users call to run a sweep."""
 
 import math
 import os
@@ -10,26 +10,23 @@ from ..errors import InputError, warn
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.advice import ABOUT_DT
-from ..parameters.options import read_switch
-from ..simulation.pace import Deadline
+from ..parameters.options import Parameters, read_switch
 from ..simulation.particles import Simulation
+from ..simulation.wall_clock import Deadline
 from ..storage.sweeps.reader import Sweep, UnreadSweep
 from ..studies.plan import MOST_AT_ONCE
 from ..studies.study import make_study, read_study_file, takes_dt_for_the_step
 from .estimate import Estimate
 from .runner import SweepJob
 
-_Study = str | os.PathLike[str] | Mapping[str, Any]
+_Folder = str | os.PathLike[str]
+_Study = _Folder | Parameters
 
 
 def prepare_job(
-    team: Team,
-    study: Any,
-    output: Path,
-    shard: tuple[int, int] | None,
-    started: float | None,
-    changes: Mapping[str, Any],
+    team: Team, study: _Study, output: Path, shard: tuple[int, int] | None, started: float | None, changes: Parameters
 ) -> SweepJob:
+    """Read and check a study on all ranks. The wall time counts from `started`, by default from now."""
     with team.together():
         if not isinstance(study, Mapping | str | os.PathLike):
             raise InputError("the study must be a dict, or the path of a TOML file")
@@ -40,37 +37,35 @@ def prepare_job(
     with team.together():
         checked = make_study(study, changes)
     where = {"kind": checked.kind, "output": str(output.absolute()), "shard": shard, "[[cases]]": checked.cases}
-    require_same(
-        team, checked.fixed | checked.vary | checked.arrangements | where | {"the order of [vary]": list(checked.vary)}
-    )
+    order = {"the order of [vary]": list(checked.vary)}
+    require_same(team, checked.fixed | checked.vary | checked.arrangements | where | order)
     if team.is_root and takes_dt_for_the_step(study, changes, checked):
         warn(ABOUT_DT)
     checked.fixed["seed"] = team.broadcast(checked.fixed["seed"])
     if shard and not 0 <= shard[0] < shard[1]:
         raise InputError(f"shard = {shard[0]}/{shard[1]}: the first number runs from 0 to one less than the second")
-    return SweepJob(
-        team, checked, output.absolute(), shard, Deadline(checked.arrangements.get("walltime", math.inf), started)
-    )
+    deadline = Deadline(checked.arrangements.get("walltime", math.inf), started)
+    return SweepJob(team, checked, output.absolute(), shard, deadline)
 
 
 @overload
-def sweep(study: _Study, output: str | os.PathLike[str], *, dry_run: Literal[True], **more: Any) -> Estimate: ...
+def sweep(study: _Study, output: _Folder, *, dry_run: Literal[True], **more: Any) -> Estimate: ...
 @overload
-def sweep(study: _Study, output: str | os.PathLike[str], *, dry_run: Literal[False] = ..., **more: Any) -> Sweep: ...
+def sweep(study: _Study, output: _Folder, *, dry_run: Literal[False] = ..., **more: Any) -> Sweep: ...
 
 
 def sweep(
     study: _Study,
-    output: str | os.PathLike[str],
+    output: _Folder,
     *,
-    comm: Any = None,
+    comm: object = None,
     overwrite: bool = False,
     progress: bool = False,
     shard: tuple[int, int] | None = None,
     callback: Callable[[Simulation], object] | None = None,
     every: int | None = None,
     dry_run: bool = False,
-    **changes: Any,
+    **changes: object,
 ) -> Sweep | Estimate:
     """Compute the missing points of a sweep file, or of a dict like one, on the ranks of `comm`.
 
@@ -79,7 +74,7 @@ def sweep(
     With `dry_run`, it only returns what the work is expected to cost.
     """
     job = prepare_job(Team.of(comm), study, Path(output), shard, None, changes)
-    job.call_back(callback, every)
+    job.set_callback(callback, every)
     if read_switch("dry_run", dry_run):
         return job.dry_run(read_switch("overwrite", overwrite))
     job.run(read_switch("overwrite", overwrite), progress)

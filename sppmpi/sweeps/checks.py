@@ -2,8 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from ..analysis.series.frozen import is_always_frozen
 from ..analysis.series.observables import is_drifting
@@ -12,7 +10,7 @@ from ..parallel.memory import require_room, room_for
 from ..parallel.team import Team
 from ..parameters.measurements import refuse_never_measured
 from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
-from ..parameters.options import pick
+from ..parameters.options import Options, Parameters, pick
 from ..parameters.time_step import TIME_STEP, can_be_unstable
 from ..parameters.wording import named
 from ..simulation.size import bytes_needed
@@ -27,7 +25,7 @@ from .names import check_names
 from .remaining import Tasks
 
 
-def _check_ramps(parameters: Mapping[str, Any]) -> None:
+def _check_ramps(parameters: Parameters) -> None:
     timeline, steps = Timeline.of(parameters), parameters["steps"]
     timeline.check_ahead(0, most_steps(parameters))
     if "target_error" in parameters and is_drifting(timeline.last_change(steps), steps):
@@ -38,15 +36,15 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
     """Make the check of one point. It adds the first warning on each topic to `warnings`."""
     varied = study.varied_names
     varied_constants = {*varied} - {*SWEEP_NAMES}
-    looked_at: set[tuple[str, ...]] = set()
+    seen_texts: set[tuple[str, ...]] = set()
 
-    def check_particles(parameters: dict[str, Any]) -> None:
+    def check_particles(parameters: Options) -> None:
         model = make_model(parameters)
         check_all_is_used(model)
         check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names)
         refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
-        if (texts := (model.setup, model.rule, model.measure, model.walls)) not in looked_at:
-            looked_at.add(texts)
+        if (texts := (model.setup, model.rule, model.measure, model.walls)) not in seen_texts:
+            seen_texts.add(texts)
             warnings.update((message, message) for message in surprises_in_formulas(model))
         if model.formulas.ramps:
             _check_ramps(parameters)
@@ -55,7 +53,7 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
         needs_a_look = TIME_STEP not in warnings and can_be_unstable(model)
         if needs_a_look and (problem := Timeline.of(parameters).instability(0, most_steps(parameters))):
             place = named(pick(with_constants_by_name(parameters), varied))
-            warnings[TIME_STEP] = f"at {place}, and perhaps at other points, " * bool(place) + problem
+            warnings[TIME_STEP] = f"at {place}, and perhaps at other points, {problem}" if place else problem
         try:
             check_resolution(model)
         except InputError:
@@ -66,18 +64,18 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
 
 
 def check_points(team: Team, points: Plan, check: Check, combinations: int) -> bool:
-    """Each rank takes a share. Returns whether that was all of them."""
-    suspects = points.suspects(team.size)
-    share = team.share(len(suspects))
+    """Check the points that are most likely to be bad, a share on each rank. Tell whether those were all."""
+    rows = points.suspects(team.size)
+    share = team.share(len(rows))
     with team.together():
-        keys = points.check(suspects[share.start : share.stop].tolist(), check)
+        keys = points.check(rows[share.start : share.stop].tolist(), check)
     keys = team.merged_on_root(keys, list.__add__) or []
     team.on_root(lambda: refuse_twins(keys))
-    return len(suspects) == combinations
+    return len(rows) == combinations
 
 
 def require_memory_for(team: Team, points: Plan, tasks: Tasks, group_size: int) -> None:
-    """The largest points start together. One that does not fit even alone is left to fail by itself."""
+    """Refuse a job whose largest points, which start together, do not fit. One that is too large alone just fails."""
     size = min(group_size, team.size)
     ranks = min(size, team.ranks_on_this_node)  # of one group, here
 
@@ -90,4 +88,4 @@ def require_memory_for(team: Team, points: Plan, tasks: Tasks, group_size: int) 
         sizes = sorted((ranks * each + on_root for each, on_root in team.on_root(needs)), reverse=True)
         largest = list(itertools.islice((size for size in sizes if size <= room), groups))
         advice = "run fewer ranks on each node, or raise ranks_per_point"
-        require_room(team, sum(largest) * (len(largest) > 1), f"the {len(largest)} largest points", advice)
+        require_room(team, sum(largest) if len(largest) > 1 else 0, f"the {len(largest)} largest points", advice)

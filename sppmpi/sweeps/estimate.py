@@ -3,22 +3,22 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from ..errors import SppmpiError
 from ..measurements.registry import BY_INTERVAL
 from ..model import MODEL_NAMES
 from ..parallel.team import Team
 from ..parameters.measurements import intervals_in
-from ..parameters.model import make_model, stored_layout, stored_model
-from ..parameters.options import pick
-from ..parameters.schedule import default_field_bins
-from ..simulation.handover import restored
+from ..parameters.model import make_model, stored_model
+from ..parameters.options import Parameters, pick
+from ..parameters.schedule import default_field_bins, make_schedule
+from ..simulation.particles import restored
 from ..studies.lengths import most_steps
 from ..studies.plan import Plan, Point, step_cost
 from ..theory import homogeneous
-from .kept import keeps_folder
+from .continuation import keeps_folder
 from .remaining import Task, Tasks
 
 _TRIAL_PARTICLES, _TRIAL_SECONDS = 4096, 0.1
@@ -30,7 +30,7 @@ _BYTES_PER_FOLDER = 200_000
 
 
 class Estimate(NamedTuple):
-    """The `most_` figures hold if every run goes to max_steps. Hours are NaN where they could not be timed."""
+    """A sweep's expected cost. The `most_` figures hold if every run goes to max_steps. Untimed hours are NaN."""
 
     points: int
     to_do: int
@@ -41,9 +41,8 @@ class Estimate(NamedTuple):
     begun: int = 0  # of those to do, how many have steps that they can go on from
 
     def __repr__(self) -> str:
-        text = f"{self.to_do} of {self.points} points to do" + f" ({self.begun} build on stored steps)" * bool(
-            self.begun
-        )
+        begun = f" ({self.begun} build on stored steps)" if self.begun else ""
+        text = f"{self.to_do} of {self.points} points to do{begun}"
         if not self.to_do:
             return text
         least = _in_words(self.core_hours, self.disk_bytes)
@@ -69,47 +68,41 @@ def _in_words(hours: float, size: int) -> str:
 
 
 def _seconds_per_cost(point: Point) -> float:
-    """From a moment's run of its model, in a smaller box if need be."""
+    """Time a moment's run of the point's model, in a smaller box if need be."""
+    model, schedule = stored_model(point.parameters), make_schedule(point.parameters)
     options = pick(point.parameters, (*MODEL_NAMES, "observe_every", "angle_bins", "unwrapped"))
-    if options["n"] > _TRIAL_PARTICLES:
-        side = max(math.sqrt(_TRIAL_PARTICLES / options.pop("density")), 2 * options["radius"])
-        options |= {"n": _TRIAL_PARTICLES, "box": (side, side)}
+    if model.n > _TRIAL_PARTICLES:
+        side = max(math.sqrt(_TRIAL_PARTICLES / options.pop("density")), 2 * model.radius)
+        options |= {"n": _TRIAL_PARTICLES, "box": (side,) * len(model.box)}
     simulation, steps, seconds = restored(Team(), options | {"init": "aligned", "seed": 0}, None), 1, 0.0
-    simulation.run(options["observe_every"] if options["observe_every"] <= 10 else 1)  # it compiles
-    while seconds < _TRIAL_SECONDS / 2 and simulation.step <= point.parameters["steps"]:
+    simulation.run(schedule.observe_every if schedule.observe_every <= 10 else 1)  # This compiles the kernels.
+    while seconds < _TRIAL_SECONDS / 2 and simulation.step <= (schedule.steps or 0):
         steps, started = 2 * steps, time.process_time()
         simulation.run(steps)
         seconds = time.process_time() - started
     return seconds / steps / step_cost(make_model(options))
 
 
-def _disk(parameters: Mapping[str, Any], first: int, steps: int) -> int:
-    """The series stand in the log and in sweep.h5, and in a kept folder's run.h5 and journal."""
-    record = 8 * stored_layout(parameters).held_width * parameters["n"]
-    measures = len(make_model(parameters).formulas.measure.names) if "measure" in parameters else 0
-    row = 8 * (3 + parameters["angle_bins"] + 2 * measures)
-    size = _BYTES_PER_ROW + 2 * row * (steps // parameters["observe_every"] + 1)
-    size += (
-        2
-        * 8
-        * sum(
-            BY_INTERVAL[name](stored_model(parameters), parameters[name]).stored_numbers(steps)
-            for name in intervals_in(parameters)
-        )
-    )
+def _disk(parameters: Parameters, first: int, steps: int) -> int:
+    """Count a point's bytes. Its series stand in the log and in sweep.h5, and in a folder's run.h5 and journal."""
+    model, schedule = stored_model(parameters), make_schedule(parameters)
+    state = 8 * model.layout(schedule.unwrapped).held_width * model.n
+    measures = len(make_model(parameters).formulas.measure.names) if model.measure else 0
+    intervals = pick(schedule.measuring, intervals_in(schedule.measuring))
+    numbers = (3 + schedule.angle_bins + 2 * measures) * (steps // schedule.observe_every + 1)
+    numbers += sum(BY_INTERVAL[name](model, every).stored_numbers(steps) for name, every in intervals.items())
+    series = _BYTES_PER_ROW + 2 * 8 * numbers
     if not keeps_folder(parameters):
-        return int(size + record)
-
-    def stored(interval: str) -> int:
-        return (steps - first) // parameters[interval] + 1 if parameters.get(interval) else 0
-
-    bins = parameters.get("field_bins") or default_field_bins(parameters["box"], parameters["radius"])
-    frames = record * (max(stored("snapshot_every"), 1) + 2) + 2 * 40 * math.prod(bins) * stored("field_every")
-    return int(3 * size + _BYTES_PER_FOLDER + frames)
+        return int(series + state)
+    snapshots, fields = (
+        (steps - first) // every + 1 if every else 0 for every in (schedule.snapshot_every, schedule.field_every)
+    )
+    cells = math.prod(schedule.field_bins or default_field_bins(model.box, model.radius))
+    return int(3 * series + _BYTES_PER_FOLDER + state * (max(snapshots, 1) + 2) + 2 * 40 * cells * fields)
 
 
 def sampled(tasks: Tasks) -> list[tuple[Task, float]]:
-    """The first ones, and an even choice of the rest, each with the number that it stands for."""
+    """Choose the first tasks and an even sample of the rest, each with the number of tasks that it stands for."""
     rest = tasks.part(slice(_SAMPLE, None))
     stride = len(rest) // _SAMPLE + 1
     chosen = rest.part(slice(stride // 2, None, stride))
@@ -140,7 +133,7 @@ def _of_particles(points: Plan, tasks: Tasks, reached_by: Callable[[Task], int])
 def _of_meanfield(points: Plan, tasks: Tasks, may_solve: bool) -> Estimate:
     seconds, point = math.nan, points[int(tasks.rows[len(tasks) // 2])]
     with contextlib.suppress(SppmpiError):
-        for _ in range(2 * (may_solve and not point.problem)):  # the first fills tables that later points share
+        for _ in range(2 if may_solve and not point.problem else 0):  # The first fills tables that points share.
             started = time.process_time()
             homogeneous.solve(point.parameters)
             seconds = time.process_time() - started
@@ -149,7 +142,7 @@ def _of_meanfield(points: Plan, tasks: Tasks, may_solve: bool) -> Estimate:
 
 
 def estimate(kind: str, points: Plan, tasks: Tasks, reached: Callable[[Task], int], waiting_ranks: int) -> Estimate:
-    """A mean-field point can only be timed whole, which is not worth it if that holds up the work itself."""
+    """Estimate the cost. A mean-field point can only be timed whole, so that is left out if many ranks would wait."""
     if not tasks:
         return Estimate(len(points), 0, 0.0, 0.0, 0, 0)
     if kind == "meanfield":

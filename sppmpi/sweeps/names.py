@@ -1,4 +1,4 @@
-"""Constants and observables become columns of a sweep's table, so they cannot take the names of other columns."""
+"""The names that a sweep's constants and observables cannot have, since they become columns beside these."""
 
 import dataclasses
 from collections.abc import Collection
@@ -9,40 +9,16 @@ from ..formulas.names import ORDER_PARAMETERS
 from ..measurements.registry import PICTURES
 from ..parameters.model import SWEEP_NAMES
 
-_IN_THE_TABLE: tuple[str, ...] = (
-    *SWEEP_NAMES,
-    *ORDER_PARAMETERS,
-    *(field.name for field in dataclasses.fields(Statistics) if field.repr),
-)
-_IN_THE_TABLE += (
-    "box_y",
-    "field_bins_y",
-    "tile_y",
-    "replica",
-    "case",
-    "key",
-    "status",
-    "reason",
-    "state_hash",
-    "last_change",
-)
-_IN_POINTS = ("size", "row")
-_IN_THE_ANALYSIS: tuple[str, ...] = (
-    *_IN_POINTS,
-    "next_size",
-    "from_size",
-    "to_size",
-    "at",
-    "evidence",
-    "free",
-    "critical",
-    "exponent",
-)
-_IN_THE_ANALYSIS += ("amplitude", "misfit", "points", "beta_over_nu", "gamma_over_nu", "one_over_nu", "index", "value")
-_IN_THE_ANALYSIS += (*(column for picture in PICTURES for column in picture.columns()), "settled")
-_IN_THE_ANALYSIS += ("mean_count", "variance", "from_count", "to_count")
-_IN_THE_ANALYSIS += ("parameter", "passes", "area", "order_limit", "size_exponent", "verdict")
-_IN_THE_ANALYSIS += ("pure_exponent", "with_limit", "pure", "pure_misfit", "from_control", "to_control")
+_STATISTICS = [field.name for field in dataclasses.fields(Statistics) if field.repr]
+_IN_THE_TABLE = {*SWEEP_NAMES, *ORDER_PARAMETERS, *_STATISTICS, "box_y", "field_bins_y", "tile_y"}
+_IN_THE_TABLE |= {"replica", "case", "key", "status", "reason", "state_hash", "last_change"}
+_IN_POINTS = {"size", "row"}
+_IN_THE_ANALYSIS = _IN_POINTS | {column for picture in PICTURES for column in picture.columns()}
+_IN_THE_ANALYSIS |= {"next_size", "from_size", "to_size", "at", "evidence", "free", "critical", "exponent", "amplitude"}
+_IN_THE_ANALYSIS |= {"misfit", "points", "beta_over_nu", "gamma_over_nu", "one_over_nu", "index", "value", "settled"}
+_IN_THE_ANALYSIS |= {"mean_count", "variance", "from_count", "to_count"}
+_IN_THE_ANALYSIS |= {"parameter", "passes", "area", "order_limit", "size_exponent", "verdict"}
+_IN_THE_ANALYSIS |= {"pure_exponent", "with_limit", "pure", "pure_misfit", "from_control", "to_control"}
 
 
 def _refuse(name: str, what: str) -> InputError:

@@ -5,12 +5,13 @@ import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..parameters.options import Parameters
 from ..storage.folder import SETTINGS, Folder, read_settings
 from ..storage.ownership import POINT_FOLDERS
 from ..storage.runs.checkpoint import checkpoint_steps
@@ -20,7 +21,7 @@ from ..storage.sweeps.tally import DONE, MISSING, STATUSES, Tallies
 from ..studies.lengths import most_steps
 from ..studies.plan import Plan, Point, line_of
 from ..studies.study import Study
-from .kept import KEEPS_STATE, LINE, STOPPED, TAKEN, folder_of, keeps_folder
+from .continuation import KEEPS_STATE, LINE, STOPPED, TAKEN, folder_of, keeps_folder
 
 _MOST_ROWS_IN_A_MOMENT, _MOST_BYTES_IN_A_MOMENT = 1000, 5 * 10**7
 
@@ -37,11 +38,13 @@ class Earlier(NamedTuple):
 
     @property
     def has_state(self) -> bool:
-        """Format 1 kept none."""
+        """False for logs of format 1, which saved no states."""
         return KEEPS_STATE in self.logged.results
 
 
 class Task(NamedTuple):
+    """A point that is still to do."""
+
     row: int  # in the table
     earlier: Earlier | None
     is_alone: bool  # on its line, so no other point needs the earlier state
@@ -49,7 +52,7 @@ class Task(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Tasks:
-    """In their order, and in few bytes each."""
+    """A list of tasks that takes few bytes for each."""
 
     rows: NDArray[np.int64]
     building_on: Mapping[int, Task]  # by row, those that have an earlier run
@@ -66,12 +69,12 @@ class Tasks:
 
 
 def is_large(rows: int, log_bytes: int) -> bool:
-    """Whether going through all points, or all logs, takes more than a moment."""
+    """Tell whether going through all points, or all logs, takes more than a moment."""
     return rows > _MOST_ROWS_IN_A_MOMENT or log_bytes > _MOST_BYTES_IN_A_MOMENT
 
 
-def _by_line(logs: Mapping[str, LoggedPoint], settings: Mapping[str, Any]) -> dict[str, list[Earlier]]:
-    """An entry that does not name its line is known by its key in the study that logged it."""
+def _by_line(logs: Mapping[str, LoggedPoint], settings: Parameters) -> dict[str, list[Earlier]]:
+    """Group the finished runs by their line. An old entry names none, and is found by its key in the first study."""
     done = {key: logged for key, logged in logs.items() if logged.status == "done"}
     if any(LINE not in logged.results for logged in done.values()):
         for point in Plan(Study.described_by(settings.get(BEGUN_AS, settings["parameters"]))):
@@ -87,18 +90,18 @@ def _by_line(logs: Mapping[str, LoggedPoint], settings: Mapping[str, Any]) -> di
 
 
 class Remaining:
-    """A large sweep that has not changed is known from its tallies. Any other is compared with its logs."""
+    """The status of each point: from the tallies if the sweep is large and unchanged, and else from the logs."""
 
-    def __init__(self, study: Study, plan: Plan, tallies: Tallies, settings: Mapping[str, Any]) -> None:
+    def __init__(self, study: Study, plan: Plan, tallies: Tallies, settings: Parameters) -> None:
         self._path, self._study, self._plan, self._is_there = tallies.folder, study, plan, bool(settings)
-        self.statuses, is_surveyed = np.full(len(plan), MISSING, np.uint8), False
+        self.statuses, reads_logs = np.full(len(plan), MISSING, np.uint8), False
         if settings:
             tallied, covers_all, log_bytes = tallies.read()
             has_changed = BEGUN_AS in settings or not is_described_by(settings, study.description())
             has_strays = has_changed and any(self._path.glob(POINT_FOLDERS))
-            is_surveyed = has_strays or not (covers_all and is_large(len(plan), log_bytes))
+            reads_logs = has_strays or not (covers_all and is_large(len(plan), log_bytes))
             self.statuses = tallied
-        logs, self._points = (read_logs(self._path), list(plan)) if is_surveyed else ({}, [])
+        logs, self._points = (read_logs(self._path), list(plan)) if reads_logs else ({}, [])
         for row, point in enumerate(self._points):
             self.statuses[row] = STATUSES.index(logs[point.key].status) if point.key in logs else MISSING
         self._logs, self._tallies, self._keys = logs, tallies, {point.key for point in self._points}
@@ -109,21 +112,20 @@ class Remaining:
         return self._lines.get(line_of(point.parameters), []) if self._lines and not point.problem else []
 
     def _earlier(self, point: Point) -> Earlier | None:
-        """The longest that the point can go on from. Where it ends must not depend on which others finished first."""
-        usable = (
-            one
-            for one in self._on_the_line_of(point)
-            if one.steps <= (point.parameters["steps"] if one.key in self._keys else most_steps(point.parameters))
-        )
+        """Find the longest run that the point can go on from. Its end must not depend on which others finish first."""
+        if not (runs := self._on_the_line_of(point)):
+            return None
+        least, most = point.parameters["steps"], most_steps(point.parameters)
+        usable = (one for one in runs if one.steps <= (least if one.key in self._keys else most))
         return max(usable, key=lambda one: one.steps, default=None)
 
     def tasks(self, rows: NDArray[np.int64]) -> Tasks:
-        """For those of these rows that are not done."""
+        """Make the tasks for those of these rows that are not done."""
         rows, building_on = rows[self.statuses[rows] != DONE], {}
-        company = Counter(line_of(point.parameters) for point in self._points if self._lines)
+        points_on = Counter(line_of(point.parameters) for point in self._points if self._lines)
         for row in rows.tolist() if self._lines else ():
             if earlier := self._earlier(point := self._points[row]):
-                building_on[row] = Task(row, earlier, company[line_of(point.parameters)] == 1)
+                building_on[row] = Task(row, earlier, points_on[line_of(point.parameters)] == 1)
         return Tasks(rows, building_on)
 
     @functools.cached_property
@@ -131,26 +133,23 @@ class Remaining:
         return {path.name for path in self._path.glob(POINT_FOLDERS) if self._is_there}
 
     def reached(self, task: Task) -> int:
-        """The steps that it need not take again."""
+        """Count the steps that the task need not take again."""
         point, earlier = self._plan[task.row], task.earlier
-        kept = earlier.steps if earlier and (earlier.has_state or keeps_folder(point.parameters)) else 0
-        return max(
-            [kept, *(checkpoint_steps(folder_of(self._path, point.key)) if point.key in self._in_progress else ())]
-        )
+        saved = earlier.steps if earlier and (earlier.has_state or keeps_folder(point.parameters)) else 0
+        checkpoints = checkpoint_steps(folder_of(self._path, point.key)) if point.key in self._in_progress else []
+        return max([saved, *checkpoints])
 
-    def spare_later_jobs_the_survey(self, writable: Path) -> None:
-        """Unless they need the logs anyway, to find the runs that their points build on."""
+    def complete_tallies(self, writable: Path) -> None:
+        """Spare later jobs the logs, unless they need them anyway to find the runs that their points build on."""
         if len(self._points) > _MOST_ROWS_IN_A_MOMENT and not self.tasks(np.arange(len(self._points))).building_on:
             found = ((row, self._logs.get(point.key)) for row, point in enumerate(self._points))
             self._tallies.add_missing(writable, ((one.path, row, one.status, one.start) for row, one in found if one))
 
     def refuse_fewer_steps(self) -> None:
-        """Those runs would be computed again, only to be shorter. Where [vary] lists lengths, that is meant."""
+        """Refuse to compute runs again only to make them shorter. Where [vary] lists lengths, that is meant."""
         if not self._lines or self._study.vary.keys() & {"steps", "max_steps"}:
             return
-        by_length = sorted(
-            (point for point in self._points if not point.problem), key=lambda point: most_steps(point.parameters)
-        )
+        by_length = sorted((one for one in self._points if not one.problem), key=lambda one: most_steps(one.parameters))
         longest = {line_of(point.parameters): point for point in by_length}.values()
         overrun = [
             (one, point.parameters)
@@ -161,31 +160,31 @@ class Remaining:
         if overrun:
             furthest, parameters = max(overrun, key=lambda pair: pair[0].steps)
             name = "max_steps" if "max_steps" in parameters else "steps"
-            target = ", or the target_error that took it there" * (name == "steps")
+            target = ", or the target_error that took it there" if name == "steps" else ""
             raise InputError(
                 f"{name} = {parameters[name]}, but a run in {self._path} has taken {furthest.steps} steps already. "
                 f"Give at least that many{target}; or else use a new folder"
             )
 
     def _may_have(self, point: Point, steps: int) -> bool:
-        """A folder of so many steps. A finished point takes a longer one too, since that begins with its own run."""
+        """Tell whether a folder of so many steps fits the point. A finished point takes a longer one too."""
         if "steps" in self._study.vary:
             return steps == point.parameters["steps"]
         return point.key in self._done or steps <= most_steps(point.parameters)
 
     def rename_folders(self, writable: Path) -> None:
-        """A folder is named by its point's key, which changes with the lengths."""
+        """Give folders the keys that their points have now, since a key changes with the lengths."""
         strays = [path for path in writable.glob(POINT_FOLDERS) if path.name not in self._keys]
         if not (strays and self._points) or self._study.kind != "particles":
             return
-        homeless: dict[str, list[Point]] = {}
+        without_folder: dict[str, list[Point]] = {}
         for point in self._points:
             needs_one = point.key not in self._done or keeps_folder(point.parameters)
             if needs_one and not point.problem and not folder_of(self._path, point.key).exists():
-                homeless.setdefault(line_of(point.parameters), []).append(point)
+                without_folder.setdefault(line_of(point.parameters), []).append(point)
         for path in sorted(strays, key=checkpoint_steps, reverse=True):
             line = line_of(read_settings(path)["parameters"]) if (path / SETTINGS).exists() else ""
             steps = max(checkpoint_steps(path), default=0)
-            if heir := next((point for point in homeless.get(line, ()) if self._may_have(point, steps)), None):
-                homeless[line].remove(heir)
-                Folder(path).rename(folder_of(writable, heir.key))
+            if owner := next((point for point in without_folder.get(line, ()) if self._may_have(point, steps)), None):
+                without_folder[line].remove(owner)
+                Folder(path).rename(folder_of(writable, owner.key))

@@ -5,9 +5,8 @@ import dataclasses
 import functools
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +16,11 @@ from ..errors import InputError, SppmpiError, StoppedEarly, each_warning_once, w
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.model import without_defaults
-from ..parameters.options import MOST_STEPS, read_value
+from ..parameters.options import MOST_STEPS, Options, Parameters, read_value
 from ..parameters.values import whole
-from ..simulation.pace import Deadline
 from ..simulation.particles import Simulation
 from ..simulation.progress import Progress, say
+from ..simulation.wall_clock import Deadline
 from ..starts.reading import refuse_start_inside
 from ..storage.collective import describe_writer
 from ..storage.folder import SETTINGS, read_settings, refuse_existing
@@ -30,18 +29,19 @@ from ..storage.sweeps.point_log import PointLog
 from ..storage.sweeps.tally import DONE, STATUSES, Tallies
 from ..studies.plan import Check, Plan, changed_with_the_lengths, check_same_study
 from ..studies.study import Study
+from ..theory import homogeneous
 from .checks import check_of, check_points, require_memory_for
-from .closing import Closing
-from .dispenser import Dispenser
+from .continuation import remove_leftovers
 from .estimate import Estimate, estimate
-from .kept import clear_up
-from .points import Outcome, Work, meanfield_point, particle_point
+from .points import Outcome, Work, particle_point
 from .remaining import Remaining, Task, Tasks
 from .starts import StartReader, paths_in, with_starts
+from .table_writer import TableWriter
+from .work_queue import WorkQueue
 
 
 class SweepJob:
-    """All that is missing, or one shard of it. Only rank 0 knows which rows those are."""
+    """A job that computes all missing points, or one shard of them. Only rank 0 knows which rows those are."""
 
     _points: Plan
     _tallies: Tallies
@@ -50,13 +50,13 @@ class SweepJob:
     def __init__(self, team: Team, study: Study, path: Path, shard: tuple[int, int] | None, deadline: Deadline) -> None:
         self.team, self.study, self.path, self.shard, self.deadline = team, study, path, shard, deadline
         self.callback: Callable[[Simulation], object] | None = None
-        self.summary: dict[str, Any] = {}
+        self.summary: Options = {}
         self._group_size: int = study.arrangements.get("ranks_per_point", 1)
         self._tasks = Tasks(np.empty(0, np.int64), {})
         self._late_check: Check | None = None
         self._failures, self._first_failure = 0, (math.inf, "")  # its row and its reason
 
-    def call_back(self, callback: Callable[[Simulation], object] | None, every: int | None) -> None:
+    def set_callback(self, callback: Callable[[Simulation], object] | None, every: int | None) -> None:
         with self.team.together():
             if callback is None and every is not None:
                 raise InputError("every is the callback's interval, and there is no callback")
@@ -97,7 +97,7 @@ class SweepJob:
 
     @each_warning_once()
     def dry_run(self, overwrite: bool) -> Estimate:
-        """It writes nothing."""
+        """Estimate the work, and write nothing."""
 
         def look() -> Estimate:
             is_there = not overwrite and (self.path / SETTINGS).exists()
@@ -114,23 +114,23 @@ class SweepJob:
 
     @each_warning_once()
     def run(self, overwrite: bool, progress: bool) -> None:
-        """Fills in `summary`, also when it raises because points failed or are left."""
+        """Compute the points. `summary` is filled in even if this raises because points failed or are left."""
         self._plan(overwrite)
         team, folder, description = self.team, SweepFolder(self.path), self.study.description()
 
         def begin() -> Path:
             folder.take_turn()
             self._remaining.rename_folders(folder.writable)
-            self._remaining.spare_later_jobs_the_survey(folder.writable)
+            self._remaining.complete_tallies(folder.writable)
             folder.begin(description)
             return folder.writable
 
         try:
             if is_new := overwrite or not team.on_root((self.path / SETTINGS).exists):
-                self._make_sure_of_tasks({})  # first, so that a refusal costs no earlier results
+                self._find_and_check_tasks({})  # This comes first, so that a refusal costs no earlier results.
             team.on_root(lambda: folder.claim(description, overwrite, self.shard))
             if self.shard or not is_new or not team.on_root(lambda: folder.settings["status"] == "starting"):
-                self._make_sure_of_tasks(folder.settings)
+                self._find_and_check_tasks(folder.settings)
             writable = team.on_root(begin)
             if progress:
                 expected = team.on_root(lambda: self._estimate(team.size))
@@ -149,12 +149,12 @@ class SweepJob:
 
     @functools.cached_property
     def _own(self) -> NDArray[np.int64]:
-        """The largest come first, so that the small ones fill the gaps at the end."""
+        """This job's rows, with the largest first, so that the small ones fill the gaps at the end."""
         order = np.argsort(-self._costs, kind="stable")
         return order[self.shard[0] :: self.shard[1]] if self.shard else order
 
-    def _find_tasks(self, settings: Mapping[str, Any]) -> None:
-        """In the folder with these settings, which are empty if there is none."""
+    def _find_tasks(self, settings: Parameters) -> None:
+        """Find what is to do in the folder with these settings, which are empty if there is no folder."""
         if settings:
             require_sweep(self.path, settings)
             check_same_study(self.study, stored := Study.described_by(settings["parameters"]), self.path)
@@ -167,26 +167,26 @@ class SweepJob:
         self._remaining.refuse_fewer_steps()
         self._tasks = self._remaining.tasks(self._own)
 
-    def _make_sure_of_tasks(self, settings: Mapping[str, Any]) -> None:
+    def _find_and_check_tasks(self, settings: Parameters) -> None:
         self.team.on_root(lambda: self._find_tasks(settings))
         if self.study.kind == "particles":
             require_memory_for(self.team, self._points, self._tasks, self._group_size)
 
     def _work(self, writable: Path, progress: bool) -> bool:
-        """Returns whether it got to the end."""
+        """Compute this job's points, and tell whether it got to the end."""
         team, tasks, size = self.team, self._tasks, self._group_size
         if size > team.size and team.is_root:
             warn(f"ranks_per_point = {size}, but this job has only {team.size}; the results are the same")
         work = np.append(0.0, self._costs[tasks.rows] if team.is_root else []).cumsum()
         bar = Progress(progress and team.is_root, 0, len(tasks), "point", work.item)
-        dispenser = Dispenser(team, tasks, size, bar.show)
+        queue = WorkQueue(team, tasks, size, bar.show)
         started, busy, counts = time.perf_counter(), 0.0, collections.Counter[str]()
         log = PointLog(writable, self._tallies)
-        with team.groups_of(size) as group, dispenser.serving(), team.together(), log:
+        with team.groups_of(size) as group, queue.serving(), team.together(), log:
             every = self.study.callback_every or None
             starts = StartReader(group, self.study)
             shared = Work(writable, self.study.arrangements, self.deadline, starts, self.callback, every)
-            for task in dispenser.tasks_of(group):
+            for task in queue.tasks_of(group):
                 began = time.perf_counter()
                 must_stop = signals.received() or (counts and self.deadline.reason())
                 if group.total(bool(must_stop)) or not (outcome := self._compute(group, task, log, shared)):
@@ -202,7 +202,7 @@ class SweepJob:
         return bool(handled == team.broadcast(len(tasks)))
 
     def _compute(self, group: Team, task: Task, log: PointLog, work: Work) -> Outcome | None:
-        """None if the job must stop."""
+        """Compute and log one point. Give None if the job must stop."""
         point, is_theory = self._points[task.row], self.study.kind == "meanfield"
         try:
             with group.together(patient=False):
@@ -210,7 +210,10 @@ class SweepJob:
                     raise InputError(point.problem)
                 if self._late_check:
                     self._late_check(point.parameters)
-                outcome = meanfield_point(point) if is_theory else particle_point(group, point, task.earlier, work)
+                if is_theory:
+                    outcome = Outcome(homogeneous.solve(point.parameters)[0])
+                else:
+                    outcome = particle_point(group, point, task.earlier, work)
         except StoppedEarly:
             return None
         except Exception as error:
@@ -221,28 +224,22 @@ class SweepJob:
             return Outcome(failure)
         group.on_root(lambda: log.add(task.row, point.key, "done", outcome.results, outcome.arrays))
         if group.is_root and not is_theory:
-            clear_up(
-                point,
-                work.path,
-                task.earlier.logged if task.earlier and task.is_alone and outcome.is_computed else None,
-            )
+            superseded = task.earlier.logged if task.earlier and task.is_alone and outcome.is_computed else None
+            remove_leftovers(point, work.path, superseded)
         return outcome
 
     def _finish(self, folder: SweepFolder, was_stopped: bool) -> None:
         team = self.team
-        closing = Closing(
-            folder, self._points, self._tallies, self._remaining.statuses if team.is_root else np.empty(0, np.uint8)
-        )
-        owes_the_table = closing.close(
-            team, self.study.description(), was_stopped, self.deadline if len(self._tasks) else None
-        )
-        counts = team.on_root(lambda: np.bincount(closing.statuses, minlength=len(STATUSES)).tolist())
+        statuses = self._remaining.statuses if team.is_root else np.empty(0, np.uint8)
+        writer = TableWriter(folder, self._points, self._tallies, statuses)
+        lacks_table = writer.write(team, self.study.description(), was_stopped, self.deadline if self._tasks else None)
+        counts = team.on_root(lambda: np.bincount(writer.statuses, minlength=len(STATUSES)).tolist())
         self.summary = {"points": sum(counts)} | dict(zip(STATUSES[::-1], counts[::-1], strict=True)) | self.summary
-        own, undone = team.on_root(lambda: (len(self._own), int((closing.statuses[self._own] != DONE).sum())))
+        own, undone = team.on_root(lambda: (len(self._own), int((writer.statuses[self._own] != DONE).sum())))
         failures, (_, reason) = team.total(self._failures), team.merged(self._first_failure, min)
         if undone > failures:
             raise StoppedEarly(f"stopped with {undone - failures} of {own} points left; run the same command again")
-        if owes_the_table:
+        if lacks_table:
             raise StoppedEarly("stopped before sweep.h5 was written; run the same command again")
         if failures:
             raise SppmpiError(f"{failures} of {own} points failed; the table has the reasons. The first: {reason}")

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..engine.state.units import Numbers
 from ..errors import InputError, SppmpiError
 from ..parallel.team import Team
 from ..parameters.inheritance import is_of_a_run
 from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES
-from ..parameters.options import pick
+from ..parameters.options import Options, pick
 from ..simulation.particles import Simulation
 from ..starts.reading import read_start
 from ..starts.source import Source, Wanted, note
@@ -23,8 +24,7 @@ from ..studies.study import KnownStart, Study
 
 
 def paths_in(study: Study) -> list[str]:
-    inits = study.values_of("init")
-    return [init for init in inits if init not in GENERATED_STARTS]
+    return [init for init in study.values_of("init") if init not in GENERATED_STARTS]
 
 
 def _wanted(study: Study) -> Wanted:
@@ -43,7 +43,7 @@ def _changed(path: str) -> InputError:
 
 
 def with_starts(team: Team, study: Study, stored: Study | None, folder: Path, overwrites: bool) -> Study:
-    """The study with what its starts hold now, which must be what they held for the stored one."""
+    """Add to the study what its starts hold now, which must be what they held for the stored study."""
     earlier, problems = stored.starts if stored else {}, []
     starts: dict[str, KnownStart] = {}
     for path in paths_in(study):
@@ -85,7 +85,7 @@ def _can_be_planned(study: Study) -> bool:
 def _known_by_path(
     team: Team, source: Source, path: str, stored: Study, folder: Path, taken: set[str]
 ) -> KnownStart | None:
-    """The first release keyed points by their start's path, and took no model from it. Its sweeps go on so."""
+    """Recognise the start of a sweep of format 1, which keyed points by the start's path and took no model from it."""
     for old_path in sorted(set(paths_in(stored)) - stored.starts.keys() - taken, key=lambda old: (old != path, old)):
         repeats = _repeats_a_stored_point(team, source, old_path, stored, folder)
         if old_path == path and repeats is False:
@@ -98,9 +98,9 @@ def _known_by_path(
 
 
 def _repeats_a_stored_point(team: Team, source: Source, old_path: str, stored: Study, folder: Path) -> bool | None:
-    """Whether this start gives the first observations of a finished point. None if there is no such point."""
+    """Tell whether this start gives the first observations of a finished point, or give None if there is none."""
 
-    def first_finished() -> tuple[dict[str, object], np.ndarray, int] | None:
+    def first_finished() -> tuple[Options, Numbers, int] | None:
         logs = read_logs(folder)
         for point in Plan(stored):
             if point.parameters["init"] == old_path and point.key in logs and logs[point.key].status == "done":
@@ -112,15 +112,16 @@ def _repeats_a_stored_point(team: Team, source: Source, old_path: str, stored: S
     if (found := team.on_root(first_finished)) is None:
         return None
     parameters, orders, steps = found
+    parameters["init"] = source
     try:
-        simulation = Simulation(comm=team, **parameters | {"init": source}).run(steps)  # type: ignore[arg-type]
+        simulation = Simulation(comm=team, **parameters).run(steps)
     except InputError:
         return False
     return np.array_equal(simulation.series("polar_order").value, orders)
 
 
 class StartReader:
-    """For one group of ranks. It keeps the last start, which the next point is likely to share."""
+    """The reader of starts for one group of ranks. It keeps the last one, which the next point is likely to share."""
 
     def __init__(self, group: Team, study: Study) -> None:
         self._group, self._study = group, study

@@ -14,7 +14,7 @@ from sppmpi import InputError
 from sppmpi.simulation.particle_system import ParticleSystem
 from sppmpi.storage.sweeps.point_log import read_logs
 from sppmpi.studies.lengths import possible_ends
-from sppmpi.sweeps import kept, points
+from sppmpi.sweeps import continuation, points
 
 STUDY = {"kind": "particles", "fixed": {"n": 60, "density": 2, "burn_in": 100}, "vary": {"eta": [1, 4]}}
 
@@ -53,7 +53,7 @@ def taken(monkeypatch):
 def test_more_steps_give_the_straight_run_and_cost_only_the_missing_ones(
     tmp_path, monkeypatch, taken, more, most_in_the_log
 ):
-    monkeypatch.setattr(kept, "MOST_IN_THE_LOG", most_in_the_log)
+    monkeypatch.setattr(continuation, "MOST_IN_THE_LOG", most_in_the_log)
     sppmpi.sweep(STUDY, tmp_path / "grown", steps=1000, **more)
     sppmpi.sweep(STUDY, tmp_path / "grown", steps=3000, **more)
     assert sum(taken) == 2 * 3000
@@ -150,7 +150,7 @@ def test_a_folder_without_checkpoints_says_how_to_go_on(tmp_path):
 
 
 def test_points_on_one_line_share_a_state_and_end_whoever_is_first(tmp_path, monkeypatch, taken):
-    monkeypatch.setattr(kept, "MOST_IN_THE_LOG", 10)
+    monkeypatch.setattr(continuation, "MOST_IN_THE_LOG", 10)
     for steps in (200, 300):
         sppmpi.sweep(
             STUDY | {"fixed": {"n": 60, "box": 5, "eta": 1}, "vary": {"burn_in": [0, 20]}}, tmp_path / "s", steps=steps
@@ -173,7 +173,7 @@ def test_a_target_that_is_met_costs_nothing_and_a_ramp_of_steps_starts_anew(tmp_
 
 
 def test_a_lost_state_costs_only_time(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(kept, "MOST_IN_THE_LOG", 10)
+    monkeypatch.setattr(continuation, "MOST_IN_THE_LOG", 10)
     sppmpi.sweep(STUDY, tmp_path / "grown", steps=300)
     gone, damaged = tmp_path.glob("grown/points/*.state")
     gone.unlink()

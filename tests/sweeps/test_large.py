@@ -14,7 +14,7 @@ import sppmpi
 from sppmpi import InputError, SppmpiError, StoppedEarly
 from sppmpi.storage.sweeps.point_log import PointLog
 from sppmpi.studies import plan
-from sppmpi.sweeps import closing, remaining
+from sppmpi.sweeps import remaining, table_writer
 
 pytestmark = pytest.mark.slow
 STUDY = {"kind": "particles", "steps": 20, "density": 2, "replicas": 2, "vary": {"eta": [1, 2, 3], "box": [4, 5]}}
@@ -64,8 +64,8 @@ def test_added_values_cost_one_survey_and_the_order_of_fixed_ones_none(tmp_path,
 
 def test_the_stop_file_breaks_off_the_table_unless_nothing_else_is_left(tmp_path, monkeypatch, whole):
     monkeypatch.setenv("SPPMPI_STOP_FILE", str(tmp_path / "stop"))
-    monkeypatch.setattr("sppmpi.simulation.pace._LOOK_SECONDS", 0)
-    monkeypatch.setattr(closing, "up_to_date", lambda point, logged: (tmp_path / "stop").touch() or logged)
+    monkeypatch.setattr("sppmpi.simulation.wall_clock._LOOK_SECONDS", 0)
+    monkeypatch.setattr(table_writer, "up_to_date", lambda point, logged: (tmp_path / "stop").touch() or logged)
     with pytest.raises(StoppedEarly, match="before sweep.h5 was written"):
         sppmpi.sweep(STUDY, tmp_path / "s")
     assert sppmpi.sweep(STUDY, tmp_path / "s").to_pandas().equals(whole)
@@ -89,7 +89,7 @@ def test_a_tally_that_is_wrong_costs_no_point(tmp_path, whole, added, harm):
 def test_a_signal_breaks_off_the_table_and_the_next_job_writes_it(tmp_path, monkeypatch, whole, added):
     before = signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     with monkeypatch.context() as patch, pytest.raises(StoppedEarly, match="before sweep.h5 was written"):
-        patch.setattr(closing, "up_to_date", lambda *_: os.kill(os.getpid(), signal.SIGUSR1))
+        patch.setattr(table_writer, "up_to_date", lambda *_: os.kill(os.getpid(), signal.SIGUSR1))
         sppmpi.sweep(STUDY, tmp_path / "s")
     signal.signal(signal.SIGUSR1, before)
     assert sppmpi.open(tmp_path / "s").status == "stopped" and not (tmp_path / "s/sweep.h5").exists()

@@ -1,15 +1,14 @@
 """The end of a job's work on a sweep: whether it writes the table, and the folder's status."""
 
 import contextlib
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .. import signals
 from ..errors import StoppedEarly
 from ..parallel.team import Team
-from ..simulation.pace import Deadline
+from ..parameters.options import Parameters
+from ..simulation.wall_clock import Deadline
 from ..storage.sweeps.folder import SweepFolder
 from ..storage.sweeps.point_log import LoggedPoint, read_logs
 from ..storage.sweeps.table import Table, table_of, write_sweep
@@ -21,18 +20,18 @@ from .remaining import is_large
 _PATIENCE = 2.0  # seconds that a job in a hurry waits for its turn
 
 
-class Closing:
-    """Every job writes a small table. A large one waits until no point is missing, and gives way to a signal."""
+class TableWriter:
+    """The writer of sweep.h5. Every job writes a small table; a large one waits for all points, and heeds signals."""
 
     def __init__(self, folder: SweepFolder, points: Plan, tallies: Tallies, at_the_start: Statuses) -> None:
         self._folder, self._points, self._tallies = folder, points, tallies
         self.statuses = at_the_start  # on rank 0
         self._table: Table | None = None
         self._has_turn = self._is_large = False
-        self._deadline: Deadline | None = None  # a job that has only the table left has none, so it gets written
+        self._deadline: Deadline | None = None  # None if only the table is left, so that it does get written.
 
-    def close(self, team: Team, description: Mapping[str, Any], was_stopped: bool, deadline: Deadline | None) -> bool:
-        """Returns whether a table is owed, which the same command will write."""
+    def write(self, team: Team, description: Parameters, was_stopped: bool, deadline: Deadline | None) -> bool:
+        """Write the table if it is due, and the status. Tell whether the table is left for the next job."""
         self._deadline = deadline
         is_signalled = bool(team.total(signals.received()))
         if team.on_root(lambda: self._prepare(was_stopped, is_signalled)):
@@ -54,28 +53,27 @@ class Closing:
 
     @property
     def _is_written(self) -> bool:
-        """By another task, since this one began."""
+        """True if another job has written the table since this one began."""
         return bool(self._folder.settings["status"] == "finished")
 
     def _must_stop(self) -> bool:
         return bool(signals.received() or (self._deadline and self._deadline.reason()))
 
-    def _give_way(self) -> None:
+    def _stop_if_told(self) -> None:
         if self._is_large and self._must_stop():
             raise StoppedEarly
 
     def _make_table(self, tallied: Statuses) -> None:
-        logs = read_logs(self._tallies.folder, self._give_way)
+        logs = read_logs(self._tallies.folder, self._stop_if_told)
 
         def entry_of(point: Point) -> LoggedPoint | None:
-            self._give_way()
+            self._stop_if_told()
             return up_to_date(point, logs.get(point.key))
 
         self._table = table_of(self._points, entry_of)
-        self.statuses = np.array(
-            [STATUSES.index(one.status) if one else MISSING for one in self._table.logged], np.uint8
-        )
-        if (tallied > self.statuses).any():  # a log is damaged, so the next job must read them all
+        statuses = [STATUSES.index(one.status) if one else MISSING for one in self._table.logged]
+        self.statuses = np.array(statuses, np.uint8)
+        if (tallied > self.statuses).any():  # A log is damaged, so the next job must read them all.
             self._tallies.remove(self._folder.writable)
 
     def _record(self) -> bool:

@@ -1,4 +1,4 @@
-"""What is kept of a finished point, and how it goes on from there.
+"""What is saved of a finished point, and how it goes on from there.
 
 A point with snapshots or fields keeps its whole folder. Any other keeps its series in the log, and its last state
 there too or, if that is large, in a file.
@@ -6,12 +6,10 @@ there too or, if that is large, in a file.
 
 import contextlib
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..engine.state.layout import Records
 from ..errors import InputError, SppmpiError, warn
@@ -20,14 +18,19 @@ from ..measurements.registry import measured_names
 from ..parallel.team import Team
 from ..parameters.history import Change
 from ..parameters.measurements import intervals_in
-from ..simulation.handover import Past
-from ..simulation.particles import Simulation
+from ..parameters.options import Options, Parameters
+from ..simulation.driver import Driver
+from ..simulation.evolution import driver_of
+from ..simulation.particle_system import ParticleSystem
+from ..simulation.particles import Simulation, all_records
+from ..simulation.startup import Past
 from ..storage.files import link_or_copy
 from ..storage.folder import Folder
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import checkpoint_path, verified, write_checkpoint
 from ..storage.sweeps.point_log import MEMORY, RAMPED, SAME_AS, STATE, LoggedPoint
 from ..studies.plan import Point, line_of
+from .averages import Arrays
 
 MOST_IN_THE_LOG = 4096  # particles. A file for each small point would burden a shared file system
 # Among a point's results. Logs of format 1 have none of them.
@@ -36,7 +39,7 @@ KEEPS_STATE = "_has_state"
 _FACTS = ("state_hash", "last_change", KEEPS_STATE, LINE, TAKEN, STOPPED, CHANGES, RECORDED, STATE_FILE)
 
 
-def keeps_folder(parameters: Mapping[str, Any]) -> bool:
+def keeps_folder(parameters: Parameters) -> bool:
     return bool(parameters.get("snapshot_every") or parameters.get("field_every"))
 
 
@@ -44,59 +47,61 @@ def folder_of(sweep: Path, key: str) -> Path:
     return sweep / "points" / key
 
 
-def series_of(simulation: Simulation) -> dict[str, NDArray[Any]]:
-    names = ["polar_order", "nematic_order", *["angular_distribution"] * bool(simulation._system.schedule.angle_bins)]
+def series_of(simulation: Simulation) -> Arrays:
+    """Collect the arrays that the log holds of a point."""
+    driver = driver_of(simulation)
+    system = driver.system
+    names = ["polar_order", "nematic_order"] + (["angular_distribution"] if system.schedule.angle_bins else [])
     series = {name: simulation.series(name).value for name in names} | {"step": simulation.series("s_lc").step}
-    if simulation._system.model.formulas.ramps or simulation._system.timeline.history.standing():
-        series |= {
-            RAMPED + name: values for name, values in simulation._system.timeline.leading_to(series["step"]).items()
-        }
-    for name in sorted(set(simulation._sink.observables()) - set(NOT_FOR_OBSERVABLES)):
+    if system.model.formulas.ramps or system.timeline.history.standing():
+        series |= {RAMPED + name: values for name, values in system.timeline.leading_to(series["step"]).items()}
+    for name in sorted(set(driver.sink.observables()) - set(NOT_FOR_OBSERVABLES)):
         series[f"{name}/step"], _, series[f"{name}/value"] = simulation.series(name)
     return series
 
 
-def facts_of(simulation: Simulation, point: Point) -> dict[str, Any]:
-    """The results that no burn-in or target changes."""
-    system, early_end = simulation._system, simulation._sink.early_end
-    observed = set(system.observed_names) - set(measured_names(intervals_in(point.parameters)))
-    facts = {
-        "last_change": system.timeline.last_change(simulation.step),
-        STOPPED: simulation._runner.finished_because or (early_end and early_end[1]),
+def facts_of(simulation: Simulation, point: Point) -> Options:
+    """Collect the results that no burn-in or target changes."""
+    driver = driver_of(simulation)
+    system, early_end = driver.system, driver.sink.early_end
+    observed = set(system.observed_names) - set(measured_names(intervals_in(system.schedule.measuring)))
+    optional = {
+        "last_change": system.timeline.last_change(system.step),
+        STOPPED: driver.runner.finished_because or (early_end and early_end[1]),
         CHANGES: system.timeline.history.standing(),
-        RECORDED: sorted(set(simulation._sink.observables()) - {*NOT_FOR_OBSERVABLES, *observed}),
+        RECORDED: sorted(set(driver.sink.observables()) - {*NOT_FOR_OBSERVABLES, *observed}),
     }
-    always = {
+    facts = {
         "state_hash": simulation.state_hash,
         LINE: line_of(point.parameters),
-        TAKEN: simulation.step,
+        TAKEN: system.step,
         KEEPS_STATE: True,
     }
-    return always | {name: value for name, value in facts.items() if value}
+    return facts | {name: value for name, value in optional.items() if value}
 
 
-def facts_shared_with(key: str, earlier: LoggedPoint) -> dict[str, Any]:
+def facts_shared_with(key: str, earlier: LoggedPoint) -> Options:
     facts = {name: earlier.results[name] for name in _FACTS if name in earlier.results}
     return facts | {SAME_AS: earlier.results.get(SAME_AS, key)}
 
 
-def keep_state(simulation: Simulation, point: Point, sweep: Path) -> tuple[dict[str, str], dict[str, NDArray[Any]]]:
-    """Returns what to add to the results, and what to the arrays."""
-    team, system = simulation._team, simulation._system
+def save_state(driver: Driver[ParticleSystem], point: Point, sweep: Path) -> tuple[dict[str, str], Arrays]:
+    """Save the last state, and give what to add to the point's results and to its arrays."""
+    team, system = driver.team, driver.system
     if keeps_folder(point.parameters):
         return {}, {}
     if system.model.n <= MOST_IN_THE_LOG:
         memory = np.array(json.dumps(system.state().memory()).encode())
-        return {}, {STATE: simulation._all_records(), MEMORY: memory}
+        return {}, {STATE: all_records(system), MEMORY: memory}
     path = folder_of(sweep, point.key).with_suffix(".state")
-    if folder := simulation._sink.path:
+    if folder := driver.sink.path:
         team.on_root(lambda: link_or_copy(checkpoint_path(folder, system.step), path))
     else:
         write_checkpoint(team, path, system.step, system.state(), system.parameters, 0)
     return {STATE_FILE: path.name}, {}
 
 
-def _rows(arrays: Mapping[str, NDArray[Any]], recorded: Iterable[str]) -> Iterator[Rows]:
+def _rows(arrays: Arrays, recorded: Iterable[str]) -> Iterator[Rows]:
     orders = {name: arrays[name] for name in ("polar_order", "nematic_order")}
     orders["s_lc"] = 0.25 + 0.75 * orders["nematic_order"]
     orders |= {name: arrays[name] for name in ["angular_distribution"] if name in arrays}
@@ -106,7 +111,7 @@ def _rows(arrays: Mapping[str, NDArray[Any]], recorded: Iterable[str]) -> Iterat
 
 
 def past_of(team: Team, earlier: LoggedPoint, sweep: Path) -> Past | None:
-    """None if its state was not kept, or has been lost."""
+    """Read what a finished point can go on from. Give None if its state was not saved, or has been lost."""
     results, arrays = earlier.results, team.on_root(earlier.arrays)
     particles: Iterable[Records]
     if STATE in arrays:
@@ -127,11 +132,11 @@ def past_of(team: Team, earlier: LoggedPoint, sweep: Path) -> Past | None:
     return Past(results[TAKEN], particles, changes, _rows(arrays, results.get(RECORDED, ())), memory)
 
 
-def clear_up(point: Point, sweep: Path, outgrown: LoggedPoint | None) -> None:
-    """For one rank, once the point's results are safe in the log."""
+def remove_leftovers(point: Point, sweep: Path, superseded: LoggedPoint | None) -> None:
+    """Remove the files that a point no longer needs. One rank calls this, once the results are in the log."""
     folder = folder_of(sweep, point.key)
-    with contextlib.suppress(InputError, OSError):  # a job with other shards may have taken it up
-        if outgrown and STATE_FILE in outgrown.results:
-            (sweep / "points" / outgrown.results[STATE_FILE]).unlink(missing_ok=True)
+    with contextlib.suppress(InputError, OSError):  # A job with other shards may be using it.
+        if superseded and STATE_FILE in superseded.results:
+            (sweep / "points" / superseded.results[STATE_FILE]).unlink(missing_ok=True)
         if not keeps_folder(point.parameters) and folder.exists():
             Folder(folder).remove("particles")

@@ -24,18 +24,13 @@ _REASONS = (None, "walltime", "the job's end time", "the stop file")
 
 @functools.cache
 def _end_of_the_job() -> float:
-    """On the monotonic clock, less a margin. An end before this process began is that of a job which got more time."""
+    """Give the end of the SLURM job on the monotonic clock, less a margin."""
     try:
         end = float(os.environ.get("SLURM_JOB_END_TIME", ""))
     except ValueError:
         return math.inf
-    at_first = end - psutil.Process().create_time()
+    at_first = end - psutil.Process().create_time()  # This is negative in a job that was given more time.
     return time.monotonic() + end - time.time() - _margin(at_first) if 0 < at_first < math.inf else math.inf
-
-
-def _has_appeared(path: str) -> bool:
-    forget_misses(Path(path).parent)
-    return os.path.exists(path)
 
 
 def _margin(seconds: float) -> float:
@@ -46,22 +41,23 @@ class Deadline:
     """The reasons to stop that need no signal, which some launchers do not pass on."""
 
     def __init__(self, walltime: float, started: float | None = None) -> None:
-        self._ends = (
-            (time.monotonic() if started is None else started) + walltime - _margin(walltime),
-            _end_of_the_job(),
-        )
+        started = time.monotonic() if started is None else started
+        self._ends = started + walltime - _margin(walltime), _end_of_the_job()
         self._stop_file, self._next_look = os.environ.get("SPPMPI_STOP_FILE"), 0.0
         self._is_told = False
 
     def reason(self, seconds_needed: float = 0.0) -> str | None:
         now = time.monotonic()
         if self._stop_file and not self._is_told and now >= self._next_look:
-            self._is_told, self._next_look = _has_appeared(self._stop_file), now + _LOOK_SECONDS
+            forget_misses(Path(self._stop_file).parent)
+            self._is_told, self._next_look = os.path.exists(self._stop_file), now + _LOOK_SECONDS
         applies = *(now + seconds_needed >= end for end in self._ends), self._is_told
         return next((reason for reason, does in zip(_REASONS[1:], applies, strict=True) if does), None)
 
 
-class Pace:
+class WallClock:
+    """The size of the next batch of steps, and whether it is time to flush, to checkpoint or to stop."""
+
     def __init__(self, team: Team) -> None:
         self._team = team
         self.batch = 1
@@ -70,8 +66,8 @@ class Pace:
         self.checkpoint_seconds = 0.0
         self._last_flush = self._last_checkpoint = time.monotonic()
 
-    def meet(self, steps: int, seconds: float, pending_bytes: int, deadline: Deadline) -> None:
-        """After a batch. A signal on any rank counts; of the clocks, rank 0's."""
+    def synchronize(self, steps: int, seconds: float, pending_bytes: int, deadline: Deadline) -> None:
+        """Decide on all ranks, after a batch. A signal on any rank counts, but only the clock of rank 0."""
         now = time.monotonic()
         votes = np.zeros(5, np.int64)
         votes[0] = signals.received()
@@ -88,7 +84,7 @@ class Pace:
             self._last_flush = now
 
     def take_stop_reason(self, has_steps_left: bool) -> str | None:
-        """A wall time that ran out with the last step stays in force for the next run."""
+        """Give the reason to stop, once. A wall time that ran out with the last step holds for the next run."""
         reason = self.stop_reason
         if has_steps_left or reason not in _REASONS:
             self.stop_reason = None

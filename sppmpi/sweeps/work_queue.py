@@ -17,15 +17,16 @@ _POLL_SECONDS = 0.002
 _WORTH_ASKING = 0.05  # seconds of work to take at a time, where points are tiny
 
 
-class Dispenser:
+class WorkQueue:
+    """The points that are left, from which each group of ranks takes its next ones. Only rank 0 needs the tasks."""
+
     def __init__(self, team: Team, tasks: Tasks, group_size: int, on_progress: Callable[[int], None]) -> None:
-        """Only rank 0 needs the tasks."""
         self._team, self._tasks, self._on_progress = team, tasks, on_progress
         self._groups = groups = math.ceil(team.size / group_size)
         self._next = self._finished = 0
         self._lock = threading.Lock()
         self._is_dynamic = groups == 1 or mpi().Query_thread() == mpi().THREAD_MULTIPLE
-        if not self._is_dynamic:  # then each group takes every so-manyth one
+        if not self._is_dynamic:  # Without threads, the tasks are dealt out in advance.
             ranks = range(team.size if team.is_root else 0)
             self._tasks = team.scatter([tasks.part(slice(rank // group_size, None, groups)) for rank in ranks])
 
@@ -55,7 +56,7 @@ class Dispenser:
 
     @contextlib.contextmanager
     def serving(self) -> Iterator[None]:
-        """The block must end with a meeting of all ranks."""
+        """Answer the other ranks during this block, which must end with a meeting of all ranks."""
         done = threading.Event()
         thread = threading.Thread(target=self._serve, args=(done,), daemon=True)
         if self._team.is_root and self._groups > 1 and self._is_dynamic:
