@@ -12,12 +12,10 @@ from .arguments import Parser, report
 def add_arguments(parser: Parser) -> None:
     parser.add_folder("a result folder, or a file with your own table of sizes and controls")
     parser.add_parameters(["burn_in"], config=False)
-    parser.add_argument(
-        "--convention", help='of the Binder column in a table: "1 - R/3" (the default), R or "(3 - R)/2"'
-    )
-    parser.add_output(
-        "the netCDF file (DIR/analysis.nc, and none for a table); a .txt goes beside it", required=False, metavar="FILE"
-    )
+    conventions = '"1 - R/3" (the default), R or "(3 - R)/2"'
+    parser.add_argument("--convention", help=f"of the Binder column in a table: {conventions}")
+    output = "the netCDF file (DIR/analysis.nc, and none for a table); a .txt goes beside it"
+    parser.add_output(output, required=False, metavar="FILE")
     parser.add_reporting(quiet=False)
 
 

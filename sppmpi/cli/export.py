@@ -14,6 +14,5 @@ def add_arguments(parser: Parser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
-    Team.of(None).on_root(
-        lambda: export(arguments.folder, arguments.output, to=arguments.to, overwrite=arguments.overwrite)
-    )
+    options = {"to": arguments.to, "overwrite": arguments.overwrite}
+    Team.of(None).on_root(lambda: export(arguments.folder, arguments.output, **options))

@@ -2,6 +2,7 @@
 
 import argparse
 
+from ..formulas.names import ORDER_PARAMETERS
 from ..parallel.team import Team
 from ..storage import results
 from ..storage.runs.checkpoint import checkpoint_steps
@@ -17,7 +18,7 @@ def add_arguments(parser: Parser) -> None:
 
 def _describe_run(run: Run) -> dict[str, object]:
     facts: dict[str, object] = {"status": run.status, "stop_reason": run.stop_reason, "step": 0}
-    for name in ("polar_order", "nematic_order", "s_lc"):
+    for name in ORDER_PARAMETERS:
         if name in run.observables and len((series := run.series(name)).step):
             facts |= {"step": series.step[-1], "observations": len(series.step), name: series.value[-1]}
     facts |= {"snapshots": len(run.frame_steps), "checkpoints": checkpoint_steps(run.path)}

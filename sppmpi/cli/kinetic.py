@@ -17,7 +17,7 @@ from ..storage.folder import Folder, refuse_existing
 from ..storage.labelled import Labelled
 from ..theory.api import growth_rate
 from .arguments import Parser, given_parameters, report
-from .evolve import start
+from .run import start
 
 _MAP_POINTS = 41
 

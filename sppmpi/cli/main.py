@@ -32,20 +32,17 @@ _STOP_IN_ORDER = ("run", "resume", "kinetic", "sweep", "paper")  # after a signa
 _WITHOUT_MPI = ("models", "export", "info", "analyze", "plot")  # starting it fails on some login nodes
 _WITH_THREADS = ("sweep", "paper")
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
-
-
-def _usage() -> str:
-    lines = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
-    return f"usage: sppmpi COMMAND [--help] ...\n\n{lines}\n\nStart it with mpirun or srun to use several ranks."
+_LISTING = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
+_USAGE = f"usage: sppmpi COMMAND [--help] ...\n\n{_LISTING}\n\nStart it with mpirun or srun to use several ranks."
 
 
 def _dispatch(words: Sequence[str], is_root: bool) -> int:
     if words[:1] in (["--version"], ["-h"], ["--help"], ["help"]):
         if is_root:
-            print(f"sppmpi {__version__}" if words[0] == "--version" else _usage())
+            print(f"sppmpi {__version__}" if words[0] == "--version" else _USAGE)
         return 0
     if not words:
-        raise InputError(f"give a command\n{_usage()}")
+        raise InputError(f"give a command\n{_USAGE}")
     if words[0] not in COMMANDS:
         advice = advice_on(words[0].partition("=")[0]) or "see sppmpi --help"
         raise InputError(f"unknown command {words[0]}{suggestion(words[0], COMMANDS) or f'; {advice}'}")

@@ -10,9 +10,8 @@ from .arguments import Parser, report
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument(
-        "--quick", action="store_true", help="1,024 particles and short runs, in place of the paper's sizes"
-    )
+    smaller = "1,024 particles and short runs, in place of the paper's sizes"
+    parser.add_argument("--quick", action="store_true", help=smaller)
     parser.add_output("the folder to create, or to finish")
     parser.add_parameters(["walltime"], config=False)
     parser.add_reporting()

@@ -8,7 +8,7 @@ from ..simulation.evolution import Evolution
 from ..simulation.particles import Simulation
 from ..storage.folder import read_settings
 from .arguments import Parser, given_parameters
-from .evolve import run_and_report
+from .run import run_and_report
 
 
 def add_arguments(parser: Parser) -> None:

@@ -24,11 +24,9 @@ def add_arguments(parser: Parser) -> None:
     parser.add_output("the folder to create, or to go on with", required=False)
     parser.add_argument("--dry-run", action="store_true", help="only say how much time and disk it is expected to take")
     parser.add_argument("--shard", type=_shard, metavar="I/N", help="for a job array: do part I of N, counted from 0")
-    parser.add_parameters(
-        ("replicas", *LENGTHS, "seed", "constants", "ranks_per_point", "checkpoint_every", "walltime"),
-        config=False,
-        seed="with a point's parameters and replica, it gives that point's seed (0)",
-    )
+    names = ("replicas", *LENGTHS, "seed", "constants", "ranks_per_point", "checkpoint_every", "walltime")
+    seed = "with a point's parameters and replica, it gives that point's seed (0)"
+    parser.add_parameters(names, config=False, seed=seed)
     parser.add_reporting()
 
 

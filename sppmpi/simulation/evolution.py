@@ -168,10 +168,8 @@ class Evolution(Attributes):
     def __repr__(self) -> str:
         if "_driver" not in vars(self):
             return super().__repr__()
-        place = f" in {self._driver.sink.path}" if self._driver.sink.path else ""
-        return (
-            f"<{type(self).__name__} at step {self.step}{place}: {model_in_words(self._driver.present_parameters())}>"
-        )
+        path, model = self._driver.sink.path, model_in_words(self._driver.present_parameters())
+        return f"<{type(self).__name__} at step {self.step}{f' in {path}' if path else ''}: {model}>"
 
 
 def driver_of(simulation: Evolution) -> Driver[Any]:

@@ -1,29 +1,15 @@
 """The measurements that a run has been asked for, as its time loop sees them."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from ..engine.state.box import Box
-from ..engine.state.images import Images
 from ..engine.state.units import Numbers
-from ..errors import SppmpiError
 from ..measurements.measurement import Measurement, Observed, Row
 from ..measurements.registry import measurements_of
 from ..model import Model
 from ..parameters.schedule import Schedule
 from ..storage.rows import Rows, observed
-
-
-def check_crossings(box: Box, images: Images, move: float, steps: int, failure: type[SppmpiError]) -> None:
-    """Refuse steps whose crossings of the box could not be counted. `move` is the longest step, in radii."""
-    periodic = [side for side, is_closed in zip(box.sides, box.closed, strict=True) if not is_closed]
-    sides = move * box.radius / min(periodic, default=math.inf)
-    if sides >= 0.5:
-        raise failure(f"unwrapped needs steps shorter than half the box, and one may be {move * box.radius:g} long")
-    if sides * steps >= images.most:
-        raise failure(f"unwrapped counts up to {images.most:.3g} crossings of the box, and {steps} steps may make more")
 
 
 class Measuring:

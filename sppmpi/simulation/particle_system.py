@@ -1,5 +1,6 @@
 """The particles as a system: a domain on each rank, a rule to step it, and observers."""
 
+import math
 import secrets
 from collections.abc import Iterable, Mapping
 
@@ -29,7 +30,7 @@ from ..rules.typed import TypedRule, is_extreme
 from ..storage.rows import Rows, observed
 from ..storage.runs.checkpoint import State
 from . import initial
-from .measuring import Measuring, check_crossings
+from .measuring import Measuring
 from .size import check_size
 from .system import System
 from .timeline import Timeline
@@ -116,8 +117,17 @@ class ParticleSystem(System):
         return (piece[:, :-1] for piece in self.domain.pieces()) if self.layout.images else self.domain.pieces()
 
     def _check_crossings(self, values: Values, steps: int, failure: type[SppmpiError]) -> None:
-        if images := self.layout.images:
-            check_crossings(self.model.geometry, images, self._rule.rule.longest_move(values), steps, failure)
+        """Refuse steps whose crossings of the box could not be counted."""
+        if not (images := self.layout.images):
+            return
+        box = self.model.geometry
+        move = self._rule.rule.longest_move(values) * box.radius
+        periodic = [side for side, is_closed in zip(box.sides, box.closed, strict=True) if not is_closed]
+        if (sides := move / min(periodic, default=math.inf)) >= 0.5:
+            raise failure(f"unwrapped needs steps shorter than half the box, and one may be {move:g} long")
+        if sides * steps >= images.most:
+            limit = f"unwrapped counts up to {images.most:.3g} crossings of the box"
+            raise failure(f"{limit}, and {steps} steps may make more")
 
     def advance(self, steps: int) -> list[Rows]:
         target, observations = self.step + steps, list[Rows]()

@@ -74,17 +74,16 @@ class Simulation(Evolution):
     def _check_assignment(self, name: str, value: object) -> bool:
         """Also keep an attribute of the user's own from passing for a change of the particles."""
         driver, own, key = self._driver, Names(self._system.property_names), normalised(name)
-        if key in own and (numbers := _as_numbers(value)) is not None:
+        numbers = _as_numbers(value) if key in own or key in _STATE_NAMES else None
+        is_all_properties = key == "properties" and isinstance(value, Mapping) and any(one in own for one in value)
+        if key in own and numbers is not None:
             present = self._system.layout.extra(self._records())[key]
             if numbers.shape not in ((), present.shape) or (numbers != present).any():
-                driver.copies.refusals.add(
-                    f"{key} is a property, which only the rule can change; {TO_CHANGE_PARTICLES}"
-                )
+                problem = f"{key} is a property, which only the rule can change"
+                driver.copies.refusals.add(f"{problem}; {TO_CHANGE_PARTICLES}")
                 if driver.team.size == 1 or driver.is_running:  # Otherwise the ranks may disagree until the next run.
                     driver.copies.raise_refusal()
-        elif (key in _STATE_NAMES and _as_numbers(value) is not None) or (
-            key == "properties" and isinstance(value, Mapping) and any(one in own for one in value)
-        ):
+        elif numbers is not None or is_all_properties:
             self._system.warn(f"sim.{key} = ... only sets an attribute of your own; {TO_CHANGE_PARTICLES}")
         return super()._check_assignment(name, value)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import itertools
 import os
 import re
 import shutil
@@ -22,13 +23,8 @@ def _on_a_terminal() -> bool:
     if sys.stderr.isatty():
         return True
     with contextlib.suppress(OSError, psutil.Error):
-        launcher = None
-        for parent in psutil.Process().parents():
-            if not _LAUNCHER.search(parent.name()):
-                break
-            launcher = parent
-        if launcher:
-            return os.readlink(f"/proc/{launcher.pid}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
+        if launchers := list(itertools.takewhile(lambda one: _LAUNCHER.search(one.name()), psutil.Process().parents())):
+            return os.readlink(f"/proc/{launchers[-1].pid}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
     return False
 
 

@@ -94,22 +94,19 @@ class Steering:
             self._store(name, value)
         return requests.stop
 
-    def _last(self, name: str) -> tuple[int, Numbers] | None:
-        def stored() -> tuple[int, Numbers] | None:
-            try:
-                series = self._sink.series(name)
-            except InputError:
-                return None
-            return (int(series.step[-1]), series.value[-1]) if len(series.step) else None
-
-        if name in self.recorded:
-            return self.recorded[name]
-        self._sink.flush()
-        return self._system.team.on_root(stored)
+    def _last_stored(self, name: str) -> tuple[int, Numbers] | None:
+        try:
+            series = self._sink.series(name)
+        except InputError:
+            return None
+        return (int(series.step[-1]), series.value[-1]) if len(series.step) else None
 
     def _store(self, name: str, value: Numbers) -> None:
         step = self._system.step
-        last_step, last = self._last(name) or (-1, value)
+        if not (known := self.recorded.get(name)):
+            self._sink.flush()
+            known = self._system.team.on_root(lambda: self._last_stored(name))
+        last_step, last = known or (-1, value)
         if np.shape(last) != value.shape:
             raise InputError(f"the record {name} had the shape {np.shape(last)}, and now has {value.shape}")
         if last_step == step and not np.array_equal(last, value, equal_nan=True):

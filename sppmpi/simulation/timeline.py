@@ -62,9 +62,7 @@ class Timeline:
         """Let the values of this step hold from step 0, for a clock that is set back."""
         self.history = History([Change(0, self.history.at(step))])
 
-    def read_change(
-        self, given: Mapping[str, object], step: int, pending: Mapping[str, float | str]
-    ) -> dict[str, float | str]:
+    def read_change(self, given: Parameters, step: int, pending: Mapping[str, float | str]) -> dict[str, float | str]:
         """Give new values their proper names, and check them as they would be checked at the start."""
         values: dict[str, float | str] = {}
         for key, value in given.items():
@@ -149,8 +147,6 @@ class Timeline:
             if failure and len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))):
                 unbounded = "finite and not negative" if low == 0 else "finite"
                 allowed = f"from {low:g} to {high:.10g}" if high < np.inf else unbounded
-                raise failure(
-                    f"{name} = {model.changeable[name]} is {values[bad[0]]:.10g} at step {steps[bad[0]]}, where "
-                    f"t = {times[bad[0]]:.10g}; it must be {allowed}"
-                )
+                found = f"{values[bad[0]]:.10g} at step {steps[bad[0]]}, where t = {times[bad[0]]:.10g}"
+                raise failure(f"{name} = {model.changeable[name]} is {found}; it must be {allowed}")
         return {**numbers, **ramps}

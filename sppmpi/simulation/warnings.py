@@ -28,10 +28,8 @@ def _of_replaced_lines(model: Model, start: Source) -> Iterator[str]:
         if not is_of_a_run(start.known):
             yield f"{source}, so the constant {name} has no effect"
         elif model.constants[name] != start.known.get("constants", {}).get(name):
-            raise InputError(
-                f"{source}, so a new value of {name} could have no effect; to draw afresh, rename the property, or "
-                "start from the positions and headings alone"
-            )
+            advice = "to draw afresh, rename the property, or start from the positions and headings alone"
+            raise InputError(f"{source}, so a new value of {name} could have no effect; {advice}")
     before = assignments_in(start.known.get("setup", ""))
     is_changed = any(one not in before for one in assignments_in(model.setup) if one[0] in start.properties)
     if is_of_a_run(start.known) and is_changed:
@@ -68,10 +66,8 @@ def surprises_in_formulas(model: Model) -> Iterator[str]:
 
 def _of_the_start(model: Model, seed: int, start: Source) -> Iterator[str]:
     if start.used_seed == seed:
-        yield (
-            f"{start.label} was made with the same seed, so each particle will get the same kicks again; choose "
-            "another seed, or resume that run"
-        )
+        advice = "choose another seed, or resume that run"
+        yield f"{start.label} was made with the same seed, so each particle will get the same kicks again; {advice}"
     inherited = pick(start.known, CHANGEABLE) | start.known.get("constants", {})
     for name, value in model.changeable.items():
         if value == inherited.get(name) and clocks_among(names_in(value), model.constants):

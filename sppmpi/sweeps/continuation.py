@@ -71,13 +71,8 @@ def facts_of(simulation: Simulation, point: Point) -> Options:
         CHANGES: system.timeline.history.standing(),
         RECORDED: sorted(set(driver.sink.observables()) - {*NOT_FOR_OBSERVABLES, *observed}),
     }
-    facts = {
-        "state_hash": simulation.state_hash,
-        LINE: line_of(point.parameters),
-        TAKEN: system.step,
-        KEEPS_STATE: True,
-    }
-    return facts | {name: value for name, value in optional.items() if value}
+    facts = {"state_hash": simulation.state_hash, LINE: line_of(point.parameters), TAKEN: system.step}
+    return facts | {KEEPS_STATE: True} | {name: value for name, value in optional.items() if value}
 
 
 def facts_shared_with(key: str, earlier: LoggedPoint) -> Options:

@@ -22,18 +22,9 @@ from ..storage.folder import SETTINGS, read_settings
 from ..storage.runs.checkpoint import checkpoint_steps, drop_newest_checkpoint
 from ..studies.lengths import AT_THE_LIMIT, most_steps, possible_ends
 from ..studies.plan import Point
+from . import continuation
 from .averages import Arrays, averages
-from .continuation import (
-    STOPPED,
-    TAKEN,
-    facts_of,
-    facts_shared_with,
-    folder_of,
-    keeps_folder,
-    past_of,
-    save_state,
-    series_of,
-)
+from .continuation import STOPPED, TAKEN, folder_of, keeps_folder
 from .names import check_names
 from .remaining import Earlier
 from .starts import StartReader
@@ -99,7 +90,7 @@ def _open_simulation(group: Team, point: Point, earlier: Earlier | None, work: W
             problem = str(error).partition("; sppmpi run")[0]
             raise InputError(f"{problem}. If you move that folder away, the point is computed again") from None
     options = pick(point.parameters, PARTICLE_NAMES) | changeable
-    if earlier and (past := past_of(group, earlier.logged, work.path)):
+    if earlier and (past := continuation.past_of(group, earlier.logged, work.path)):
         return restored(group, options, past)
     has_folder = keeps_folder(point.parameters) or _is_long(group, point, point.parameters["steps"], work)
     options["init"] = work.starts.read(options["init"])
@@ -132,7 +123,7 @@ def particle_point(group: Team, point: Point, earlier: Earlier | None, work: Wor
     """Run a point until it is long or precise enough. An earlier run that already is so is only averaged again."""
     parameters, folder = point.parameters, folder_of(work.path, point.key)
     if earlier and (not keeps_folder(parameters) or group.on_root(folder.exists)):
-        facts = facts_shared_with(*earlier)
+        facts = continuation.facts_shared_with(*earlier)
         if results := group.on_root(lambda: _results(parameters, facts, earlier.logged.series())):
             return Outcome(results, is_computed=False)
 
@@ -152,10 +143,10 @@ def particle_point(group: Team, point: Point, earlier: Earlier | None, work: Wor
         if not driver.sink.path and _is_long(group, point, end, work):
             move_into_folder(driver, folder)
         simulation.run(None, callback if work.callback else None, work.every)
-        facts, series = facts_of(simulation, point), series_of(simulation)
+        facts, series = continuation.facts_of(simulation, point), continuation.series_of(simulation)
         if results := group.on_root(functools.partial(_results, parameters, facts, series)):
             break
     assert results is not None
-    where, state = save_state(driver, point, work.path)
+    where, state = continuation.save_state(driver, point, work.path)
     with driver.sink.holding():  # This raises if a job with other shards has changed the folder meanwhile.
         return Outcome(results | where, {**series, **state}, system.model.n * (system.step - first_step))

@@ -36,11 +36,6 @@ class Earlier(NamedTuple):
     def steps(self) -> int:
         return int(self.logged.results[TAKEN])
 
-    @property
-    def has_state(self) -> bool:
-        """False for logs of format 1, which saved no states."""
-        return KEEPS_STATE in self.logged.results
-
 
 class Task(NamedTuple):
     """A point that is still to do."""
@@ -135,7 +130,8 @@ class Remaining:
     def reached(self, task: Task) -> int:
         """Count the steps that the task need not take again."""
         point, earlier = self._plan[task.row], task.earlier
-        saved = earlier.steps if earlier and (earlier.has_state or keeps_folder(point.parameters)) else 0
+        has_state = earlier and KEEPS_STATE in earlier.logged.results  # Format 1 saved none.
+        saved = earlier.steps if earlier and (has_state or keeps_folder(point.parameters)) else 0
         checkpoints = checkpoint_steps(folder_of(self._path, point.key)) if point.key in self._in_progress else []
         return max([saved, *checkpoints])
 
@@ -151,20 +147,14 @@ class Remaining:
             return
         by_length = sorted((one for one in self._points if not one.problem), key=lambda one: most_steps(one.parameters))
         longest = {line_of(point.parameters): point for point in by_length}.values()
-        overrun = [
-            (one, point.parameters)
-            for point in longest
-            for one in self._on_the_line_of(point)
-            if point.key not in self._done and one.steps > most_steps(point.parameters)
-        ]
+        runs = ((one, point) for point in longest if point.key not in self._done for one in self._on_the_line_of(point))
+        overrun = [(one, point.parameters) for one, point in runs if one.steps > most_steps(point.parameters)]
         if overrun:
             furthest, parameters = max(overrun, key=lambda pair: pair[0].steps)
             name = "max_steps" if "max_steps" in parameters else "steps"
             target = ", or the target_error that took it there" if name == "steps" else ""
-            raise InputError(
-                f"{name} = {parameters[name]}, but a run in {self._path} has taken {furthest.steps} steps already. "
-                f"Give at least that many{target}; or else use a new folder"
-            )
+            problem = f"{name} = {parameters[name]}, but a run in {self._path} has taken {furthest.steps} steps already"
+            raise InputError(f"{problem}. Give at least that many{target}; or else use a new folder")
 
     def _may_have(self, point: Point, steps: int) -> bool:
         """Tell whether a folder of so many steps fits the point. A finished point takes a longer one too."""

@@ -43,8 +43,6 @@ from .work_queue import WorkQueue
 class SweepJob:
     """A job that computes all missing points, or one shard of them. Only rank 0 knows which rows those are."""
 
-    _points: Plan
-    _tallies: Tallies
     _remaining: Remaining
 
     def __init__(self, team: Team, study: Study, path: Path, shard: tuple[int, int] | None, deadline: Deadline) -> None:

@@ -58,12 +58,9 @@ def with_starts(team: Team, study: Study, stored: Study | None, folder: Path, ov
             raise _changed(path)
         same = (start for start in earlier.values() if start.content == content and start.key not in taken)
         key = next(key for twins in itertools.count() if (key := content + "+" * twins) not in taken)
-        starts[path] = (
-            earlier.get(path)
-            or next(same, None)
-            or (stored and _known_by_path(team, source, path, stored, folder, taken))
-            or KnownStart(content, key, dict(source.known))
-        )
+        known = earlier.get(path) or next(same, None)
+        known = known or (_known_by_path(team, source, path, stored, folder, taken) if stored else None)
+        starts[path] = known or KnownStart(content, key, dict(source.known))
     has_others = starts or len(study.values_of("init", "random")) > len(problems) or earlier.keys() & paths_in(study)
     if problems and not (has_others or (stored and paths_in(stored) == paths_in(study))):
         raise problems[0]
