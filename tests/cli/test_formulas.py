@@ -1,7 +1,7 @@
 import tomllib
 
 import pytest
-from support import cli, cli_json, refusal
+from commands_here import cli, cli_json, refusal
 
 import sppmpi
 from sppmpi import Simulation
@@ -50,17 +50,17 @@ def test_a_printed_model_is_a_configuration(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("words", "ranks", "cause"),
     [
-        ("--model chiral --omega 2", "write --set omega=VALUE"),
-        ("--model chiral --set omega", "NAME=VALUE"),
-        ("--model chiral --set omega=1,5", "decimal point"),
-        ("--rule turn=thetta", "did you mean theta?"),
+        ("--model chiral --omega 2", 2, "write --set omega=VALUE"),
+        ("--model chiral --set omega", 1, "NAME=VALUE"),
+        ("--model chiral --set omega=1,5", 1, "decimal point"),
+        ("--rule turn=thetta", 2, "did you mean theta?"),
     ],
 )
 @pytest.mark.slow
-def test_refusals(words, cause, tmp_path):
-    assert cause in refusal("run --n 10 --box 5 --steps 1", words, "-o", tmp_path / "run", ranks=2)
+def test_refusals(words, ranks, cause, tmp_path):
+    assert cause in refusal("run --n 10 --box 5 --steps 1", words, "-o", tmp_path / "run", ranks=ranks)
 
 
 def test_the_theory_does_not_pass_over_a_rule(tmp_path):

@@ -1,4 +1,4 @@
-from support import cli
+from commands_here import cli
 
 from sppmpi.simulation.progress import fitted_line
 

@@ -5,7 +5,8 @@ import subprocess
 import sys
 
 import pytest
-from support import BIN, ENVIRONMENT, ROOT, cli, cli_json, finish, refusal, start
+from commands_here import cli, cli_json, refusal
+from support import BIN, ENVIRONMENT, ROOT, finish, start
 
 from sppmpi import Simulation
 

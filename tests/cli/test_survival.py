@@ -11,7 +11,8 @@ import types
 
 import kills
 import pytest
-from support import ENVIRONMENT, assert_same_results, cli, cli_json, finish, kill, refusal, start, wait_for
+from commands_here import cli, cli_json, refusal
+from support import ENVIRONMENT, assert_same_results, finish, kill, start, wait_for
 
 import sppmpi
 from sppmpi.parallel import launcher
@@ -109,7 +110,8 @@ def test_kill_9_at_a_random_moment(tmp_path, unbroken, seed):
 
 @pytest.mark.parametrize("kind", [*kills.RUNS, "sweep"])
 @pytest.mark.slow
-def test_two_kills_in_a_row_lose_nothing(tmp_path, kind):
+def test_two_kills_in_a_row_lose_nothing(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(kills, "cli", cli)
     assert 2 in kills.one_round(kind, tmp_path, kind, 2).values()
 
 

@@ -1,5 +1,5 @@
 import pytest
-from support import cli, cli_json
+from commands_here import cli, cli_json
 
 import sppmpi
 

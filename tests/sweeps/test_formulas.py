@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray
-from support import cli, cli_json
+from commands_here import cli, cli_json
 
 import sppmpi
 from sppmpi import InputError, Simulation, SppmpiError

@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, assert_same_results, cli, cli_json, kill, start, wait_for
+from commands_here import cli, cli_json
+from support import ROOT, assert_same_results, kill, start, wait_for
 
 import sppmpi
 from sppmpi import InputError

@@ -6,7 +6,8 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from support import cli, cli_json, finish, kill, refusal, start, wait_for
+from commands_here import cli, cli_json, refusal
+from support import finish, kill, start, wait_for
 
 import sppmpi
 from sppmpi import InputError, Simulation, SppmpiError

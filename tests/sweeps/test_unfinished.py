@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from commands_here import cli, cli_json
 from pictures import figures_of
-from support import cli, cli_json, kill, start, wait_for
+from support import kill, start, wait_for
 
 import sppmpi
 from sppmpi.storage.sweeps.point_log import PointLog, read_logs
