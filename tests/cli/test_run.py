@@ -13,6 +13,7 @@ from sppmpi import Simulation
 SMALL = "run --n 200 --density 2 --eta 1 --steps 20 --seed 1"
 
 
+@pytest.mark.slow
 def test_json_gives_what_the_api_does(tmp_path):
     (tmp_path / "c.toml").write_text("n = 200\ndensity = 2\neta = 3\nsteps = 20\nseed = 1")
     result = cli_json("run", tmp_path / "c.toml", "--eta 1 -o", tmp_path / "run", ranks=2)
@@ -44,6 +45,7 @@ def test_json_gives_what_the_api_does(tmp_path):
         ("rn", 1, "did you mean run?"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_gets_one_message_before_any_work(tmp_path, words, ranks, cause):
     assert cause in refusal(words, "-o", tmp_path / "run", ranks=ranks)
     assert not list(tmp_path.iterdir())
@@ -108,12 +110,14 @@ def test_a_failure_on_one_rank_ends_all(tmp_path, fault):
 
 
 @pytest.mark.parametrize("imports", ["import sppmpi; from mpi4py import MPI", "from mpi4py import MPI; import sppmpi"])
+@pytest.mark.slow
 def test_a_failure_before_any_simulation_ends_all_too(imports):
     script = f"{imports}; 1 / MPI.COMM_WORLD.rank; sppmpi.Simulation(n=200, box=10, eta=1).run(5)"
     assert "ZeroDivisionError" in cli(python=("-c", script), ranks=2, status=1).stderr
 
 
 @pytest.mark.parametrize("variables", [{"OMPI_COMM_WORLD_SIZE": "2"}, {"SLURM_STEP_NUM_TASKS": "4"}], ids=str)
+@pytest.mark.slow
 def test_a_wrong_launcher_is_refused(tmp_path, variables):
     assert "wrong launcher" in refusal(SMALL, "-o", tmp_path / "run", env=variables)
     assert not list(tmp_path.iterdir())
@@ -130,6 +134,7 @@ def test_the_launcher_of_open_mpi_with_the_mpich_wheel_gets_our_message(tmp_path
     assert result.returncode == 2 and result.stderr.count("wrong launcher") == 1 and "PMI" not in result.stderr
 
 
+@pytest.mark.slow
 def test_one_process_runs_with_no_mpi_library(tmp_path):
     none = {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
     if cli_json("doctor", env=none)["mpi"] != "none":
@@ -141,11 +146,13 @@ def test_one_process_runs_with_no_mpi_library(tmp_path):
     assert cli_json(SMALL, "-o", tmp_path / "run", env=none)["step"] == 20
 
 
+@pytest.mark.slow
 def test_doctor_describes_a_healthy_stack():
     facts = cli_json("doctor", ranks=2)
     assert facts["ranks"] == 2 and not facts["problems"] and facts["srun_mpi"] in ("pmi2", "pmix")
 
 
+@pytest.mark.slow
 def test_each_rank_has_one_blas_thread(tmp_path):
     script = "import sys, threadpoolctl; from sppmpi.cli.main import main; main(sys.argv[1:]); import scipy.linalg; "
     script += "assert {pool['num_threads'] for pool in threadpoolctl.threadpool_info()} == {1}"

@@ -1,4 +1,7 @@
-"""Against an independent float64 k-d tree code: N = 512, aligned start, 2,000 steps dropped."""
+"""Against an independent float64 k-d tree code: N = 512, aligned start, 2,000 steps dropped.
+
+tests/long/test_simulation.py makes the same comparisons over more steps.
+"""
 
 import numpy as np
 import pytest
@@ -6,15 +9,16 @@ import pytest
 from sppmpi import Simulation
 
 CONTINUOUS = {"dynamics": "continuous", "box": 8, "speed": 2, "gamma": 0.1, "dt": 0.02}
+pytestmark = pytest.mark.slow
 
 
-def mean_order(steps=30000, **parameters):
+def mean_order(steps, **parameters):
     simulation = Simulation(init="aligned", seed=1, observe_every=1, angle_bins=0, **parameters).run(2000 + steps)
     kept = simulation.series(f"{simulation.parameters['alignment']}_order").value[2001:]
     return kept.mean(), kept.reshape(20, -1).mean(axis=1).std(ddof=1) / np.sqrt(20)
 
 
-@pytest.mark.parametrize(
+references = pytest.mark.parametrize(
     ("parameters", "expected", "its_error"),
     [
         ({"eta": 1}, 0.934, 0.001),
@@ -29,9 +33,16 @@ def mean_order(steps=30000, **parameters):
     ],
     ids=str,
 )
-def test_reference_averages(parameters, expected, its_error):
-    mean, error = mean_order(n=512, **{"box": 16} | parameters)
+
+
+def assert_agrees(steps, parameters, expected, its_error):
+    mean, error = mean_order(steps, n=512, **{"box": 16} | parameters)
     assert abs(mean - expected) < 3.5 * np.hypot(error, its_error)
+
+
+@references
+def test_reference_averages(parameters, expected, its_error):
+    assert_agrees(10000, parameters, expected, its_error)
 
 
 def test_vectorial_noise_jumps():

@@ -68,6 +68,7 @@ def test_a_formula_without_quotes_gets_that_advice(tmp_path):
         sppmpi.sweep(tmp_path / "study.toml", tmp_path / "s")
 
 
+@pytest.mark.slow
 def test_one_case_alone_can_be_drawn(tmp_path):
     assert sppmpi.plot(sppmpi.sweep(BASE | {"box": 4, "vary": {}, "cases": [{"burn_in": 10}]}, tmp_path / "s"))
 
@@ -78,6 +79,7 @@ def test_the_mean_field_takes_formulas_too(tmp_path):
     assert list(table["gamma"]) == [3, 1.5] and table["order"][0] == pytest.approx(table["order"][1])
 
 
+@pytest.mark.slow
 def test_cases_are_crossed_with_vary(tmp_path):
     (tmp_path / "study.toml").write_text("""
         kind = "particles"
@@ -103,6 +105,7 @@ def test_cases_are_crossed_with_vary(tmp_path):
     assert sppmpi.plot(tmp_path / "s")
 
 
+@pytest.mark.slow
 def test_cases_may_be_different_models_and_may_be_added(tmp_path):
     cases = [{"eta": 1}, {"dynamics": "continuous", "gamma": 1, "diffusion": 0.1}]
     study = {"kind": "particles", "n": 30, "box": 4, "steps": 100}

@@ -1,4 +1,5 @@
 import csv
+import json
 import shutil
 
 import numpy as np
@@ -31,6 +32,7 @@ def sweep(folder, vary, **more):
     return sppmpi.sweep({"kind": "particles", "fixed": FIXED | more, "vary": vary}, folder, **calls)
 
 
+@pytest.mark.slow
 def test_a_varied_constant_from_the_file_to_the_table_the_analysis_and_the_exports(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     result = sppmpi.sweep(tmp_path / "study.toml", tmp_path / "s", constants={"D": 0.2})
@@ -100,6 +102,7 @@ def test_what_is_refused_before_any_work(vary, fixed, cause, tmp_path):
     assert not (tmp_path / "s").exists()
 
 
+@pytest.mark.slow
 def test_averages_begin_after_the_last_change_and_a_drift_is_not_trusted(tmp_path):
     result = sweep(tmp_path / "s", {"eta": [0.5, "where(t < 1500, 5, 0.5)", "t / 1000"]}, steps=6000, speed=20)
     assert list(result.table["too_short"]) == [0, 0, 1] and result.table["transient"][1] >= 1500
@@ -114,6 +117,7 @@ def watch(simulation):
     simulation.record(far=simulation.gather().position[:, 0].max(), profile=np.arange(simulation.eta + 1))
 
 
+@pytest.mark.slow
 def test_a_callbacks_records(tmp_path):
     result = sweep(tmp_path / "s", {"eta": [1, 2]}, callback=watch, every=25)
     assert list(result.series(1, "far").step) == list(range(25, 401, 25)) and (result.table["far"] > 7).all()
@@ -146,7 +150,8 @@ def test_a_callback_ends_points_early_also_after_a_kill(tmp_path):
         assert list(again.table[name]) == list(result.table[name])
 
 
-def test_a_point_whose_callback_failed_begins_again(tmp_path):
+@pytest.mark.parametrize("dropped", ["stop_reason", "callback_failed_at"], ids=["flag", "format 2"])
+def test_a_point_whose_callback_failed_begins_again(tmp_path, dropped):
     def quench(simulation):
         if simulation.step == 200:
             simulation.set(eta=3 / works)
@@ -154,6 +159,8 @@ def test_a_point_whose_callback_failed_begins_again(tmp_path):
     works = 0
     with pytest.raises(SppmpiError, match="ZeroDivisionError"):
         sweep(tmp_path / "s", {"eta": [1]}, callback=quench, checkpoint_every=50)
+    (path,) = tmp_path.glob("s/points/*/settings.json")
+    path.write_text(json.dumps({name: one for name, one in json.loads(path.read_text()).items() if name != dropped}))
     works = 1
     results = [sweep(tmp_path / name, {"eta": [1]}, callback=quench, checkpoint_every=50) for name in "st"]
     assert results[0].table["state_hash"] == results[1].table["state_hash"]

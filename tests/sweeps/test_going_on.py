@@ -276,7 +276,7 @@ def test_a_target_that_cannot_work_is_refused(tmp_path, lengths, cause):
 def test_kills_during_an_extension_lose_nothing_on_any_ranks(tmp_path, lengths):
     study, folder = tmp_path / "study.toml", tmp_path / "s"
     study.write_text('kind = "particles"\ndensity = 2\nburn_in = 100\nvary = { n = [500, 5000], eta = [1, 3, 5] }')
-    cli("sweep", study, "--steps 1000 -o", folder, ranks=2)
+    cli("sweep", study, "--steps 1000 -o", folder)
     moments = [
         (1, "--checkpoint-every 200", lambda: any(folder.glob("points/*/checkpoints/step-*01400.ckpt"))),
         (3, "--ranks-per-point 2", lambda: len(read_logs(folder)) > 6),
@@ -288,6 +288,6 @@ def test_kills_during_an_extension_lose_nothing_on_any_ranks(tmp_path, lengths):
         finally:
             kill(job)
     rest = cli_json("sweep", study, lengths, "--ranks-per-point 2 -o", folder, ranks=4)
-    whole = cli_json("sweep", study, lengths, "-o", tmp_path / "straight", ranks=2)
+    whole = cli_json("sweep", study, lengths, "-o", tmp_path / "straight")
     assert_same_sweep(folder, tmp_path / "straight")
     assert rest["particle_steps"] < whole["particle_steps"] - 3 * 5500 * 1000

@@ -122,8 +122,11 @@ def test_a_bad_point_that_was_not_checked_fails_alone(tmp_path, monkeypatch):
     sppmpi.export(tmp_path / "s", tmp_path / "s.nc")
 
 
-@pytest.mark.parametrize("kind", ["meanfield", "particles"])
-def test_a_million_points_start_stop_and_go_on(tmp_path, kind):
+def test_a_million_points_start_stop_and_go_on(tmp_path):
+    start_stop_and_go_on(tmp_path, "meanfield")  # tests/long/test_simulation.py does it for particles.
+
+
+def start_stop_and_go_on(tmp_path, kind):
     fixed = {"meanfield": "gamma = 1", "particles": "n = 20\nsteps = 10\ngamma = 1\ndynamics = 'continuous'"}[kind]
     axis = "{start = 1, stop = 2, num = 1000}"
     (tmp_path / "s.toml").write_text(f"kind = '{kind}'\n{fixed}\nvary = {{density = {axis}, diffusion = {axis}}}")
