@@ -33,7 +33,7 @@ class ImageCounter:
         """Split the steps into ranges. Give the length of each, with its one speed or a speed for each step."""
         if self._timeline is None:
             return iter([(stop - start, float(self._model.speed))])
-        return ((len(steps), values["speed"]) for steps, values in self._timeline.stretches(start, stop))
+        return ((len(steps), values["speed"]) for steps, values in self._timeline.step_ranges(start, stop))
 
     def speed(self, step: int) -> float:
         return float(np.mean(next(self._speeds(step, step + 1))[1]))

@@ -117,7 +117,7 @@ class Reader:
         if name in OF_A_PAIR:
             return Node("*", Node("separation", label=name), parameter("one quantum"))
         value = self._at_first.get(stem, self._known[stem])  # neighbours see the state at t
-        if value.sums_deep:
+        if value.sum_depth:
             raise self._error(place, f"neighbours cannot see {stem}, which comes from a sum; make it a property")
         if not value.scope:
             raise self._error(place, f"{stem} is the same for all particles; leave out {NEIGHBOURS_SUFFIX}")

@@ -40,7 +40,7 @@ class Node:
     operands: tuple["Node", ...]
     label: str | float
     scope: Scope
-    sums_deep: int  # the passes over the neighbours that must come before it
+    sum_depth: int  # the passes over the neighbours that must come before it
 
     def __new__(cls, operation: str, *operands: "Node", label: str | float = "") -> "Node":
         key = operation, operands, repr(label)
@@ -49,7 +49,7 @@ class Node:
             self.operation, self.operands, self.label = operation, operands, label
             inherited = functools.reduce(Scope.__or__, (operand.scope for operand in operands), Scope.SYSTEM)
             self.scope = _SCOPES.get(operation, inherited)
-            self.sums_deep = max((operand.sums_deep for operand in operands), default=0) + (operation == "sum")
+            self.sum_depth = max((operand.sum_depth for operand in operands), default=0) + (operation == "sum")
         return self
 
     def __reduce__(self) -> tuple[object, ...]:

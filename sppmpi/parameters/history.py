@@ -41,7 +41,7 @@ class History:
         later = (steps[bisect.bisect_right(steps, step)] for steps in self._steps.values() if steps[-1] > step)
         return min(later, default=None)
 
-    def standing(self) -> list[Change]:
+    def changes(self) -> list[Change]:
         """List the changes that were not cancelled, in the order of their steps."""
         by_step: dict[int, dict[str, float | str]] = {}
         for name, steps in self._steps.items():

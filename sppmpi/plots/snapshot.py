@@ -90,7 +90,7 @@ def by_property(run: Run, name: str, step: int | None = None, limits: Limits | N
 
 def _fields_at(run: Run, step: int | None) -> Fields:
     if step is not None and step not in run.field_steps:
-        return run._fields_of_snapshot(_nearest(run.frame_steps, step))
+        return run.fields_of_snapshot(_nearest(run.frame_steps, step))
     return run.fields(_nearest(run.field_steps, step))
 
 

@@ -197,8 +197,8 @@ class OwnValues(ParticleValues):
 
     def sum_neighbours(self) -> None:
         """Write the loops over the neighbours. The sums that need no earlier one share the first, and so on."""
-        for depth in sorted({node.sums_deep for node in self._plan.sums}):
-            self._write_sums([node for node in self._plan.sums if node.sums_deep == depth])
+        for depth in sorted({node.sum_depth for node in self._plan.sums}):
+            self._write_sums([node for node in self._plan.sums if node.sum_depth == depth])
 
     def _write_sums(self, sums: list[Node]) -> None:
         plan, particles, terms = self._plan, self._own_particles, [node.operands[0] for node in sums]

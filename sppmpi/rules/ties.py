@@ -85,7 +85,7 @@ def with_ties(roots: Sequence[Node]) -> list[Node]:
     for node in nodes:
         plain = node.with_operands(new[operand] for operand in node.operands)
         new[node] = _decided(plain, [sizes.get(operand) for operand in node.operands])
-        if node.sums_deep or not late.isdisjoint(node.operands):
+        if node.sum_depth or not late.isdisjoint(node.operands):
             late.add(node)
         elif new[node] is not plain:
             changes.append(Node("!=", new[node], plain))

@@ -14,7 +14,7 @@ from ..parameters.arithmetic import with_numbers
 from ..parameters.inheritance import completed
 from ..parameters.options import Options, Parameters, pick, read_options
 from ..starts import reading
-from ..starts.source import Source, Wanted, note
+from ..starts.source import Source, Wanted
 
 
 @runtime_checkable
@@ -49,7 +49,7 @@ def given_start(team: Team, options: Options, names: tuple[str, ...]) -> tuple[S
     elif not isinstance(init, Source):  # a sweep reads its starts itself
         source = reading.read_start(team, init, Wanted.by(options))
     if "rule" not in names and (lost := " and ".join(pick(source.known, ("neighbours", "walls")))):
-        note(team, f"{source.label} has {lost} set, but the kinetic equation is periodic and aligns within the radius")
+        team.warn(f"{source.label} has {lost} set, but the kinetic equation is periodic and aligns within the radius")
     known = source.known if "rule" in names else _for_theory(with_numbers(source.known), names)
     return source, completed(options, known, source.label) | {"init": source.name}
 

@@ -30,7 +30,7 @@ class Memory:
     def begin(self, step: int, parameters: Parameters) -> None:
         """Drop the rows from this step on: those that closed the last call of `run` may not be due."""
         for parts in self._rows.values():
-            while parts and not len((kept := parts[-1].standing_at(step)).steps):
+            while parts and not len((kept := parts[-1].kept_at(step)).steps):
                 parts.pop()
             if parts:
                 parts[-1] = kept

@@ -140,7 +140,7 @@ def move_into_folder(driver: Driver[ParticleSystem], path: Path) -> None:
     with recorder.holding():
         for rows in memory.rows():
             recorder.add(rows)
-        for change in system.timeline.history.standing():
+        for change in system.timeline.history.changes():
             recorder.add_change(change)
         recorder.checkpoint(system.step, system.state())
     driver.connect(recorder)

@@ -108,7 +108,7 @@ class Timeline:
         steps = np.unique(np.linspace(step, max(target - 1, step), 1000 if self._ramps else 1).astype(np.int64))
         return time_step.instability(model, self._evaluated(model, steps, None))
 
-    def stretches(self, start: int, stop: int) -> Iterator[tuple[range, Values]]:
+    def step_ranges(self, start: int, stop: int) -> Iterator[tuple[range, Values]]:
         """Yield the values for all these steps, some steps at a time."""
         while start < stop:
             model = self.model_at(start)
@@ -119,7 +119,7 @@ class Timeline:
     def leading_to(self, steps: Integers) -> dict[str, Numbers]:
         """Give the parameters that differ between these rising steps, as they were in the step before each."""
         before, parts = np.maximum(steps - 1, 0), list[Values]()
-        changes = [change.step for change in self.history.standing()]
+        changes = [change.step for change in self.history.changes()]
         for part in filter(len, np.split(before, np.searchsorted(before, changes))):
             values = self._evaluated(self.model_at(int(part[0])), part, None)
             parts.append({name: np.broadcast_to(values[name], len(part)) for name in self.changeable})
@@ -129,7 +129,7 @@ class Timeline:
     def last_change(self, stop: int) -> int:
         """Find the step from which all parameters kept their values until `stop`."""
         last, before = 0, None
-        for steps, values in self.stretches(0, stop):
+        for steps, values in self.step_ranges(0, stop):
             table = np.column_stack(np.broadcast_arrays(*(values[name] for name in self.changeable)))
             differs = (np.diff(table, axis=0, prepend=table[:1] if before is None else before) != 0).any(axis=1)
             last, before = steps[np.flatnonzero(differs)[-1]] if differs.any() else last, table[-1:]

@@ -36,7 +36,7 @@ def _of_replaced_lines(model: Model, start: Source) -> Iterator[str]:
         yield f"{source}, which takes the place of what setup assigns"
 
 
-def surprises_in_formulas(model: Model) -> Iterator[str]:
+def warnings_about_formulas(model: Model) -> Iterator[str]:
     """Yield the warnings that do not depend on the start."""
     formulas = model.formulas
     numbers = {name: value for name, value in model.changeable.items() if not isinstance(value, str)}
@@ -79,7 +79,7 @@ def _of_the_start(model: Model, seed: int, start: Source) -> Iterator[str]:
 
 def warnings_for(model: Model, schedule: Schedule, seed: int, start: Source | None) -> Iterator[str]:
     """Yield all warnings for a new run. What would mislabel a result is refused instead."""
-    yield from surprises_in_formulas(model)
+    yield from warnings_about_formulas(model)
     yield from _of_the_start(model, seed, start) if start else ()
     for name, every in schedule.measuring.items():
         if every > (schedule.steps or every) and not BY_INTERVAL[name].has_early_rows:

@@ -10,9 +10,9 @@ from ..engine.state.units import Numbers
 from ..errors import InputError
 from ..parallel.team import Team
 from ..tables.columns import Columns
-from ..tables.layout import TextFormat
 from ..tables.rows import Rows
 from ..tables.text_file import TextFile, ends_its_last_line, read_rows
+from ..tables.text_format import TextFormat
 from .columns import AXES, PROPERTY, SPECIES
 from .source import Wanted
 

@@ -9,9 +9,9 @@ from ..parallel.team import Team
 from ..parameters.model import GENERATED_STARTS
 from ..storage.runs.reader import Run
 from ..tables.encodings import read_head
-from ..tables.layout import detect_layout
 from ..tables.numpy_file import is_numpy_file
 from ..tables.text_file import inspect_text, read_rows
+from ..tables.text_format import detect_format
 from . import arrays, gsd_file, lammps, xyz
 from .columns import particle_table
 from .earlier_run import from_run
@@ -27,7 +27,7 @@ def _from_text(team: Team, path: Path, wanted: Wanted) -> Source:
     if xyz.is_extended_xyz(text):
         return xyz.from_extended_xyz(team, text, wanted)
     lammps.refuse_data_file(text)
-    form = detect_layout(path, text.head, particle_table(wanted.properties))
+    form = detect_format(path, text.head, particle_table(wanted.properties))
     rows, breaks = read_rows(team, text, form)
     source = as_source(last_frame(rows, wanted.n, breaks))
     if path.suffix.lower() == ".xyz" and not form.header:

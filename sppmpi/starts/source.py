@@ -17,8 +17,6 @@ from ..parameters.options import Parameters
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum
 
-note = Team.warn  # for callers that pass the team first
-
 
 class Wanted(NamedTuple):
     """The facts about the new run that a reader of its start needs."""

@@ -37,7 +37,7 @@ class Rows(NamedTuple):
     def where(self, keep: NDArray[np.bool_] | slice) -> "Rows":
         return Rows(self.steps[keep], {name: value[keep] for name, value in self.values.items()}, self.is_recorded)
 
-    def standing_at(self, step: int) -> "Rows":
+    def kept_at(self, step: int) -> "Rows":
         return self.where(self.steps < first_dropped(step, self.is_recorded))
 
 

@@ -42,7 +42,7 @@ def _parts(value: object) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def mentioned(options: Parameters) -> set[str]:
+def names_in_numbers(options: Parameters) -> set[str]:
     """Find the names in the formulas that stand for numbers."""
     return names_in(*(part for value in pick(options, NUMBERS).values() for part in _parts(value)))
 

@@ -19,7 +19,7 @@ from ..parameters.measurements import refuse_taken_names, with_intervals
 from ..parameters.model import default_dt, make_model, without_defaults
 from ..parameters.options import Options, Parameters, omit, pick, with_values
 from ..parameters.schedule import CHANGEABLE_ON_RESUME, SCHEDULE_NAMES
-from .derived import NUMBERS, SIZES, mentioned, split_off_helpers, with_derived_numbers
+from .derived import NUMBERS, SIZES, names_in_numbers, split_off_helpers, with_derived_numbers
 from .lengths import LENGTHS, with_lengths
 from .spot_checks import spot_checks
 from .study import NAMES, Study, with_constants_by_name
@@ -46,7 +46,7 @@ def _digest(parameters: Parameters, replica: int) -> str:
     return hashlib.sha256(json.dumps([parameters, replica], sort_keys=True).encode()).hexdigest()
 
 
-def line_of(parameters: Parameters) -> str:
+def trajectory_key(parameters: Parameters) -> str:
     """Give a key that runs share if they differ only in their lengths, so that one is the beginning of the other."""
     watching = {name: value for name, value in pick(parameters, _WATCHING).items() if value}
     return _digest(watching, parameters["seed"])[:24]
@@ -129,7 +129,7 @@ class Plan:
         plain = omit(flat, [name for name in texts if not isinstance(first.get(name), str)])
         return Point(_digest(given, replica)[:24], shared | plain | {"seed": 0}, replica, 0.0, problem)
 
-    def suspects(self, ranks: int) -> NDArray[np.int64]:
+    def spot_checks(self, ranks: int) -> NDArray[np.int64]:
         """Choose the combinations that so many ranks can check in a moment: all of them, unless the sweep is huge."""
         return spot_checks([self._study.cases or [{}], *self._study.vary.values()], ranks * MOST_AT_ONCE)
 
@@ -149,7 +149,7 @@ class Plan:
         """Estimate each row's cost from the axes that bear on it. If those have too many values, all count as equal."""
         study, bearing = self._study, {*SIZES, "radius", "neighbours", "steps", "init"}
         for given in (study.fixed, *study.cases):
-            bearing |= mentioned(given) | names_in(*given.get("constants", {}).values())
+            bearing |= names_in_numbers(given) | names_in(*given.get("constants", {}).values())
         lengths = [study.shape[0], *(len(values) if name in bearing else 1 for name, values in study.vary.items())]
         if study.kind != "particles" or math.prod(lengths) > MOST_AT_ONCE:
             return np.ones(len(self))
@@ -158,7 +158,7 @@ class Plan:
         return np.repeat(np.broadcast_to(costs, study.shape).ravel(), self._replicas)
 
 
-def refuse_twins(keys: list[str]) -> None:
+def refuse_equal_cases(keys: list[str]) -> None:
     if len(set(keys)) < len(keys):
         raise InputError("two of [[cases]] come to the same parameters; to repeat a point, set replicas")
 
@@ -166,7 +166,7 @@ def refuse_twins(keys: list[str]) -> None:
 def plan(study: Study) -> Plan:
     """Make the plan of a study and check it, on one rank."""
     points = Plan(study)
-    refuse_twins(points.check(points.suspects(1).tolist()))
+    refuse_equal_cases(points.check(points.spot_checks(1).tolist()))
     return points
 
 

@@ -11,7 +11,7 @@ from ..formulas.names import CHANGEABLE, TEXTS, names_in, normalised
 from ..parameters import options, values
 from ..parameters.inheritance import with_shipped_model
 from ..parameters.options import OPTIONS, Options, Parameters, canonical, pick, read_value, reader_of, require
-from .derived import mentioned, reader_in_sweeps
+from .derived import names_in_numbers, reader_in_sweeps
 
 MOST_POINTS = 10**6
 
@@ -19,7 +19,7 @@ MOST_POINTS = 10**6
 def _possible_constants(layer: Parameters) -> set[str]:
     """Find every name that could be a constant: those that are given, and those that a formula mentions."""
     constants = layer.get("constants", {})
-    return {*constants} | mentioned(layer) | names_in(*pick(layer, TEXTS).values(), *constants.values())
+    return {*constants} | names_in_numbers(layer) | names_in(*pick(layer, TEXTS).values(), *constants.values())
 
 
 def _certain_constants(layers: Sequence[Parameters]) -> set[str]:

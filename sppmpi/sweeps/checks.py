@@ -15,9 +15,9 @@ from ..parameters.time_step import TIME_STEP, can_be_unstable
 from ..parameters.wording import named
 from ..simulation.size import bytes_needed
 from ..simulation.timeline import Timeline
-from ..simulation.warnings import surprises_in_formulas
+from ..simulation.warnings import warnings_about_formulas
 from ..studies.lengths import most_steps
-from ..studies.plan import Check, Plan, refuse_twins
+from ..studies.plan import Check, Plan, refuse_equal_cases
 from ..studies.study import Study, with_constants_by_name
 from ..theory import homogeneous
 from .estimate import sampled
@@ -45,7 +45,7 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
         refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
         if (texts := (model.setup, model.rule, model.measure, model.walls)) not in seen_texts:
             seen_texts.add(texts)
-            warnings.update((message, message) for message in surprises_in_formulas(model))
+            warnings.update((message, message) for message in warnings_about_formulas(model))
         if model.formulas.ramps:
             _check_ramps(parameters)
         if "target_error" in parameters and is_always_frozen(with_constants_by_name(parameters)):
@@ -65,12 +65,12 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
 
 def check_points(team: Team, points: Plan, check: Check, combinations: int) -> bool:
     """Check the points that are most likely to be bad, a share on each rank. Tell whether those were all."""
-    rows = points.suspects(team.size)
+    rows = points.spot_checks(team.size)
     share = team.share(len(rows))
     with team.together():
         keys = points.check(rows[share.start : share.stop].tolist(), check)
     keys = team.merged_on_root(keys, list.__add__) or []
-    team.on_root(lambda: refuse_twins(keys))
+    team.on_root(lambda: refuse_equal_cases(keys))
     return len(rows) == combinations
 
 

@@ -29,7 +29,7 @@ from ..storage.folder import Folder
 from ..storage.rows import Rows
 from ..storage.runs.checkpoint import checkpoint_path, verified, write_checkpoint
 from ..storage.sweeps.point_log import MEMORY, RAMPED, SAME_AS, STATE, LoggedPoint
-from ..studies.plan import Point, line_of
+from ..studies.plan import Point, trajectory_key
 from .averages import Arrays
 
 MOST_IN_THE_LOG = 4096  # particles. A file for each small point would burden a shared file system
@@ -53,7 +53,7 @@ def series_of(simulation: Simulation) -> Arrays:
     system = driver.system
     names = ["polar_order", "nematic_order"] + (["angular_distribution"] if system.schedule.angle_bins else [])
     series = {name: simulation.series(name).value for name in names} | {"step": simulation.series("s_lc").step}
-    if system.model.formulas.ramps or system.timeline.history.standing():
+    if system.model.formulas.ramps or system.timeline.history.changes():
         series |= {RAMPED + name: values for name, values in system.timeline.leading_to(series["step"]).items()}
     for name in sorted(set(driver.sink.observables()) - set(NOT_FOR_OBSERVABLES)):
         series[f"{name}/step"], _, series[f"{name}/value"] = simulation.series(name)
@@ -68,10 +68,10 @@ def facts_of(simulation: Simulation, point: Point) -> Options:
     optional = {
         "last_change": system.timeline.last_change(system.step),
         STOPPED: driver.runner.finished_because or (early_end and early_end[1]),
-        CHANGES: system.timeline.history.standing(),
+        CHANGES: system.timeline.history.changes(),
         RECORDED: sorted(set(driver.sink.observables()) - {*NOT_FOR_OBSERVABLES, *observed}),
     }
-    facts = {"state_hash": simulation.state_hash, LINE: line_of(point.parameters), TAKEN: system.step}
+    facts = {"state_hash": simulation.state_hash, LINE: trajectory_key(point.parameters), TAKEN: system.step}
     return facts | {KEEPS_STATE: True} | {name: value for name, value in optional.items() if value}
 
 

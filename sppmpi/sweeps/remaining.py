@@ -19,7 +19,7 @@ from ..storage.sweeps.folder import BEGUN_AS, is_described_by
 from ..storage.sweeps.point_log import LoggedPoint, read_logs
 from ..storage.sweeps.tally import DONE, MISSING, STATUSES, Tallies
 from ..studies.lengths import most_steps
-from ..studies.plan import Plan, Point, line_of
+from ..studies.plan import Plan, Point, trajectory_key
 from ..studies.study import Study
 from .continuation import KEEPS_STATE, LINE, STOPPED, TAKEN, folder_of, keeps_folder
 
@@ -74,7 +74,7 @@ def _by_line(logs: Mapping[str, LoggedPoint], settings: Parameters) -> dict[str,
     if any(LINE not in logged.results for logged in done.values()):
         for point in Plan(Study.described_by(settings.get(BEGUN_AS, settings["parameters"]))):
             if (logged := done.get(point.key)) and LINE not in (results := logged.results):
-                facts = {LINE: line_of(point.parameters), TAKEN: results.get("steps", point.parameters["steps"])}
+                facts = {LINE: trajectory_key(point.parameters), TAKEN: results.get("steps", point.parameters["steps"])}
                 facts |= {STOPPED: results["reason"]} if "reason" in results else {}
                 done[point.key] = logged._replace(results=results | facts)
     lines: dict[str, list[Earlier]] = {}
@@ -103,12 +103,12 @@ class Remaining:
         self._done = {key for key, logged in logs.items() if logged.status == "done"}
         self._lines = _by_line(logs, settings) if logs and study.kind == "particles" else {}
 
-    def _on_the_line_of(self, point: Point) -> list[Earlier]:
-        return self._lines.get(line_of(point.parameters), []) if self._lines and not point.problem else []
+    def _on_the_trajectory_of(self, point: Point) -> list[Earlier]:
+        return self._lines.get(trajectory_key(point.parameters), []) if self._lines and not point.problem else []
 
     def _earlier(self, point: Point) -> Earlier | None:
         """Find the longest run that the point can go on from. Its end must not depend on which others finish first."""
-        if not (runs := self._on_the_line_of(point)):
+        if not (runs := self._on_the_trajectory_of(point)):
             return None
         least, most = point.parameters["steps"], most_steps(point.parameters)
         usable = (one for one in runs if one.steps <= (least if one.key in self._keys else most))
@@ -117,10 +117,10 @@ class Remaining:
     def tasks(self, rows: NDArray[np.int64]) -> Tasks:
         """Make the tasks for those of these rows that are not done."""
         rows, building_on = rows[self.statuses[rows] != DONE], {}
-        points_on = Counter(line_of(point.parameters) for point in self._points if self._lines)
+        points_on = Counter(trajectory_key(point.parameters) for point in self._points if self._lines)
         for row in rows.tolist() if self._lines else ():
             if earlier := self._earlier(point := self._points[row]):
-                building_on[row] = Task(row, earlier, points_on[line_of(point.parameters)] == 1)
+                building_on[row] = Task(row, earlier, points_on[trajectory_key(point.parameters)] == 1)
         return Tasks(rows, building_on)
 
     @functools.cached_property
@@ -146,8 +146,13 @@ class Remaining:
         if not self._lines or self._study.vary.keys() & {"steps", "max_steps"}:
             return
         by_length = sorted((one for one in self._points if not one.problem), key=lambda one: most_steps(one.parameters))
-        longest = {line_of(point.parameters): point for point in by_length}.values()
-        runs = ((one, point) for point in longest if point.key not in self._done for one in self._on_the_line_of(point))
+        longest = {trajectory_key(point.parameters): point for point in by_length}.values()
+        runs = (
+            (one, point)
+            for point in longest
+            if point.key not in self._done
+            for one in self._on_the_trajectory_of(point)
+        )
         overrun = [(one, point.parameters) for one, point in runs if one.steps > most_steps(point.parameters)]
         if overrun:
             furthest, parameters = max(overrun, key=lambda pair: pair[0].steps)
@@ -171,9 +176,9 @@ class Remaining:
         for point in self._points:
             needs_one = point.key not in self._done or keeps_folder(point.parameters)
             if needs_one and not point.problem and not folder_of(self._path, point.key).exists():
-                without_folder.setdefault(line_of(point.parameters), []).append(point)
+                without_folder.setdefault(trajectory_key(point.parameters), []).append(point)
         for path in sorted(strays, key=checkpoint_steps, reverse=True):
-            line = line_of(read_settings(path)["parameters"]) if (path / SETTINGS).exists() else ""
+            line = trajectory_key(read_settings(path)["parameters"]) if (path / SETTINGS).exists() else ""
             steps = max(checkpoint_steps(path), default=0)
             if owner := next((point for point in without_folder.get(line, ()) if self._may_have(point, steps)), None):
                 without_folder[line].remove(owner)

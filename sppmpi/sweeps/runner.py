@@ -66,8 +66,8 @@ class SweepJob:
         require_same(self.team, {"the callback's every": self.study.callback_every})
 
     def _stored_study(self) -> Study | None:
-        settings = read_settings(self.path) if (self.path / SETTINGS).exists() else {}
-        return Study.described_by(settings["parameters"]) if settings.get("kind") == "sweep" else None
+        settings = read_settings(self.path) if (self.path / SETTINGS).exists() else None
+        return Study.described_by(settings["parameters"]) if settings and settings["kind"] == "sweep" else None
 
     def _plan(self, overwrite: bool) -> None:
         team = self.team
@@ -139,7 +139,7 @@ class SweepJob:
             folder.confirm()
             raise
         finally:
-            folder.release()
+            folder.unlock()
 
     @functools.cached_property
     def _costs(self) -> NDArray[np.float64]:

@@ -16,9 +16,9 @@ from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES
 from ..parameters.options import Options, pick
 from ..simulation.particles import Simulation
 from ..starts.reading import read_start
-from ..starts.source import Source, Wanted, note
+from ..starts.source import Source, Wanted
 from ..storage.sweeps.point_log import read_logs
-from ..studies.derived import mentioned
+from ..studies.derived import names_in_numbers
 from ..studies.plan import Plan, plan
 from ..studies.study import KnownStart, Study
 
@@ -28,7 +28,7 @@ def paths_in(study: Study) -> list[str]:
 
 
 def _wanted(study: Study) -> Wanted:
-    has_a_formula = mentioned(pick(study.fixed, ("n", "tile")))
+    has_a_formula = names_in_numbers(pick(study.fixed, ("n", "tile")))
     fixed = Wanted.by(pick(study.fixed, ["setup"]) if has_a_formula else study.fixed)
     properties = (name for setup in study.values_of("setup") for name in Wanted.by({"setup": setup}).properties)
     return Wanted(fixed.n, tuple(dict.fromkeys((*fixed.properties, *properties))))
@@ -68,7 +68,7 @@ def with_starts(team: Team, study: Study, stored: Study | None, folder: Path, ov
     if problems and (overwrites or not _can_be_planned(study)):
         raise problems[0]
     for problem in problems:
-        note(team, f"{problem}. Points that are still to start from it will fail")
+        team.warn(f"{problem}. Points that are still to start from it will fail")
     return study
 
 
@@ -89,7 +89,7 @@ def _known_by_path(
             raise _changed(path)
         if repeats or (old_path == path and not stored.records_starts):
             if is_of_a_run(source.known):
-                note(team, f"{folder} was begun without the model of {path}, and goes on without it")
+                team.warn(f"{folder} was begun without the model of {path}, and goes on without it")
             return KnownStart(_content(source), old_path, {})
     return None
 

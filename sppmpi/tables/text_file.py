@@ -14,9 +14,9 @@ from ..parallel.memory import require_memory
 from ..parallel.team import Team
 from .encodings import decode, detect_encoding, read_head, tidy
 from .fields import is_blank
-from .layout import MissingValue, TextFormat
 from .rows import Rows
 from .summaries import Sign, are_data
+from .text_format import MissingValue, TextFormat
 
 LONGEST_LINE = 1 << 16  # bytes; the header and the first row must also lie within this
 _BLOCK = 1 << 20

@@ -7,12 +7,12 @@ from sppmpi import Simulation
 from sppmpi.parameters import shipped
 from sppmpi.parameters.inheritance import with_shipped_model
 from sppmpi.parameters.model import make_model
-from sppmpi.simulation.warnings import surprises_in_formulas
+from sppmpi.simulation.warnings import warnings_about_formulas
 
 
 def warnings_for(**given):
     given = {"n": 10, "box": (5.0, 8.0)} | ({} if given.keys() & {"rule", "model"} else {"eta": 1.0}) | given
-    return list(surprises_in_formulas(make_model(with_shipped_model(given))))
+    return list(warnings_about_formulas(make_model(with_shipped_model(given))))
 
 
 @pytest.mark.parametrize(

@@ -15,10 +15,10 @@ from ...tables import numpy_file
 from ...tables.columns import Columns, MissingColumns, Subject
 from ...tables.fields import as_number, is_text_label, label_number, read_flag
 from ...tables.in_memory import as_numbers, named_columns
-from ...tables.layout import detect_layout
 from ...tables.rows import Rows
 from ...tables.summaries import Sign, are_data, signs_in_memory
 from ...tables.text_file import inspect_text, read_rows
+from ...tables.text_format import detect_format
 from ..series.autocorrelation import Samples
 from ..statistics import QUANTITIES
 
@@ -107,7 +107,7 @@ _SIZES = Subject("a size, a control, and order, susceptibility or binder", _colu
 
 def _from_text(path: Path) -> Rows:
     text = inspect_text(path)
-    rows, _ = read_rows(Team(), text, detect_layout(path, text.head, _SIZES))
+    rows, _ = read_rows(Team(), text, detect_format(path, text.head, _SIZES))
     titles = _titles(rows.values)
     for line, value in zip(rows.lines, rows.values[titles["control"]], strict=True):
         if titles["control"] in rows.columns.readers and is_text_label(value):

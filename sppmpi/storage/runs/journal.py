@@ -115,7 +115,7 @@ class Journal:
 
     def rows(self, before: int) -> Iterator[Rows]:
         """Give the rows that are kept when a run goes on from this step."""
-        kept = (self._read(summary).standing_at(before) for summary in self._summaries())
+        kept = (self._read(summary).kept_at(before) for summary in self._summaries())
         return (rows for rows in kept if len(rows.steps))
 
     def frames(self) -> list[FrameEntry]:

@@ -165,7 +165,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
     @property
     def changes(self) -> list[Change]:
         """The changes that `set` has made to `parameters`, which are those at the start."""
-        return History(read_changes(self.path / CHANGE_LOG if self.is_in_folder else None, self.file)).standing()
+        return History(read_changes(self.path / CHANGE_LOG if self.is_in_folder else None, self.file)).changes()
 
     def series(self, name: str) -> Series:
         """Read one of `observables` over time."""
@@ -220,12 +220,12 @@ class Run(contextlib.AbstractContextManager["Run"]):
         steps = self.field_steps
         index = self.checked_index(steps, index, "frames of fields")
         if not self._names("fields"):
-            return self._fields_of_snapshot(index)
+            return self.fields_of_snapshot(index)
         names = Fields._fields[2:]
         arrays = self._read(lambda source: [source.values(f"fields/{name}", index, index + 1)[0] for name in names])
         return Fields(int(steps[index]), float(steps[index] * self.model.dt), *arrays)
 
-    def _fields_of_snapshot(self, index: int) -> Fields:
+    def fields_of_snapshot(self, index: int) -> Fields:
         snapshot, box = self.snapshot_at(index), self.model.geometry
         arrays = fields_of(box, self.schedule.field_bins, snapshot.verified(Team())())
         return Fields(snapshot.step, float(snapshot.step * self.model.dt), **arrays)

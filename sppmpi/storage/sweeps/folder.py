@@ -58,5 +58,3 @@ class SweepFolder(Folder):
         """Change the settings, and end the turn."""
         self.update(status=status, **changes)
         self.unlock_part("turn")
-
-    release = Folder.unlock

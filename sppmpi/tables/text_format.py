@@ -201,7 +201,7 @@ def _completed(form: TextFormat, lines: list[str]) -> TextFormat:
     return dataclasses.replace(form, foreign_mark="." if mark and mark[0] == "," else ",", labels=labels)
 
 
-def detect_layout(path: Path, lines: list[str], subject: Subject) -> TextFormat:
+def detect_format(path: Path, lines: list[str], subject: Subject) -> TextFormat:
     """Work out a table's format from the first lines of the file."""
     # A summary on top is not the first row, unless all rows begin with such a word.
     has_others = any(_numbers_in(line) >= 3 and not is_summary_word(line) for line in lines)
