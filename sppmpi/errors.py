@@ -29,6 +29,13 @@ class InputError(SppmpiError, ValueError):
     exit_status = 2
 
 
+class CannotResume(InputError):
+    """A folder is too damaged to go on from. The two arguments are the problem and the advice."""
+
+    def __str__(self) -> str:
+        return without_gates("; ".join(self.args))
+
+
 class Unresolved(SppmpiError):
     """The error of a run that has reached numbers that it cannot go on with. Its last checkpoint is still good."""
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..analysis.series.frozen import NO_TARGET
-from ..errors import InputError
+from ..errors import CannotResume, InputError
 from ..parallel.team import Team
 from ..parameters.model import PARTICLE_NAMES
 from ..parameters.options import Options, Parameters, pick
@@ -87,7 +87,7 @@ def _open_simulation(group: Team, point: Point, earlier: Earlier | None, work: W
         try:
             return Simulation.resume(folder, comm=group, verify=False, **changeable | total)
         except InputError as error:
-            problem = str(error).partition("; sppmpi run")[0]
+            problem = error.args[0] if isinstance(error, CannotResume) else error
             raise InputError(f"{problem}. If you move that folder away, the point is computed again") from None
     options = pick(point.parameters, PARTICLE_NAMES) | changeable
     if earlier and (past := continuation.past_of(group, earlier.logged, work.path)):

@@ -103,12 +103,12 @@ class Remaining:
         self._done = {key for key, logged in logs.items() if logged.status == "done"}
         self._lines = _by_line(logs, settings) if logs and study.kind == "particles" else {}
 
-    def _on_the_trajectory_of(self, point: Point) -> list[Earlier]:
+    def _runs_like(self, point: Point) -> list[Earlier]:
         return self._lines.get(trajectory_key(point.parameters), []) if self._lines and not point.problem else []
 
     def _earlier(self, point: Point) -> Earlier | None:
         """Find the longest run that the point can go on from. Its end must not depend on which others finish first."""
-        if not (runs := self._on_the_trajectory_of(point)):
+        if not (runs := self._runs_like(point)):
             return None
         least, most = point.parameters["steps"], most_steps(point.parameters)
         usable = (one for one in runs if one.steps <= (least if one.key in self._keys else most))
@@ -147,12 +147,7 @@ class Remaining:
             return
         by_length = sorted((one for one in self._points if not one.problem), key=lambda one: most_steps(one.parameters))
         longest = {trajectory_key(point.parameters): point for point in by_length}.values()
-        runs = (
-            (one, point)
-            for point in longest
-            if point.key not in self._done
-            for one in self._on_the_trajectory_of(point)
-        )
+        runs = ((one, point) for point in longest if point.key not in self._done for one in self._runs_like(point))
         overrun = [(one, point.parameters) for one, point in runs if one.steps > most_steps(point.parameters)]
         if overrun:
             furthest, parameters = max(overrun, key=lambda pair: pair[0].steps)

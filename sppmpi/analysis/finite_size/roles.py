@@ -8,7 +8,7 @@ import numpy as np
 from ...formulas.names import names_in
 from ...parameters.options import pick
 from ...storage.sweeps.reader import Sweep
-from ...studies.derived import SIZES, mentioned
+from ...studies.derived import SIZES, names_in_numbers
 from ...studies.plan import NOT_IN_SEED
 from ...studies.study import NAMES, with_constants_by_name
 from ..report import Label
@@ -43,7 +43,9 @@ def size_of(sweep: Sweep) -> str | None:
     """Name the varied parameter that changes the size at a given density."""
     has_density = "density" in sweep.parameters or "density" in sweep.varied
     if has_density or _has_one_density(sweep):
-        constants = (name for name in mentioned(pick(sweep.parameters, ("box", "n"))) if name not in NAMES[sweep.of])
+        constants = (
+            name for name in names_in_numbers(pick(sweep.parameters, ("box", "n"))) if name not in NAMES[sweep.of]
+        )
         return next((name for name in ("box", "n", "tile", *sorted(constants)) if name in sweep.varied), None)
     return "tile" if "tile" in sweep.varied else None
 

@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ...errors import InputError, SppmpiError, StoppedEarly, Unresolved
+from ...errors import CannotResume, InputError, SppmpiError, StoppedEarly, Unresolved
 from ...parallel.team import Team
 from ...parameters.history import Change
 from ...parameters.model import GENERATED_STARTS
@@ -60,14 +60,14 @@ class Recorder:
         self.changes = self.team.on_root(lambda: read_changes(self.path / CHANGE_LOG, self.path / RUN_FILE))
         if self.last_checkpoint is None:
             if settings.get("status") != "starting":
-                raise InputError(
-                    f"{self.path} has no good checkpoint; sppmpi run --init starts a new run from its last snapshot"
+                raise CannotResume(
+                    f"{self.path} has no good checkpoint", "sppmpi run --init starts a new run from its last snapshot"
                 )
             return settings
         if len(self.changes) < self.last_checkpoint.changes:
-            raise InputError(
-                f"{self.path / CHANGE_LOG} is damaged, so the parameters are unknown; sppmpi run --init starts a new "
-                "run from the last checkpoint, and needs them given again"
+            raise CannotResume(
+                f"{self.path / CHANGE_LOG} is damaged, so the parameters are unknown",
+                "sppmpi run --init starts a new run from the last checkpoint, and needs them given again",
             )
         for name, value in self.last_checkpoint.parameters.items():
             if name not in CHANGEABLE_ON_RESUME and settings["parameters"].get(name) != value:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 
 from ...engine.state.layout import Records
-from ...errors import InputError, SppmpiError, warn
+from ...errors import CannotResume, SppmpiError, warn
 from ...parameters.model import stored_layout
 from ...parameters.schedule import make_schedule, multiples_below
 from ..collective import Piece, on_root
@@ -204,7 +204,7 @@ class Recovery:
                 self.team.on_root(functools.partial(add_frame, index, step, stored_checksum(self.team, pieces)))
             self.team.on_root(swap)
         except (SppmpiError, *UNREADABLE):
-            raise InputError(
-                f"both {self.file.path} and its journal are damaged; "
-                f"sppmpi run --init {self.file.folder} starts a new run from the last checkpoint"
+            raise CannotResume(
+                f"both {self.file.path} and its journal are damaged",
+                f"sppmpi run --init {self.file.folder} starts a new run from the last checkpoint",
             ) from None
