@@ -34,7 +34,7 @@ class Driver(Generic[S]):
 
     def __init__(self, system: S) -> None:
         self.system, self.team, self.copies = system, system.team, Copies(system.warn)
-        self.deadline: Deadline | None = None  # set by a job that began before this simulation
+        self.deadline: Deadline | None = None  # for the next run only, from a job that began before this simulation
         self.is_running = self.may_have_later_rows = False
         self._created = time.monotonic()
         self._callback_thread: int | None = None  # while the callback is being called
@@ -88,7 +88,7 @@ class Driver(Generic[S]):
     ) -> None:
         """Check the arguments of `Evolution.run` on all ranks, and take the steps."""
         system = self.system
-        deadline = self.deadline or Deadline(system.schedule.walltime, self._created)
+        deadline, self.deadline = self.deadline or Deadline(system.schedule.walltime, self._created), None
         with self.team.together():
             self.intact_system()
             if self.is_running:

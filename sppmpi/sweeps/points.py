@@ -136,12 +136,12 @@ def particle_point(group: Team, point: Point, earlier: Earlier | None, work: Wor
     simulation = _open_simulation(group, point, earlier, work)
     driver: Driver[ParticleSystem] = driver_of(simulation)
     system, first_step, early_end = driver.system, simulation.step, driver.sink.early_end
-    driver.deadline = work.deadline
     ends = [early_end[0]] if early_end else possible_ends(parameters, max(first_step, earlier.steps if earlier else 0))
     for end in ends:
         system.schedule = dataclasses.replace(system.schedule, steps=end)
         if not driver.sink.path and _is_long(group, point, end, work):
             move_into_folder(driver, folder)
+        driver.deadline = work.deadline
         simulation.run(None, callback if work.callback else None, work.every)
         facts, series = continuation.facts_of(simulation, point), continuation.series_of(simulation)
         if results := group.on_root(functools.partial(_results, parameters, facts, series)):

@@ -1,6 +1,7 @@
 import csv
 import json
 import signal
+import time
 
 import h5py
 import numpy as np
@@ -172,3 +173,10 @@ def test_a_bad_study_is_refused_before_any_work(tmp_path, change, cause):
     with pytest.raises(InputError, match=cause):
         sppmpi.sweep(FIELD | change, tmp_path / "s")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_simulation_that_a_callback_keeps_is_free_of_the_sweeps_deadline(tmp_path, monkeypatch):
+    kept, study = [], {"kind": "particles", "n": 30, "box": 4, "steps": 20, "vary": {"eta": [1]}}
+    sppmpi.sweep(study, tmp_path / "s", walltime=60, callback=kept.append)
+    monkeypatch.setattr("time.monotonic", lambda now=time.monotonic: now() + 7200)
+    assert kept[-1].run(1000).step == 1020

@@ -43,9 +43,7 @@ def size_of(sweep: Sweep) -> str | None:
     """Name the varied parameter that changes the size at a given density."""
     has_density = "density" in sweep.parameters or "density" in sweep.varied
     if has_density or _has_one_density(sweep):
-        constants = (
-            name for name in names_in_numbers(pick(sweep.parameters, ("box", "n"))) if name not in NAMES[sweep.of]
-        )
+        constants = names_in_numbers(pick(sweep.parameters, ("box", "n"))).difference(NAMES[sweep.of])
         return next((name for name in ("box", "n", "tile", *sorted(constants)) if name in sweep.varied), None)
     return "tile" if "tile" in sweep.varied else None
 
