@@ -86,6 +86,8 @@ class SweepPoint:
 def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[SweepPoint]:
     """Yield the points that have averages. Their samples are let go, so that a large sweep fits in memory."""
     for row in range(0, len(sweep.table["key"]), sweep.replicas):
+        if "done" not in sweep.table["status"][row : row + sweep.replicas]:  # its parameters may be unknown
+            continue
         point = SweepPoint(sweep, row, burn_in)
         if result := point.pooled():
             point.statistics = dataclasses.replace(result, kept=[])

@@ -15,12 +15,12 @@ _AUTOMATIC_INTERVALS = (300, 500, 1000, 2000, 5000)
 
 def with_intervals(options: Parameters, n: int) -> Options:
     """Put numbers in place of auto. A measurement has a fixed cost, which a small system spreads over more steps."""
-    found = dict(options)
+    found: Options = {name: AUTO for name, kind in BY_INTERVAL.items() if options.get(kind.switch)} | dict(options)
     automatic = next((every for every in _AUTOMATIC_INTERVALS if every >= 250 + 3e6 / n), _AUTOMATIC_INTERVALS[-1])
     for name, kind in BY_INTERVAL.items():
         if kind.switch and options.get(name) and not options.get(kind.switch):
             raise InputError(f"{name} needs {kind.switch} = true")
-        if options.get(name, AUTO if options.get(kind.switch) else 0) == AUTO:
+        if found.get(name) == AUTO:
             found[name] = min(automatic, kind.longest_automatic_interval)
     return found
 

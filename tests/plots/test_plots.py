@@ -24,7 +24,7 @@ def test_a_run_gets_its_pictures_and_a_movie(tmp_path):
     assert_fit_for_a_paper(figures)
     assert figures["snapshot"].axes[0].collections[0].get_cmap().name == style.ANGLE_COLOURS.name
     assert "N = 400, L = 14.1421, ρ = 2, η = 1" in figures["series"].get_suptitle().replace("\xa0", " ")
-    sppmpi.plot(tmp_path / "r", tmp_path / "mine", format="pdf", picture=["snapshot", "distribution"])
+    cli("plot", tmp_path / "r", "--format pdf -o", tmp_path / "mine")
     assert "already exists" in refusal("plot", tmp_path / "r", "--format pdf -o", tmp_path / "mine")
 
 

@@ -179,4 +179,4 @@ def test_a_simulation_that_a_callback_keeps_is_free_of_the_sweeps_deadline(tmp_p
     kept, study = [], {"kind": "particles", "n": 30, "box": 4, "steps": 20, "vary": {"eta": [1]}}
     sppmpi.sweep(study, tmp_path / "s", walltime=60, callback=kept.append)
     monkeypatch.setattr("time.monotonic", lambda now=time.monotonic: now() + 7200)
-    assert kept[-1].run(1000).step == 1020
+    assert kept[-1].run(200_000).step == 200_020
