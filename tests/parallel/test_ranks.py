@@ -63,8 +63,9 @@ def test_awkward_cases_give_the_bits_of_one_rank(case):
 @pytest.mark.parametrize("neighbours", ["radius", 6])
 def test_a_rank_that_a_flock_enters_gets_room_in_mid_run(world, monkeypatch, neighbours):
     def reserve(domain, needed, reserve=Domain._reserve):
-        outgrown.append(domain.team.size > 1 and 0 < domain.count < len(domain.particles.id) < needed and is_running)
+        before = domain.particles
         reserve(domain, needed)
+        outgrown.append(is_running and domain.team.size > 1 and domain.count > 0 and domain.particles is not before)
 
     outgrown, is_running, flock = [], False, random_rows(12000, (12, 12)) * (1, 1, 0.1) + (2, 2, 0.5)
     monkeypatch.setattr(Domain, "_reserve", reserve)
