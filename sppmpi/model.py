@@ -9,7 +9,7 @@ from typing import Any
 from .engine.state.box import Box
 from .engine.state.layout import Layout
 from .formulas.names import TEXTS, WHERE_GIVEN
-from .formulas.texts import Formulas, properties_in, read_formulas
+from .formulas.texts import Formulas, read_formulas
 
 LONGEST_LENGTH = 10**6  # in radii, for a side or a step: float64 then still holds a position exactly
 COARSEST_STEP = 1e3  # for a rate × dt
@@ -48,7 +48,7 @@ class Model:
 
     def layout(self, is_unwrapped: bool = False) -> Layout:
         """Describe what each particle carries."""
-        return Layout.of(len(self.box), self.n, properties_in(self.setup), is_unwrapped)
+        return Layout.of(len(self.box), self.n, self.formulas.properties, is_unwrapped)
 
     @property
     def harmonic(self) -> int:

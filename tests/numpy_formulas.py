@@ -3,6 +3,7 @@
 import ast
 import functools
 import operator
+import re
 
 import numpy as np
 from support import wrapped
@@ -15,6 +16,28 @@ FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "exp", "log", "s
 FUNCTIONS |= {"atan2": np.arctan2, "min": np.minimum, "max": np.maximum, "where": np.where}
 FUNCTIONS |= {name: getattr(np, name) for name in ("tan", "sinh", "cosh", "log10", "hypot", "clip", "round")}
 FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "wrap": lambda x: np.angle(np.exp(1j * x))}
+
+
+def norm(a):
+    return np.sqrt((a * a).sum(axis=0))
+
+
+def unit(a):
+    return np.where(norm(a) == 0, 0, a / norm(a))
+
+
+def steer(heading, towards):
+    aside = towards - (towards * unit(heading)).sum(axis=0) * unit(heading)
+    return unit(heading) * np.cos(norm(aside)) + unit(aside) * np.sin(norm(aside))
+
+
+def vec(*parts):
+    """A vector is indexed [axis, particle, other], and a number has at most the last two."""
+    return np.array(np.broadcast_arrays(*map(np.atleast_2d, parts)))
+
+
+FUNCTIONS |= {"vec": vec, "norm": norm, "unit": unit, "steer": steer, "dot": lambda a, b: (a * b).sum(axis=0)}
+FUNCTIONS["cross"] = lambda a, b: a[0] * b[1] - a[1] * b[0]
 
 
 def pairs(frame, box, radius=1.0):
@@ -43,6 +66,11 @@ def evaluate(text, frame, parameters, jitter=None):
     names |= {name: rough(value, 5e-7 * parameters["radius"]) for name, value in (("dx", dx), ("dy", dy), ("r", r))}
     names |= {name: values[:, None] for name, values in own.items()}
     names |= {f"{name}_j": values[None] for name, values in own.items()}
+    for end in ("", "_j"):
+        names[f"e{end}"] = rough(vec(np.cos(names[f"theta{end}"]), np.sin(names[f"theta{end}"])), 1e-7)
+        for stem in [name.removesuffix("_x") for name in own if name.endswith("_x")]:
+            names[stem + end] = vec(names[f"{stem}_x{end}"], names[f"{stem}_y{end}"])
+    names |= {"position": vec(names["x"], names["y"]), "d": vec(names["dx"], names["dy"])}
 
     def value(node):
         match node:
@@ -56,8 +84,10 @@ def evaluate(text, frame, parameters, jitter=None):
                 return rough(OPERATORS[type(sign)](value(left), value(right)))
             case ast.BoolOp(sign, operands):
                 return functools.reduce(OPERATORS[type(sign)], map(value, operands)).astype(float)
+            case ast.Subscript(whole, ast.Constant(axis)):
+                return value(whole)[axis]
             case ast.Call(ast.Name("sum"), [term]):
-                return np.where(near, rough(value(term)), 0).sum(axis=1, keepdims=True)
+                return np.where(near, rough(value(term)), 0).sum(axis=-1, keepdims=True)
             case ast.Call(ast.Name("mean" | "total" as name), [term]):
                 return np.broadcast_to(value(term), (len(r), 1)).sum() / (len(r) if name == "mean" else 1)
             case ast.Call(ast.Name(name), arguments):
@@ -67,7 +97,7 @@ def evaluate(text, frame, parameters, jitter=None):
     with np.errstate(all="ignore"):
         for statement in ast.parse(text).body:
             names[statement.targets[0].id] = result = value(statement.value)
-            found[statement.targets[0].id] = np.broadcast_to(result, (len(r), 1))[:, 0]
+            found[statement.targets[0].id] = np.broadcast_to(result, (*result.shape[:-2], *r.shape))[..., 0].T
     return found
 
 
@@ -88,3 +118,21 @@ def random_expression(rng, depth, names=(), in_sum=False):
         return str(rng.choice(PAIR if in_sum and rng.random() < 0.6 else (*OWN, *names, "count")))
     shape = rng.choice(SHAPES)
     return shape.format(*(random_expression(rng, depth - 1, names, in_sum) for _ in range(shape.count("{}"))))
+
+
+OWN_VECTORS, PAIR_VECTORS = ("e", "e", "w", "(position / Lx)", "vec(a, 0.3)"), ("d", "d", "e_j", "w_j", "(w_j - w)")
+VECTOR_SHAPES = ("(V + V)", "(V - V)", "(N * V)", "(V * N)", "(V / (2 + sin(N)))", "(-V)", "unit(V)", "steer(V, V)")
+VECTOR_SHAPES += ("where(N < N, V, V)", "vec(N, N)")
+NUMBER_SHAPES = ("dot(V, V)", "cross(V, V)", "norm(V)", "V[0]", "V[1]", "tanh(N)", "(N * N)")
+
+
+def random_vector(rng, depth, kind="V", in_sum=False):
+    """Make a vector (V), or a number (N) that is made of vectors."""
+    if not in_sum and depth > 0 and rng.random() < 0.3:
+        return f"sum({random_vector(rng, depth, kind, True)})"
+    if depth == 0 and kind == "N":
+        return random_expression(rng, 0, (), in_sum)
+    if depth == 0:
+        return str(rng.choice(PAIR_VECTORS if in_sum and rng.random() < 0.6 else OWN_VECTORS))
+    shape = str(rng.choice(VECTOR_SHAPES if kind == "V" else NUMBER_SHAPES))
+    return re.sub("[VN]", lambda part: random_vector(rng, depth - 1, part[0], in_sum), shape)

@@ -7,6 +7,7 @@ import gsd.hoomd
 import numpy as np
 
 from ..errors import InputError, warn
+from ..formulas.names import VELOCITY
 from ..starts.columns import SPECIES
 from ..storage.files import replacing
 from ..storage.runs.reader import Run
@@ -23,7 +24,8 @@ def run_to_gsd(run: Run, path: Path) -> None:
         raise InputError("GSD holds fewer than 2^32 particles")
     box, counter, type_count = run.model.geometry, ImageCounter(run), 1
     half = np.array(box.sides, np.float32) / 2
-    if not all(counter.follows_heading):
+    keeps_velocity = VELOCITY[0] in run.properties
+    if not all(counter.follows_heading) and not keeps_velocity:
         warn("the rule sets its own velocity, which snapshots do not hold, so the file has no velocities")
     if box.walls:
         warn("GSD has no walls, so other tools will take the box as periodic and find neighbours across them")
@@ -37,7 +39,9 @@ def run_to_gsd(run: Run, path: Path) -> None:
             out.particles.position = np.column_stack([np.minimum(centred, np.nextafter(half, -half)), zero])
             turn = frame.heading / 2
             out.particles.orientation = np.column_stack([np.cos(turn), zero, zero, np.sin(turn)])
-            if all(counter.follows_heading):
+            if keeps_velocity:
+                out.particles.velocity = np.column_stack([*(frame.properties[name] for name in VELOCITY), zero])
+            elif all(counter.follows_heading):
                 directions = np.column_stack([np.cos(frame.heading), np.sin(frame.heading), zero])
                 out.particles.velocity = counter.speed(frame.step) * directions
             out.log = {f"particles/{name}": values for name, values in frame.properties.items()}

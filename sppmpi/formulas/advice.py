@@ -11,8 +11,9 @@ _SYNTAX: dict[type[ast.AST], str] = {
     ast.BitOr: "write or",
     ast.IfExp: "write where(condition, a, b)",
     ast.Attribute: "write a name or a function alone, as in pi or sin(theta)",
-    ast.Subscript: "to choose among values, write where(condition, a, b)",
-    ast.Tuple: "write numbers with a decimal point and no commas",
+    ast.MatMult: "write dot(a, b)",
+    ast.List: "write a vector as vec(a, b)",
+    ast.Tuple: "write numbers with a decimal point and no commas, and a vector as vec(a, b)",
 }
 _OTHER_NAMES = {
     "sin": "sine",
@@ -32,6 +33,9 @@ _OTHER_NAMES = {
     "where": "ifelse",
     "uniform": "rand random",
     "normal": "randn gauss standard_normal",
+    "vec": "vector array",
+    "norm": "length magnitude",
+    "unit": "normalize normalise",
 }
 _SAME_FUNCTION = {other: name for name, others in _OTHER_NAMES.items() for other in others.split()}
 _RECIPES = {
@@ -77,6 +81,12 @@ def for_a_function(name: str) -> str:
     return f"; the functions are {' '.join(sorted(FUNCTIONS))}"
 
 
+def for_a_vector(name: str) -> str:
+    """Give the end of the message about a vector that stands where a number belongs. It may have no name."""
+    shown, more = name or "a", "; Euler's number is exp(1)" if name == "e" else ""
+    return f"is a vector, where a number belongs; take {shown}[0], norm({shown}) or dot({shown}, ...){more}"
+
+
 def for_syntax(place: ast.expr) -> str:
     """Give the end of the message about a piece of Python that is no part of a formula."""
     match place:
@@ -84,5 +94,7 @@ def for_syntax(place: ast.expr) -> str:
             return f"; write a function alone, as in {name}(...)"
         case ast.Call(ast.Attribute(attr=name)):
             return f"; write a function alone{for_a_function(name)}"
+        case ast.Subscript(ast.List() | ast.Tuple()):
+            return "; to choose among values, write where(condition, a, b)"
     kind = type(getattr(place, "op", getattr(place, "func", place)))
     return f"; {_SYNTAX[kind]}" if kind in _SYNTAX else ""

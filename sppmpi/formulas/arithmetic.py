@@ -28,8 +28,7 @@ OPERATIONS |= {"and": np.logical_and, "or": np.logical_or, "not": np.logical_not
 
 @functools.lru_cache(maxsize=256)
 def _in_order(title: str, source: str, names: tuple[str, ...]) -> list[Node]:
-    text = Text(title, source, is_of_time=False)
-    return list(walk([Reader(text, names).read(text.expression())]))
+    return list(walk([Reader(Text(title, source, is_of_time=False), names).expression()]))
 
 
 def calculated(title: str, source: str, names: tuple[str, ...], value_of: Callable[[str], float]) -> float:

@@ -77,7 +77,7 @@ def negative(node: Node) -> Node:
     return node.operands[0] if node.operation == "negative" else Node("negative", node)
 
 
-ONE = number(1)
+ZERO, ONE = number(0), number(1)
 COUNT = Node("sum", ONE)
 
 

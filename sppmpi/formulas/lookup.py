@@ -6,7 +6,10 @@ Python's syntax, and so a formula, stores µ as μ and ϕ as φ, but a name in q
 from collections.abc import Collection
 from typing import Any, TypeVar
 
-from .names import normalised
+import numpy as np
+from numpy.typing import NDArray
+
+from .names import component_names, normalised
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -43,7 +46,25 @@ class ByName(dict[str, V]):
         super().__setitem__(self._key(name), value)
 
     def get(self, name: str, default: Any = None, /) -> Any:
-        return super().get(self._key(name), default)
+        return self[name] if name in self else default  # noqa: SIM401
+
+
+class Properties(ByName[NDArray[Any]]):
+    """The columns of the properties. A vector w has w_x and w_y, and its own name gives them side by side."""
+
+    def _components(self, name: object) -> list[str]:
+        parts = [part for part in component_names(str(name), 3) if ByName.__contains__(self, part)]
+        return parts if len(parts) > 1 and not super().__contains__(name) else []
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or bool(self._components(name))
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if not (parts := self._components(name)):
+            return super().__getitem__(name)
+        whole = np.column_stack([self[part] for part in parts])
+        whole.flags.writeable = False  # a change to it would be lost
+        return whole
 
 
 def with_constants_as_typed(parameters: dict[str, Any]) -> dict[str, Any]:

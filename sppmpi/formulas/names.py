@@ -6,11 +6,13 @@ import unicodedata
 from collections.abc import Collection
 
 MOST_CHARACTERS = 10_000  # in one text
-MOST_OPERATIONS = 1000
+MOST_OPERATIONS = 1000  # as they are written, each counted for every pass of a loop
+MOST_OPERATIONS_ON_NUMBERS = 3000  # that those on vectors come to
 MOST_OPERATIONS_IN_TIME = 2000  # in all the parameters' formulas together, since they are compiled as one
 MOST_OPERATIONS_IN_PASSES = 2000  # in a measure, each counted once for every pass over the particles that needs it
+MOST_LINES_IN_LOOPS = 1000  # each counted for every pass
 MOST_DEPTH = 100  # of one expression; a + b + c is two deep
-MOST_SUMS = 32  # and as many means and totals
+MOST_SUMS = 32  # and as many means and totals; in these limits, a vector counts once for each axis
 MOST_RANDOM_NUMBERS = 32
 MOST_PROPERTIES = 32
 MOST_CONSTANTS = 100
@@ -24,7 +26,8 @@ OF_A_PAIR = ("dx", "dy", "r")
 OF_THE_SYSTEM = ("t", "dt", "n", "Lx", "Ly", "speed", "radius", "pi")
 WHERE_GIVEN = ("eta", "gamma", "diffusion")
 CHANGEABLE = (*WHERE_GIVEN, "speed")  # in time, as the constants are
-MOTION = ("turn", "vx", "vy")
+VELOCITY = ("vx", "vy")
+MOTION = ("turn", *VELOCITY)
 NEIGHBOURS_SUFFIX = "_j"
 
 # With their numbers of arguments; min and max may have more.
@@ -36,6 +39,10 @@ _RESERVED_FUNCTIONS = tuple(FUNCTIONS)
 # Users may take the following words for names of their own, which then win.
 FUNCTIONS |= dict.fromkeys(("tan", "asin", "acos", "atan", "sinh", "cosh", "log10", "round", "wrap"), 1)
 FUNCTIONS |= {"hypot": 2, "clip": 3}
+OF_VECTORS = {"dot": 2, "cross": 2, "norm": 1, "unit": 1, "steer": 2}
+RANDOM_VECTORS = {"normal_vector": 0, "random_direction": 0, "around": 2}
+FUNCTIONS |= OF_VECTORS | RANDOM_VECTORS | {"vec": 2}
+VECTORS = {"e": "the heading", "position": "the place", "velocity": "the velocity", "d": "the separation"}
 STEP = "the step"  # the parameter behind the word step; no constant can have this name
 CLOCKS = ("t", STEP)
 
@@ -48,6 +55,11 @@ NOT_FOR_OBSERVABLES = (*ORDER_PARAMETERS, "angular_distribution", "step", "time"
 def normalised(name: str) -> str:
     """Spell a name as Python's syntax reads it, so that the two ways to write φ are one."""
     return unicodedata.normalize("NFKC", name.strip())
+
+
+def component_names(vector: str, dimension: int) -> tuple[str, ...]:
+    """Name the columns in which a vector property is kept."""
+    return tuple(f"{vector}_{axis}" for axis in "xyz"[:dimension])
 
 
 def objection_to(name: str, taken: Collection[str] = ()) -> str | None:

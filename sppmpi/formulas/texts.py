@@ -1,22 +1,34 @@
 """Reading the texts `setup`, `rule` and `measure`, and the ramps: formulas of parameters that change in time."""
 
+import ast
 import functools
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from ..errors import InputError, suggestion
-from . import names
+from . import names, vectors
 from .expressions import Reader, total_name
-from .graph import Node, Scope, labels, own, parameter, replaced, walk
-from .names import MOST_PROPERTIES, MOTION, NOT_FOR_OBSERVABLES, NOT_FOR_PROPERTIES, objection_to
+from .graph import Node, labels, own, parameter, replaced, walk
+from .names import (
+    MOST_PROPERTIES,
+    MOTION,
+    NOT_FOR_OBSERVABLES,
+    NOT_FOR_PROPERTIES,
+    VELOCITY,
+    component_names,
+    names_in,
+    objection_to,
+)
 from .syntax import Assignment, Text
+from .vectors import Value, Vector, components, scope_of
 
 START = ("x", "y", "theta")  # what `setup` may change
 Names = tuple[str, ...]
 
 
 class Line(NamedTuple):
-    """One assignment, with the graph of its value."""
+    """One assignment of a number, with the graph of its value. A vector makes one for each axis."""
 
     name: str
     value: Node
@@ -30,10 +42,12 @@ class Formula(NamedTuple):
     results: tuple[Line, ...] = ()  # the last assignment to each name that is not temporary
     totals: tuple[Line, ...] = ()  # what a measure adds up over all particles
     drawn_in_sums: Names = ()  # the random functions that are written inside a sum
+    vectors: Names = ()  # the properties that are vectors; their components are among the results
 
     @property
     def names(self) -> Names:
-        return tuple(line.name for line in self.results)
+        """The names of the results. The components of a measured vector share one."""
+        return tuple(dict.fromkeys(line.name for line in self.results))
 
     def passes(self) -> list[tuple[int, ...]]:
         """List the totals of each pass by number. One that needs another, as a variance needs the mean, comes later."""
@@ -45,16 +59,34 @@ class Formula(NamedTuple):
         return [tuple(number for number, level in enumerate(order) if level == one) for one in sorted(set(order))]
 
 
-def _line(text: Text, assignment: Assignment, value: Node) -> Line:
+def _lines(text: Text, assignment: Assignment, value: Value, targets: Names = ()) -> list[Line]:
+    """Make a line for each component of a value. Without `targets`, all have the assignment's name."""
     shown = " ".join(assignment.text.split())
     shown = shown if len(shown) <= 80 else shown[:77] + "..."
-    return Line(assignment.target.id, value, f"{text.title}, line {assignment.target.lineno} ({shown})")
+    place, parts = f"{text.title}, line {assignment.target.lineno} ({shown})", components(value)
+    targets = targets or (assignment.target.id,) * len(parts)
+    return [Line(name, part, place) for name, part in zip(targets, parts, strict=True)]
 
 
-def _check_name(text: Text, assignment: Assignment, parameters: Names, taken: Names = ()) -> None:
-    name = assignment.target.id
+def _check_name(text: Text, place: ast.Name, parameters: Names, taken: Names = ()) -> None:
+    name = place.id
     if objection := objection_to(name, taken) or (f"would hide the constant {name}" if name in parameters else None):
-        raise text.error(assignment.target, f"the name {name} {objection}")
+        raise text.error(place, f"the name {name} {objection}")
+
+
+def _assignments(text: Text, parameters: Names, properties: Collection[str] = ()) -> list[Assignment]:
+    """List a text's assignments, and check the names of its loops' counters."""
+    assignments = text.assignments()
+    taken = (*properties, *{one.target.id for one in assignments})
+    for counter in dict.fromkeys(text.counters):
+        _check_name(text, counter, parameters, taken)
+    return assignments
+
+
+def _checked(text: Text, formula: Formula) -> Formula:
+    nodes = [line.value for line in formula.lines + formula.totals]
+    _check_size(f"in {text.title}, the components of the vectors", [nodes], names.MOST_OPERATIONS_ON_NUMBERS)
+    return formula
 
 
 def _check_size(what: str, groups: Iterable[Iterable[Node]], limit: int) -> None:
@@ -73,87 +105,149 @@ def assignments_in(setup: str) -> list[tuple[str, str]]:
     return [(one.target.id, one.text) for one in Text("setup", setup).assignments()] if setup else []
 
 
-def properties_in(setup: str) -> Names:
-    return tuple(dict.fromkeys(name for name, _ in assignments_in(setup) if name not in START))
+def without_changes_to_the_start(setup: str, properties: Names) -> str:
+    of_the_start = {*START, "position", "e"}.difference(properties)
+    return "\n".join(text for name, text in assignments_in(setup) if name not in of_the_start)
 
 
-def without_changes_to_the_start(setup: str) -> str:
-    return "\n".join(text for name, text in assignments_in(setup) if name not in START)
+def _properties(setup: Formula) -> dict[str, Value]:
+    """Give the properties that `setup` makes, as the other texts see them."""
+    columns = {name: component_names(name, 2) for name in setup.vectors}
+    hidden = {*START, *VELOCITY}.union(*columns.values())
+    numbers: dict[str, Value] = {name: own(name) for name in setup.names if name not in hidden}
+    return numbers | {name: tuple(map(own, parts)) for name, parts in columns.items()}
+
+
+def _turn_to(old: Vector, new: Vector) -> Node:
+    """Give the angle from one unit vector to another."""
+    return Node("atan2", *components(vectors.cross(old, new)), vectors.dot(old, new))
 
 
 @functools.lru_cache(maxsize=256)
-def read_setup(source: str, parameters: Names, brought: Names = ()) -> Formula:
+def read_setup(source: str, parameters: Names, brought: Names = (), keeps_velocity: bool = False) -> Formula:
     """Read `setup`. For the properties in `brought`, the start's columns take the place of the assignments."""
     text = Text("setup", source)
-    reader, lines = Reader(text, parameters), []
-    for assignment in text.assignments():
-        name = assignment.target.id
+    reader, lines, is_vector = Reader(text, parameters), list[Line](), dict.fromkeys(START, False)
+    is_vector["position"], columns = True, set[str]()
+    for assignment in _assignments(text, parameters) if source else ():
+        name, value = assignment.target.id, reader.value_of_line(assignment.value, assignment.counters)
+        reader.refuse_pairs()
         if name == "heading":
             raise text.error(assignment.target, "the name heading is taken in files; did you mean theta, the heading?")
-        if name not in START:
-            _check_name(text, assignment, parameters, NOT_FOR_PROPERTIES)
-        if name in properties_in(source)[MOST_PROPERTIES:]:
+        if name not in is_vector or (name == "position" and name in parameters):
+            _check_name(text, assignment.target, parameters, (*NOT_FOR_PROPERTIES, *columns))
+        value = reader.as_kind(value, is_vector.setdefault(name, isinstance(value, tuple)), assignment.value)
+        targets: Names = component_names(name, 2) if isinstance(value, tuple) else (name,)
+        if isinstance(value, tuple) and name == "position":
+            targets = tuple(reader.axes)
+        elif isinstance(value, tuple) and name == "e":
+            targets, value = ("theta",), Node("atan2", *vectors.direction(value, reader.heading())[::-1])
+        elif isinstance(value, tuple) and (taken := sorted({*targets} & {*is_vector, *parameters})):
+            raise text.error(assignment.target, f"{taken[0]} is taken, and the vector {name} needs it for a component")
+        parts = tuple(
+            own(one) if one in brought else part for one, part in zip(targets, components(value), strict=True)
+        )
+        lines += _lines(text, assignment, parts, targets)
+        if targets[0] in START:
+            for line in lines[-len(parts) :]:
+                reader.assign(line.name, line.value)
+        else:
+            reader.assign(name, parts if isinstance(value, tuple) else parts[0])
+            columns.update(targets)
+        if len(columns) > MOST_PROPERTIES:
             raise text.error(assignment.target, f"the text has more properties than the limit, {MOST_PROPERTIES}")
-        value = reader.read(assignment.value)
-        lines.append(_line(text, assignment, own(name) if name in brought else value))
-        reader.assign(name, lines[-1].value)
-    return Formula(tuple(lines), _last_of_each(lines))
+    if keeps_velocity:
+        first = zip(VELOCITY, vectors.times(parameter("speed"), reader.heading()), strict=True)
+        lines += [Line(name, own(name) if name in brought else part, "the first velocity") for name, part in first]
+    vector_names = tuple(name for name in is_vector if is_vector[name] and name not in ("position", "e"))
+    return _checked(text, Formula(tuple(lines), _last_of_each(lines), vectors=vector_names))
 
 
 @functools.lru_cache(maxsize=256)
-def read_rule(source: str, parameters: Names, properties: Names) -> Formula:
-    text, lasting = Text("rule", source), (*MOTION, *properties)
-    reader, lines, assignments = Reader(text, parameters, properties), [], text.assignments()
+def read_rule(source: str, parameters: Names, setup: Formula) -> Formula:
+    text, properties = Text("rule", source), _properties(setup)
+    reader, assignments = Reader(text, parameters, properties), _assignments(text, parameters, properties)
+    is_vector = dict.fromkeys(MOTION, False) | {name: name in setup.vectors for name in properties}
+    lines, lasting, first_heading = list[Line](), [*is_vector], reader.heading()
+    assigned: set[str] = set()
     for assignment in assignments:
-        name = assignment.target.id
+        name, value = assignment.target.id, reader.value_of_line(assignment.value, assignment.counters)
         if name in START:
             advice = "turn, which is added to it" if name == "theta" else f"the velocity, v{name}"
             raise text.error(assignment.target, f"a rule cannot set {name}; set {advice}")
-        if name not in lasting:
-            _check_name(text, assignment, parameters)
-        lines.append(_line(text, assignment, reader.read(assignment.value)))
-        if name not in reader.used and any(line.name == name for line in lines[:-1]):
-            problem = f"{name} is set again before anything uses it; to add to it, write {name} = {name} + ..."
-            raise text.error(assignment.target, problem)
-        reader.assign(name, lines[-1].value)
+        if name not in is_vector:
+            _check_name(text, assignment.target, parameters, setup.names)
+        if name in (*is_vector, "e", "velocity"):  # these stay what they first are
+            value = reader.as_kind(value, is_vector.setdefault(name, isinstance(value, tuple)), assignment.value)
+        new: dict[str, Value] = {name: value}
+        if isinstance(value, tuple) and name == "e":
+            new, lasting = {name: vectors.direction(value, reader.heading())}, [*lasting, name]
+            lines += _lines(text, assignment, _turn_to(first_heading, components(new[name])), ("turn",))
+        elif isinstance(value, tuple) and name == "velocity":
+            new, lasting = dict(zip(VELOCITY, value, strict=True)), [*lasting, name]
+            lines += _lines(text, assignment, value, VELOCITY)
+        else:
+            lines += _lines(text, assignment, value, component_names(name, 2) if name in setup.vectors else ())
+        if name in lasting:
+            reader.refuse_pairs()
+        if is_vector.get("e") and "turn" in (name, *assigned):
+            raise text.error(assignment.target, "both e and turn set the heading; keep one of them")
+        for one, part in new.items():
+            if one in assigned and one not in reader.used:
+                problem = f"{one} is set again before anything uses it; to add to it, write {one} = {one} + ..."
+                raise text.error(assignment.target, problem)
+            reader.assign(one, part)
+            assigned.add(one)
     for target in (assignment.target for assignment in assignments):
         if target.id not in (*lasting, *reader.used):
-            hint = suggestion(target.id, lasting) or "; to keep it as a property, give it a first value in setup"
-            if target.id.lower() in ("θ", "theta", "heading", "angle", "orientation", "phi", "φ"):
-                hint = "; to change the heading theta, set turn, which is added to it"
-            raise text.error(target, f"{target.id} is set, but nothing uses it{hint}")
-    results = tuple(line for line in _last_of_each(lines) if line.name in lasting)
-    return Formula(tuple(lines), results, (), tuple(reader.drawn_in_sums))
+            raise text.error(target, f"{target.id} is set, but nothing uses it{_use_for(target.id, lasting)}")
+    results = tuple(line for line in _last_of_each(lines) if line.name in (*MOTION, *setup.names))
+    return _checked(text, Formula(tuple(lines), results, (), tuple(reader.drawn_in_sums)))
+
+
+def _use_for(name: str, lasting: Collection[str]) -> str:
+    """Guess what an assignment that nothing uses was meant to do."""
+    if name.lower() in ("θ", "theta", "heading", "angle", "orientation", "phi", "φ"):
+        return "; to change the heading theta, set turn, which is added to it"
+    if name in ("e", "velocity"):
+        return f"; only a vector sets {names.VECTORS[name]}"
+    if name == "position":
+        return "; a rule moves a particle by setting its velocity"
+    return suggestion(name, lasting) or "; to keep it as a property, give it a first value in setup"
 
 
 @functools.lru_cache(maxsize=256)
-def read_measure(source: str, parameters: Names, properties: Names) -> Formula:
+def read_measure(source: str, parameters: Names, setup: Formula) -> Formula:
     """Read `measure`. A name whose value differs between particles is temporary, and the others are stored."""
-    text = Text("measure", source)
-    reader, assignments = Reader(text, parameters, properties), text.assignments()
-    lines, totals = list[Line](), list[Line]()
+    text, properties = Text("measure", source), _properties(setup)
+    reader = Reader(text, parameters, properties | {name: own(name) for name in VELOCITY})
+    assignments, values = _assignments(text, parameters, properties), list[Value]()
+    lines, totals, stored = list[Line](), list[Line](), dict[str, list[Line]]()
     for assignment in assignments:
-        _check_name(text, assignment, parameters, NOT_FOR_OBSERVABLES)
-        if any(line.name == assignment.target.id and not line.value.scope for line in lines):
-            raise text.error(assignment.target, f"{assignment.target.id} is measured twice")
-        lines.append(_line(text, assignment, reader.read(assignment.value)))
-        reader.assign(lines[-1].name, lines[-1].value)
-        totals += [_line(text, assignment, term) for term in reader.totals[len(totals) :]]
-    results = tuple(line for line in lines if line.value.scope == Scope.SYSTEM)
-    needed = set(walk(line.value for line in (*totals, *results)))
-    for assignment, line in zip(assignments, lines, strict=True):
-        if line.value not in needed:
-            raise text.error(assignment.value, f"{line.name} differs between particles; take mean(...) or total(...)")
+        _check_name(text, assignment.target, parameters, NOT_FOR_OBSERVABLES)
+        name, value = assignment.target.id, reader.value_of_line(assignment.value, assignment.counters)
+        if stored.pop(name, None) and name not in reader.used:
+            raise text.error(assignment.target, f"{name} is measured twice")
+        reader.assign(name, value)
+        values.append(value)
+        lines += _lines(text, assignment, value)
+        stored |= {} if scope_of(value) else {name: _lines(text, assignment, value)}
+        totals += _lines(text, assignment, tuple(reader.totals[len(totals) :]))
+    needed = set(walk(line.value for line in totals))
+    for assignment, value in zip(assignments, values, strict=True):
+        if scope_of(value) and needed.isdisjoint(components(value)):
+            problem = f"{assignment.target.id} differs between particles; take mean(...) or total(...)"
+            raise text.error(assignment.value, problem)
+    results = tuple(line for parts in stored.values() for line in parts)
     measure = Formula(tuple(lines), results, tuple(totals), tuple(reader.drawn_in_sums))
     passes = ([totals[number].value for number in numbers] for numbers in measure.passes())
     _check_size("in measure, the passes for means that need earlier ones", passes, names.MOST_OPERATIONS_IN_PASSES)
-    return measure
+    return _checked(text, measure)
 
 
 @functools.lru_cache(maxsize=256)
 def _read_ramp(name: str, source: str, parameters: Names) -> Node:
-    text = Text(name, source)
-    return Reader(text, parameters).read(text.expression())
+    return Reader(Text(name, source), parameters).expression()
 
 
 def read_ramps(sources: Mapping[str, str], parameters: Names) -> dict[str, Node]:
@@ -178,17 +272,35 @@ class Formulas(NamedTuple):
     parameters: set[str]  # all that they use
     given: Names  # the constants, and those of eta, gamma and diffusion that exist
 
+    @property
+    def properties(self) -> Names:
+        """The numbers that each particle keeps. The velocity is among them where `measure` reads it."""
+        return tuple(name for name in self.setup.names if name not in START)
+
 
 def read_formulas(setup: str, rule: str, measure: str, changeable: Mapping[str, float | str]) -> Formulas:
-    given, properties = tuple(changeable), properties_in(setup)
-    sources = {name: value for name, value in changeable.items() if isinstance(value, str)}
-    texts = (
-        read_setup(setup, given) if setup else Formula(),
-        read_rule(rule, given, properties) if rule else Formula(),
-        read_measure(measure, given, properties) if measure else Formula(),
-    )
+    given, sources = tuple(changeable), {name: value for name, value in changeable.items() if isinstance(value, str)}
+    start = read_setup(setup, given)
+    step = read_rule(rule, given, start) if rule else Formula()
+    measured = read_measure(measure, given, start) if measure else Formula()
+    texts = (read_setup(setup, given, (), True) if _reads_velocity(measured) else start), step, measured
     used = labels((_read_ramp(name, source, given) for name, source in sources.items()), "parameter")
     return Formulas(*texts, read_ramps(sources, given), {*used}.union(*map(_parameters_in, texts)), given)
+
+
+def outline(setup: str, rule: str, constants: Collection[str]) -> Formulas:
+    """Read texts whose constants are not all at hand. Any name that has no other meaning is taken for one."""
+    assigned = {name for text in (setup, rule) for name, _ in assignments_in(text)}
+    counters = names_in(*re.findall(r"\bfor\s+(\w+)", f"{setup}\n{rule}"))
+    words = {*names.VECTORS, *names.FUNCTIONS, "step"}.difference(constants)
+    free = names_in(setup, rule) - assigned - counters - words
+    given = sorted(name for name in free if name in names.WHERE_GIVEN or not objection_to(name))
+    return read_formulas(setup, rule, "", dict.fromkeys(given, 0.0))
+
+
+@functools.lru_cache(maxsize=256)
+def _reads_velocity(measure: Formula) -> bool:
+    return not {*VELOCITY}.isdisjoint(labels((line.value for line in measure.totals), "own"))
 
 
 @functools.lru_cache(maxsize=256)

@@ -42,4 +42,5 @@ class TypedMeasure(Measurement):
                 raise Unresolved(
                     f"{line.place}: {line.name} is not finite, or is too large to hold, at step {system.step}"
                 )
-        return [dict(zip(measure.names, results, strict=True))]
+        parts = {name: results[[line.name == name for line in measure.results]] for name in measure.names}
+        return [{name: values if len(values) > 1 else values[0] for name, values in parts.items()}]

@@ -60,7 +60,7 @@ OPTIONS = {
     ),
     "walls": Option(_WALLS, "reflecting walls at both ends of x, y or xy (none)"),
     "model": Option(_shipped_model, "a shipped rule with its defaults; sppmpi models lists them"),
-    "rule": Option(values.text, "your own rule, as assignments to turn, vx, vy and properties"),
+    "rule": Option(values.text, "your own rule, as assignments to e or turn, velocity and properties"),
     "setup": Option(values.text, "assignments for each particle at the start: x, y, theta and properties"),
     "measure": Option(values.text, "your own observables, as assignments from mean(...) and total(...)"),
     "constants": Option(values.constants, "numbers for those formulas, or formulas of t: J=1, D=0.1"),

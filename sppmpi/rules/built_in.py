@@ -14,7 +14,7 @@ from ..engine.stepping.block import Block, OwnBlock, Update
 from ..engine.stepping.rule import Rule, Values
 from ..engine.stepping.sums import Pair, Term
 from ..model import Model
-from .motion import propelled, step_length
+from .motion import kept_velocity, propelled, step_length
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,9 +61,9 @@ class _Aligning(Rule):
         cos, sin = (convert(part, float32) for part in own)
         ahead, aside = cos * sum_cos + sin * sum_sin, cos * sum_sin - sin * sum_cos
         turned = particles.heading + self.turn(particles, ahead, aside)
-        if self.moves_along_new:
-            return Update(turned, propelled(particles, turned))
-        return Update(turned, propelled(particles, particles.heading, own if self.harmonic == 1 else None))
+        along, known = (turned, None) if self.moves_along_new else (particles.heading, own)
+        moves = propelled(particles, along, known if self.harmonic == 1 else None)
+        return Update(turned, moves, kept_velocity(particles, along))
 
     def longest_move(self, values: Values) -> float:
         return step_length(values)

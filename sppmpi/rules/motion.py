@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy import float32, int32, int64
+from numpy import float32, float64, int32, int64
 
 from ..engine.compiling.flow import Variable, when
-from ..engine.compiling.lanes import FixedPoint, Headings, Positions, convert, rint
-from ..engine.maths.angles import exact_cos_sin, unit_vector
+from ..engine.compiling.lanes import FixedPoint, Headings, Lanes, Positions, convert, rint
+from ..engine.maths.angles import cos_sin, exact_cos_sin, unit_vector
 from ..engine.state.units import RADIUS, UNIT
 from ..engine.stepping.block import OwnBlock
 from ..engine.stepping.boundaries import shortest_image
 from ..engine.stepping.rule import Values
+from ..formulas.names import VELOCITY
 
 _SHORT_STEP = 2 * RADIUS  # up to here float32 places a particle within 1e-6 radii
 
@@ -19,6 +20,14 @@ _SHORT_STEP = 2 * RADIUS  # up to here float32 places a particle within 1e-6 rad
 def step_length(values: Values) -> float:
     """Give the longest step at `speed`, in radii."""
     return float(np.max(values["speed"] * values["dt"] / values["radius"]))
+
+
+def kept_velocity(particles: OwnBlock, heading: Headings) -> dict[str, Lanes]:
+    """Give the velocity at `speed` along a heading, where the particles keep it for a measure."""
+    if VELOCITY[0] not in particles.columns:
+        return {}
+    parts = zip(VELOCITY, cos_sin(heading), strict=True)
+    return {name: convert(part, float64) * particles.parameter("speed") for name, part in parts}
 
 
 def propelled(particles: OwnBlock, heading: Headings, known: Sequence[FixedPoint] | None = None) -> list[Positions]:

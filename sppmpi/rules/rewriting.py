@@ -11,12 +11,11 @@ import functools
 from collections.abc import Callable, Iterable, Sequence
 
 from ..engine.state.units import RADIUS_IN_QUANTA
-from ..formulas.graph import ONE, Node, Scope, negative, number, own, parameter, walk
+from ..formulas.graph import ONE, ZERO, Node, Scope, negative, number, own, parameter, walk
 from .cancellation import EXACT, with_exact_functions
 from .ties import with_ties
 
 TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
-_ZERO = number(0)
 _MOST_SEPARATE_SUMS = 8  # for one term; more would cost more than they save
 _HIGHEST_HARMONIC = 64
 _MOST_BARE_LENGTHS = 3  # in a product; in quanta, more could leave the range of float32
@@ -29,11 +28,11 @@ def _times(a: Node, b: Node) -> Node:
 
 
 def _plus(a: Node, b: Node) -> Node:
-    return b if a is _ZERO else a if b is _ZERO else _precomputed(Node("+", a, b))
+    return b if a is ZERO else a if b is ZERO else _precomputed(Node("+", a, b))
 
 
 def _minus(a: Node) -> Node:
-    return a if a is _ZERO else _precomputed(negative(a))
+    return a if a is ZERO else _precomputed(negative(a))
 
 
 def _precomputed(node: Node) -> Node:
@@ -74,7 +73,7 @@ def _split(angle: Node) -> tuple[Node, Node] | None:
     parts: dict[Node, tuple[Node, Node]] = {}
     for node in walk([angle], lambda node: node.scope != Scope.OWN | Scope.NEIGHBOUR):
         if node.scope in (Scope.NEIGHBOUR, Scope.OWN, Scope.SYSTEM):
-            parts[node] = (node, _ZERO) if node.scope == Scope.NEIGHBOUR else (_ZERO, node)
+            parts[node] = (node, ZERO) if node.scope == Scope.NEIGHBOUR else (ZERO, node)
             continue
         if node.scope & Scope.SEPARATION:
             return None
@@ -114,7 +113,7 @@ def _cos_or_sin(function: str, angle: Node) -> Node:
 def _collected(parts: Iterable[tuple[Node, Node]]) -> _Separated:
     collected: _Separated = {}
     for neighbours_part, factor in parts:
-        collected[neighbours_part] = _plus(collected.get(neighbours_part, _ZERO), factor)
+        collected[neighbours_part] = _plus(collected.get(neighbours_part, ZERO), factor)
     return collected
 
 

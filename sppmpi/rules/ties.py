@@ -11,10 +11,9 @@ import functools
 from collections.abc import Sequence
 
 from ..formulas.expressions import total_name
-from ..formulas.graph import Node, Scope, number, parameter, walk
+from ..formulas.graph import ZERO, Node, Scope, number, parameter, walk
 from ..formulas.names import CLOCKS, MOST_SUMS
 
-_ZERO = number(0)
 # The rounding of a value, as a share of its size. It stays far below one step, however late that is.
 _SHARE = Node("min", number(2.0**-50), Node("/", parameter("dt"), Node("*", number(64), parameter("t"))))
 _MOST_SLACK = number(0.25)  # so that whole numbers never tie
@@ -60,14 +59,14 @@ def _decided(node: Node, sizes: Sequence[Node | None]) -> Node:
         tied = Node("tied", moving, threshold, slack)
         return node.with_operands((tied, threshold) if sizes[0] else (threshold, tied))
     if name == "%":
-        return Node("where", Node("==", Node("tied", node, operands[1], slack), operands[1]), _ZERO, node)
+        return Node("where", Node("==", Node("tied", node, operands[1], slack), operands[1]), ZERO, node)
 
     def settled(operand: Node, size: Node | None) -> Node:
         """Move an operand to the nearest place where this operation jumps, if it ties with that."""
         if name in ("floor", "quenched", "round"):
             jump = Node("+", Node("floor", operand), number(0.5)) if name == "round" else Node("round", operand)
         else:
-            jump = _ZERO
+            jump = ZERO
         return Node("tied", operand, jump, _slack(size)) if size else operand
 
     deciding = {"where": 1}.get(
@@ -100,5 +99,5 @@ def with_ties(roots: Sequence[Node]) -> list[Node]:
         plain = node.with_operands(new[operand] for operand in node.operands)
         new[node] = _decided(plain, [sizes.get(operand) for operand in node.operands])
         if node.operation in ("+", "-") and node in sizes and node.scope in changed:
-            new[node] = Node("tied", plain, _ZERO, Node("*", changed[node.scope], _slack(sizes[node])))
+            new[node] = Node("tied", plain, ZERO, Node("*", changed[node.scope], _slack(sizes[node])))
     return [new[root] for root in roots]

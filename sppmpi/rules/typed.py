@@ -17,13 +17,12 @@ from ..engine.stepping.block import Block, OwnBlock, Update
 from ..engine.stepping.boundaries import shortest_image
 from ..engine.stepping.rule import Rule, Values
 from ..formulas.graph import Node, walk
-from ..formulas.names import LARGEST_TURN, LEAST_REACH
+from ..formulas.names import LARGEST_TURN, LEAST_REACH, VELOCITY
 from ..formulas.texts import Formula, Line
 from .block_values import OwnValues, ParticleValues, Plan
-from .motion import propelled, step_length
+from .motion import kept_velocity, propelled, step_length
 from .operations import as_number
 
-_VELOCITY = ("vx", "vy")
 _NOT_FINITE = "is not finite, or is too large to hold"
 
 
@@ -114,7 +113,7 @@ class TypedRule(_Typed):
 
     @property
     def _sets_velocity(self) -> bool:
-        return not {*_VELOCITY}.isdisjoint(self.formula.names)
+        return not {*VELOCITY}.isdisjoint(self.formula.names)
 
     def update(self, particles: OwnBlock) -> Update:
         values = OwnValues(self.plan, particles)
@@ -131,7 +130,7 @@ class TypedRule(_Typed):
         dt, radius = particles.parameter("dt"), particles.parameter("radius")
         usual = 2 * (particles.parameter("speed") * dt / radius)
         reach = select(usual > LEAST_REACH, usual, LEAST_REACH)
-        steps: dict[str, Lanes] = {name: new.pop(name) * (dt / radius) for name in _VELOCITY if name in new}
+        steps: dict[str, Lanes] = {name: new[name] * (dt / radius) for name in VELOCITY if name in new}
         for name, step in steps.items():
             problem = (
                 f"{name} × dt is too long a step: the limit is {LEAST_REACH} radii, or twice speed × dt if that is more"
@@ -142,10 +141,10 @@ class TypedRule(_Typed):
         cos, sin = map(fixed_point, values.cos_sin(1))
         along = (heading, None) if self.moves_along_new else (particles.heading, (cos, sin))
         moves = propelled(particles, *along)
-        for axis, name in enumerate(_VELOCITY):
+        for axis, name in enumerate(VELOCITY):
             if name in steps:  # a faulty particle stays, so that the ranks can go on until they next meet
                 moves[axis] = shortest_image(particles, axis, select(is_faulty, 0, steps[name] * RADIUS))
-        return Update(heading, moves, new)
+        return Update(heading, moves, kept_velocity(particles, along[0]) | new)
 
     def longest_move(self, values: Values) -> float:
         return float(np.maximum(2 * step_length(values), LEAST_REACH)) if self._sets_velocity else step_length(values)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..formulas.lookup import ByName, as_stored
+from ..formulas.lookup import ByName, Properties, as_stored
 from ..formulas.names import CHANGEABLE
 from ..parallel.team import Team
 from ..parameters.model import PARTICLE_NAMES
@@ -65,6 +65,10 @@ class _WatchedDict(ByName[V]):
         return dict, (dict(self),)
 
 
+class _WatchedProperties(_WatchedDict[NDArray[Any]], Properties):
+    """The copies of the properties."""
+
+
 class Copies:
     """The maker of one simulation's copies. An array's checksum is compared when it is dropped, or before a step."""
 
@@ -105,7 +109,7 @@ class Copies:
 
     def arrays(self, name: str, values: Mapping[str, NDArray[G]]) -> dict[str, NDArray[G]]:
         copies = {key: self.array(name, one) for key, one in values.items()}
-        return _WatchedDict(copies, lambda key: self._written.add(name) if key in values else None)
+        return _WatchedProperties(copies, lambda key: self._written.add(name) if key in values else None)
 
     def _check(self, name: str, values: NDArray[G], checksum: int) -> None:
         del self._checks[id(values)]

@@ -73,10 +73,10 @@ class ParticleSystem(System):
 
     def _set_up(self, pieces: Iterable[Records], brought: tuple[str, ...] = ()) -> Iterable[Records]:
         """Apply `setup`, with the parameters as they were given, whatever has been set since."""
-        if not self.model.setup:
+        if not (formulas := self.model.formulas).setup.lines:
             return pieces
-        formulas, values = self.model.formulas, Timeline(self.model).observed_values(0)
-        setup = read_setup(self.model.setup, formulas.given, brought)
+        values = Timeline(self.model).observed_values(0)
+        setup = read_setup(self.model.setup, formulas.given, brought, "vx" in formulas.properties)
         return set_up(setup, formulas.setup, pieces, self.model.geometry, self.layout, values, self.seed)
 
     def _build(self) -> None:

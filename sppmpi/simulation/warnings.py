@@ -31,7 +31,8 @@ def _of_replaced_lines(model: Model, start: Source) -> Iterator[str]:
             advice = "to draw afresh, rename the property, or start from the positions and headings alone"
             raise InputError(f"{source}, so a new value of {name} could have no effect; {advice}")
     before = assignments_in(start.known.get("setup", ""))
-    is_changed = any(one not in before for one in assignments_in(model.setup) if one[0] in start.properties)
+    changed = [name for name, text in assignments_in(model.setup) if (name, text) not in before]
+    is_changed = any({name, f"{name}_x"} & {*start.properties} for name in changed)
     if is_of_a_run(start.known) and is_changed:
         yield f"{source}, which takes the place of what setup assigns"
 

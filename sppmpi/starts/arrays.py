@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..formulas.names import component_names, normalised
 from ..parallel.team import Team
 from ..tables import numpy_file
 from ..tables.columns import Columns
@@ -30,6 +31,10 @@ def _by_name(named: Mapping[str, Any], label: str, wanted: Wanted) -> tuple[Colu
     flat: dict[str, Any] = {}
     for title, column in named.items():
         components = VECTORS.get(name_and_unit(title)[0], ())
+        if (vector := normalised(title)) in wanted.vectors:
+            if column.shape[1:] not in ((2,), (3,)):
+                raise InputError(f"setup makes {title} a vector, but in {label} its shape is {column.shape}")
+            flat |= {name: column[:, axis] for axis, name in enumerate(component_names(vector, column.shape[1]))}
         if components and column.shape[1:] in ((2,), (3,)):
             flat |= {name: column[:, axis] for axis, name in enumerate(components[: column.shape[1]])}
         elif column.shape[1:] == (1,):

@@ -45,7 +45,8 @@ def columns_and_box(frame: "Frame", label: str = "the init frame") -> tuple[dict
 def from_gsd_frame(team: Team, frame: "Frame", wanted: Wanted, label: str = "the init frame") -> Source:
     with team.together():
         columns, box = columns_and_box(frame, label)
-    logged = {name: frame.log[key] for name in wanted.properties if (key := f"particles/{name}") in frame.log}
+    keys = {name: f"particles/{name}" for name in (*wanted.properties, *wanted.vectors)}
+    logged = {name: frame.log[key] for name, key in keys.items() if key in frame.log}
     names, types = frame.particles.types or (), frame.particles.typeid
     has_types = types is not None and (len(names) > 1 or np.any(types))  # a file written without them has a single one
     if has_types and SPECIES in wanted.properties and SPECIES not in logged:

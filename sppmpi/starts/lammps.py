@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..formulas.names import component_names
 from ..parallel.team import Team
 from ..storage.checksum import is_permutation
 from ..tables.columns import Columns, MissingColumns
@@ -65,8 +66,9 @@ def _with_quaternion(titles: Sequence[str], names: Sequence[str]) -> list[str]:
     return [parts.get(title, name) for title, name in zip(titles, names, strict=True)]
 
 
-def _columns(titles: Sequence[str], properties: Sequence[str]) -> Columns:
+def _columns(titles: Sequence[str], wanted: Wanted) -> Columns:
     """Choose the columns. LAMMPS's own names have a fixed meaning, and so outrank those that a user chose."""
+    properties = wanted.properties
     own = ["" if _PREFIX.match(title) else title for title in titles]
     bare = [title if title in properties else _PREFIX.sub("", title) for title in titles]
     bare = ["" if name in own and name != title else name for title, name in zip(titles, bare, strict=True)]
@@ -87,7 +89,8 @@ def _columns(titles: Sequence[str], properties: Sequence[str]) -> Columns:
         with contextlib.suppress(InputError):
             if (place := choose_columns(usable).places.get("theta")) is not None:
                 columns = columns.with_column("angle", place, titles[place], read_label)
-    for role, place in property_places(bare, properties).items():
+    parts = {f"{one}[{k}]": name for one in wanted.vectors for k, name in enumerate(component_names(one, 3), 1)}
+    for role, place in property_places([parts.get(name, name) for name in bare], properties).items():
         columns = columns.with_column(role, place, titles[place])
     return columns
 
@@ -101,7 +104,7 @@ def _last_frame(text: TextFile, wanted: Wanted) -> DumpFrame:
     if is_scaled := not {"x", "xu"} & set(titles) and bool(_SCALED.keys() & titles):
         titles = [_SCALED.get(title, title) for title in titles]
     with naming_errors(label, _ADVICE):
-        columns = _columns(titles, wanted.properties)
+        columns = _columns(titles, wanted)
     type_place = next((titles.index(title) for title in ("type", "typelabel", "element") if title in titles), None)
     follows_others = _MARK.encode(text.encoding) in read_head(text.path, min(offset, LONGEST_LINE))
     text, lines = text._replace(start=offset, label=label), header[0].count("\n")

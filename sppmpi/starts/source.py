@@ -10,7 +10,7 @@ import numpy as np
 from ..engine.state.box import Box
 from ..engine.state.layout import PIECE, Layout, Records
 from ..errors import InputError
-from ..formulas.texts import properties_in
+from ..formulas.texts import outline
 from ..parallel.team import Team
 from ..parameters.inheritance import is_of_a_run
 from ..parameters.options import Parameters
@@ -23,11 +23,14 @@ class Wanted(NamedTuple):
 
     n: int | None = None  # it settles whether blocks of rows are frames
     properties: tuple[str, ...] = ()  # the columns to look for
+    vectors: tuple[str, ...] = ()  # the properties whose components are among those
 
     @staticmethod
     def by(options: Parameters) -> "Wanted":
         n = options.get("n") and max(options["n"] // math.prod(options.get("tile", ())), 1)
-        return Wanted(n, properties_in(options.get("setup", "").strip() and options["setup"]))
+        setup = options.get("setup", "").strip() and options["setup"]
+        formulas = outline(setup, "", options.get("constants", ()))
+        return Wanted(n, formulas.properties, formulas.setup.vectors)
 
 
 @dataclasses.dataclass(frozen=True)

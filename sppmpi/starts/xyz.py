@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ..errors import InputError
+from ..formulas.names import component_names
 from ..parallel.team import Team
 from ..tables.encodings import quoted
 from ..tables.fields import as_number
@@ -33,12 +34,14 @@ def is_extended_xyz(text: TextFile) -> bool:
     return len(lines) == 2 and lines[0].strip().isdecimal() and bool(_MARK.search(lines[1]))
 
 
-def _titles(name: str, kind: str, count: int) -> list[str]:
+def _titles(name: str, kind: str, count: int, wanted: Wanted) -> list[str]:
     """Name each column of one entry of Properties. Columns that hold no quantity get names that have no role."""
     if kind in "SL" or (name, kind) == ("Z", "I"):  # Z is the atomic number
         return [f"{name}:{kind}"] * count
     if count == 1:
         return [name]
+    if name in wanted.vectors and count <= 3:
+        return list(component_names(name, count))
     if (name.lower(), count) == ("orientation", 4):
         return list(_QUATERNION)
     return list(_VECTORS.get(name.lower(), [name + axis for axis in "xyz"]))[:count] if count <= 3 else [""] * count
@@ -72,7 +75,7 @@ def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> DumpFrame:
     if not re.fullmatch(f"{_PROPERTY}(:{_PROPERTY})*:?", properties, re.IGNORECASE):
         raise InputError(f"{label} has Properties={quoted(properties)}, which is not a list of name:type:count")
     entries = [(name, kind.upper(), int(size)) for name, kind, size in re.findall(_PROPERTY, properties, re.IGNORECASE)]
-    titles = [title for entry in entries for title in _titles(*entry)]
+    titles = [title for entry in entries for title in _titles(*entry, wanted)]
     needs = "pos with theta, velo, dipoles or orientation"
     with naming_errors(label, f"this extended XYZ file has Properties={properties}, and needs {needs}"):
         columns = choose_columns(titles, properties=wanted.properties)

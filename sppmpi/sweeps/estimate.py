@@ -87,7 +87,7 @@ def _disk(parameters: Parameters, first: int, steps: int) -> int:
     """Count a point's bytes. Its series stand in the log and in sweep.h5, and in a folder's run.h5 and journal."""
     model, schedule = stored_model(parameters), make_schedule(parameters)
     state = 8 * model.layout(schedule.unwrapped).held_width * model.n
-    measures = len(make_model(parameters).formulas.measure.names) if model.measure else 0
+    measures = len(model.formulas.measure.results)
     intervals = pick(schedule.measuring, intervals_in(schedule.measuring))
     numbers = (3 + schedule.angle_bins + 2 * measures) * (steps // schedule.observe_every + 1)
     numbers += sum(BY_INTERVAL[name](model, every).stored_numbers(steps) for name, every in intervals.items())

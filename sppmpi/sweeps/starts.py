@@ -29,9 +29,11 @@ def paths_in(study: Study) -> list[str]:
 
 def _wanted(study: Study) -> Wanted:
     has_a_formula = names_in_numbers(pick(study.fixed, ("n", "tile")))
-    fixed = Wanted.by(pick(study.fixed, ["setup"]) if has_a_formula else study.fixed)
-    properties = (name for setup in study.values_of("setup") for name in Wanted.by({"setup": setup}).properties)
-    return Wanted(fixed.n, tuple(dict.fromkeys((*fixed.properties, *properties))))
+    constants = {"constants": [*study.fixed.get("constants", ()), *study.varied_names]}
+    fixed = Wanted.by({**(pick(study.fixed, ["setup"]) if has_a_formula else study.fixed), **constants})
+    wanted = [fixed, *(Wanted.by({"setup": setup, **constants}) for setup in study.values_of("setup"))]
+    properties = dict.fromkeys(name for one in wanted for name in one.properties)
+    return Wanted(fixed.n, tuple(properties), tuple(name for one in wanted for name in one.vectors))
 
 
 def _content(source: Source) -> str:

@@ -4,22 +4,24 @@ import sys
 
 import numpy as np
 import pytest
-from numpy_formulas import random_expression
+from numpy_formulas import random_expression, random_vector
 
 from sppmpi import InputError, Simulation, SppmpiError
 from sppmpi.formulas.texts import read_formulas
 
 WORDS = """( ) ( ) , + - * / % ** // = == < <= ; . : [ ] { } ' " \\ # @ ~ ^ _ sum( mean( total( where( normal()
 uniform() quenched( count theta_j a_j turn_j J_j turn vx x n t pi if else not and or in is lambda yield await
+for range( vec( dot( around( e e_j d velocity position
 import None True 0 1e308 1e-400 0x10 1_0 9j ... θ ² − √ __import__ exec( open(""".split()  # noqa: SIM905
 WORDS += ["\n", "\n  ", "\t", "\0", "\r", "\x0c", "\u00a0", "\ufeff", "\ud800", "\u2028", "9" * 5000]
-SETUP = "a = normal(); b = 1"
+SETUP = "a = normal(); b = 1; w = e"
 
 
 def mutated(rng):
     title = rng.choice(["rule", "rule", "setup", "measure", "eta"])
     start = {"rule": "turn = ", "setup": SETUP + "; c = ", "measure": "m = mean(", "eta": "("}[title]
-    words = re.findall(r"\w+|\W", start + random_expression(rng, 3) + ")" * start.endswith("("))
+    expression = random_expression(rng, 3) if rng.random() < 0.7 else random_vector(rng, 2, "N")
+    words = re.findall(r"\w+|\W", start + expression + ")" * start.endswith("("))
     for _ in range(rng.integers(0, 3)):
         place = rng.integers(len(words) + 1)
         words[place : place + rng.integers(2)] = [WORDS[rng.integers(len(WORDS))]] * rng.integers(2)

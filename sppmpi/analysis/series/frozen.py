@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...formulas.names import OF_THE_SYSTEM, TEXTS, names_in
-from ...formulas.texts import assignments_in
+from ...formulas.graph import labels
+from ...formulas.names import VELOCITY
+from ...formulas.texts import Formula, outline
 from ...parameters.model import stored_model
 from ...parameters.options import Parameters
 from ..report import Report
@@ -22,23 +23,20 @@ NO_TARGET = "the order never changed, so target_error does not apply"  # a run's
 _ONLY_WALLS = "The rule turns no heading relative to another, so the order changes only by reflections at the walls."
 
 
-def _assignments(parameters: Parameters, *texts: str) -> list[tuple[str, set[str]]]:
-    """List the name that each line assigns, and the names that it uses."""
-    lines = (line for text in texts for line in assignments_in(str(parameters.get(text, ""))))
-    return [(name, names_in(line.partition("=")[2])) for name, line in lines]
+def _rule(parameters: Parameters) -> Formula:
+    return outline(str(parameters.get("setup", "")), str(parameters.get("rule", "")), parameters).rule
 
 
 def turns_all_alike(parameters: Parameters) -> bool:
     """Tell whether the rule turns no heading relative to another, whatever the state."""
     if not parameters.get("rule"):
         return parameters.get("gamma") == parameters.get("diffusion") == 0 and not parameters.get("last_change", 0) > 0
-    shared = {*OF_THE_SYSTEM, *parameters} - {name for name, _ in _assignments(parameters, *TEXTS[:2])}
-    return all(used <= shared for name, used in _assignments(parameters, "rule") if name == "turn")
+    return not any(line.value.scope for line in _rule(parameters).results if line.name == "turn")
 
 
 def _ignores_headings(parameters: Parameters) -> bool:
-    lines = _assignments(parameters, "rule")
-    return {"vx", "vy"} <= {name for name, _ in lines} and not any("theta" in used for _, used in lines)
+    rule = _rule(parameters)
+    return {*VELOCITY} <= {*rule.names} and "theta" not in labels((line.value for line in rule.lines), "own")
 
 
 def only_walls_turn(parameters: Parameters) -> bool:

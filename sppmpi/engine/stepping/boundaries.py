@@ -6,6 +6,7 @@ from numpy import int32, int64
 
 from ..compiling.lanes import Lanes, Positions, convert, rint, select
 from ..maths.functions import as_integer
+from ..state.box import AXIS_NAMES
 from ..state.images import Images
 from ..state.units import TURN
 from .block import Block, Update
@@ -15,15 +16,18 @@ _MIRRORED = (TURN // 2, 0)  # for a wall across each axis, the sum of a heading 
 
 def reflected(particles: Block, update: Update) -> Update:
     """Reflect a move at the walls. It is never longer than a closed side, so it meets at most one wall an axis."""
-    heading, moves = update.heading, list(update.move)
+    heading, moves, columns = update.heading, list(update.move), dict(update.columns)
     for axis in (axis for axis, is_closed in enumerate(particles.closed) if is_closed):
         start, side = particles.position[axis], convert(particles.side(axis), int64)
         place = start + moves[axis]
-        heading = select((place < 0) | (place > side), convert(_MIRRORED[axis] - heading, int32), heading)
+        bounces = (place < 0) | (place > side)
+        heading = select(bounces, convert(_MIRRORED[axis] - heading, int32), heading)
+        if (velocity := f"v{AXIS_NAMES[axis]}") in particles.columns:
+            columns[velocity] = select(bounces, -columns[velocity], columns[velocity])
         inside = select(place < 0, -place, select(place > side, 2 * side - place, place))
         # One that ends on the far wall stays just inside, since positions stop short of the side.
         moves[axis] = select(inside < 0, 0, select(inside < side, inside, side - 1)) - start
-    return Update(heading, moves, update.columns)
+    return Update(heading, moves, columns)
 
 
 def with_crossings(particles: Block, images: Images, places: Sequence[Positions]) -> Lanes:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...engine.state.box import AXIS_NAMES
 from ...engine.state.layout import IMAGE
 from ...engine.state.units import Integers, Numbers
-from ...formulas.lookup import ByName
+from ...formulas.lookup import Properties
 from ..labelled import data_frame
 from ..rows import Arrays
 
@@ -32,13 +32,13 @@ class Frame(_FrameValues):
     image: NDArray[np.integer] | None = None  # with `unwrapped`: position + image × box is the unwrapped position
 
     def with_properties(self, properties: Arrays) -> "Frame":
-        self.properties = ByName({name: values for name, values in properties.items() if name != IMAGE.name})
+        self.properties = Properties({name: values for name, values in properties.items() if name != IMAGE.name})
         self.image = properties.get(IMAGE.name, self.image)
         return self
 
     def _replace(self, **changes: Any) -> "Frame":
         frame = super()._replace(**changes)
-        frame.properties, frame.image = ByName(self.properties), self.image
+        frame.properties, frame.image = Properties(self.properties), self.image
         return frame
 
     def to_pandas(self) -> "pandas.DataFrame":
