@@ -12,6 +12,7 @@ from .formulas.names import TEXTS, WHERE_GIVEN
 from .formulas.texts import Formulas, read_formulas
 
 LONGEST_LENGTH = 10**6  # in radii, for a side or a step: float64 then still holds a position exactly
+LONGEST_ACROSS = 10**4  # in radii, for y and z in three dimensions: even an empty box has rows of cells
 COARSEST_STEP = 1e3  # for a rate × dt
 HARMONICS = {"polar": 1, "nematic": 2}
 FORMULA_NAMES = (*TEXTS, "constants")
@@ -48,7 +49,11 @@ class Model:
 
     def layout(self, is_unwrapped: bool = False) -> Layout:
         """Describe what each particle carries."""
-        return Layout.of(len(self.box), self.n, self.formulas.properties, is_unwrapped)
+        return Layout.of(self.dimension, self.n, self.formulas.properties, is_unwrapped)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.box) or 2  # a theory may have no box
 
     @property
     def harmonic(self) -> int:
@@ -57,7 +62,9 @@ class Model:
 
     @property
     def density(self) -> float:
-        return float(f"{self.n / math.prod(self.box):.14g}")  # 2, not 1.9999999999999996
+        return float(
+            f"{self.n / math.prod(self.box):.{14 if self.dimension == 2 else 11}g}"
+        )  # 2, not 1.9999999999999996
 
     @property
     def changeable(self) -> dict[str, float | str]:
@@ -66,14 +73,14 @@ class Model:
 
     @property
     def formulas(self) -> Formulas:
-        return read_formulas(self.setup, self.rule, self.measure, self.changeable)
+        return read_formulas(self.setup, self.rule, self.measure, self.changeable, self.dimension)
 
     def options(self) -> dict[str, Any]:
         """Give the parameters that this model uses, by name. `make_model` takes them back."""
         unused = {*WHERE_GIVEN} - {*self.rates}
         unused |= {name for name in (*FORMULA_NAMES, "neighbours", "walls") if not getattr(self, name)}
         unused |= {"dynamics", "noise"} if self.rule else {"noise"} if self.dynamics == "continuous" else set()
-        options = {name: getattr(self, name) for name in MODEL_NAMES[1:] if name not in unused}
+        options = {name: getattr(self, name) for name in MODEL_FIELDS if name not in unused}
         return options | ({"constants": dict(self.constants)} if self.constants else {})
 
     def range_of(self, name: str) -> tuple[float, float]:
@@ -85,4 +92,5 @@ class Model:
         return 0, math.inf if self.rule else 2 * math.pi if name == "eta" else COARSEST_STEP / self.dt
 
 
-MODEL_NAMES = ("density", *(field.name for field in dataclasses.fields(Model) if field.name != "rates"))
+MODEL_FIELDS = tuple(field.name for field in dataclasses.fields(Model) if field.name != "rates")
+MODEL_NAMES = ("density", "dimension", *MODEL_FIELDS)  # the first two follow from n and box

@@ -40,7 +40,7 @@ def run_to_gsd(run: Run, path: Path) -> None:
             turn = frame.heading / 2
             out.particles.orientation = np.column_stack([np.cos(turn), zero, zero, np.sin(turn)])
             if keeps_velocity:
-                out.particles.velocity = np.column_stack([*(frame.properties[name] for name in VELOCITY), zero])
+                out.particles.velocity = np.column_stack([*(frame.properties[name] for name in VELOCITY[:2]), zero])
             elif all(counter.follows_heading):
                 directions = np.column_stack([np.cos(frame.heading), np.sin(frame.heading), zero])
                 out.particles.velocity = counter.speed(frame.step) * directions

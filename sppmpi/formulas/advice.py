@@ -4,6 +4,7 @@ import ast
 
 from .names import FUNCTIONS
 
+NO_ANGLES = "is an angle in the plane, so it does not exist in three dimensions; there the heading is the vector e"
 _SYNTAX: dict[type[ast.AST], str] = {
     ast.BitXor: "write a power with **",
     ast.FloorDiv: "write floor(a / b)",

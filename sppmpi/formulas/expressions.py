@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Mapping
 from ..errors import suggestion
 from . import advice, names, vectors
 from .graph import COUNT, ZERO, Node, Scope, negative, number, own, parameter
-from .names import FUNCTIONS, NEIGHBOURS_SUFFIX, OF_A_PAIR, OF_A_PARTICLE, OF_THE_SYSTEM, STEP, VECTORS, WHERE_GIVEN
+from .names import FUNCTIONS, NEIGHBOURS_SUFFIX, OF_A_PARTICLE, OF_THE_SYSTEM, STEP, VECTORS, WHERE_GIVEN
 from .syntax import Counters, Text, reserved
 from .vectors import Value, Vector, components, scope_of
 
@@ -17,7 +17,7 @@ _OPERATORS: dict[type[ast.AST], str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*
 _OPERATORS |= {ast.Pow: "**", ast.And: "and", ast.Or: "or"}
 _OPERATORS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _OTHER_SPELLINGS = {"π": "pi", "θ": "theta", "θ_j": "theta_j", "η": "eta", "v0": "speed", "time": "t"}
-_DIFFERENCES = {"x": "dx", "y": "dy", "position": "d"}
+_DIFFERENCES = {"x": "dx", "y": "dy", "z": "dz", "position": "d"}
 _NEED_NEIGHBOURS, _NEED_ALL = ("sum", "count"), ("mean", "total")
 _NEED_A_PARTICLE = (*OF_A_PARTICLE, "normal", "uniform", "quenched", *names.RANDOM_VECTORS)
 _UNAVAILABLE = {"rule": _NEED_ALL, "setup": _NEED_NEIGHBOURS + _NEED_ALL, "measure": ()}
@@ -34,14 +34,23 @@ def _separation(name: str) -> Node:
 class Reader:
     """A reader of the expressions of one text, whose title says which words they may use."""
 
-    def __init__(self, text: Text, parameters: Collection[str], properties: Mapping[str, Value] | None = None) -> None:
+    def __init__(
+        self,
+        text: Text,
+        parameters: Collection[str],
+        dimension: int = 2,
+        *,
+        properties: Mapping[str, Value] | None = None,
+    ) -> None:
         self._text, self._title, self._error = text, text.title, text.error
-        self.axes = "xy"
-        self._known: dict[str, Value] = {name: parameter(name) for name in (*OF_THE_SYSTEM, *parameters)}
-        self._known |= {**{name: own(name) for name in OF_A_PARTICLE}, **(properties or {})}
+        self.axes, self.heading_names = "xyz"[:dimension], ("theta",) if dimension == 2 else names.HEADING_PARTS
+        self._of_pairs, sides = ("r", *(f"d{axis}" for axis in self.axes)), (f"L{axis}" for axis in self.axes)
+        self._known: dict[str, Value] = {name: parameter(name) for name in (*OF_THE_SYSTEM, *sides, *parameters)}
+        self._known |= {**{name: own(name) for name in (*self.axes, *self.heading_names, "id")}, **(properties or {})}
         self._known |= {"pi": number(math.pi), "count": COUNT}
         self._at_first = dict(self._known)
         self._unavailable = {*_UNAVAILABLE.get(text.title, _NEED_NEIGHBOURS + _NEED_ALL + _NEED_A_PARTICLE)}
+        self._unavailable |= {"z"} if dimension == 3 and "x" in self._unavailable else set()
         self._unavailable -= {*parameters}
         self._counts = Counter[str]()
         self._counters: Counters = {}
@@ -84,7 +93,8 @@ class Reader:
         return value if isinstance(value, tuple) and self._title == "rule" else self._built_in_heading()
 
     def _built_in_heading(self) -> Vector:
-        return vectors.at_angle(self._numbers("theta")[0])
+        parts = self._numbers(*self.heading_names)
+        return vectors.at_angle(parts[0]) if len(parts) == 1 else parts
 
     def _numbers(self, *names: str) -> Vector:
         self.used.update(names)
@@ -172,7 +182,7 @@ class Reader:
         raise self._error(place, f"this is no part of a formula{advice.for_syntax(place)}")
 
     def _is_a_separation(self, other: str, name: str) -> bool:
-        is_users = name in VECTORS and name in self._known
+        is_users = name in self._known if name in VECTORS else name not in self.axes
         return name in _DIFFERENCES and other == name + NEIGHBOURS_SUFFIX and not is_users
 
     def _arithmetic(self, place: ast.BinOp, depth: int) -> Value:
@@ -217,7 +227,7 @@ class Reader:
             raise self._error(place, f"{name} is both a property and a measure; give the measure another name")
         if name == "step" and name not in self._known:
             return parameter(STEP)
-        value = _separation(name) if name in OF_A_PAIR else self._known.get(stem) or self._built_in_vector(stem)
+        value = _separation(name) if name in self._of_pairs else self._known.get(stem) or self._built_in_vector(stem)
         if value is None:
             raise self._error(place, self._unknown(name))
         if name != stem:
@@ -239,10 +249,14 @@ class Reader:
             return f"{name} is used here, but has not been given"
         if name in FUNCTIONS:
             return f"{name} is a function; write {name}(...)"
-        if self._title == "rule" and name.removesuffix(NEIGHBOURS_SUFFIX) in ("velocity", *names.VELOCITY):
+        if (stem := name.removesuffix(NEIGHBOURS_SUFFIX)) in names.ONLY_IN[2] and len(self.axes) == 3:
+            return f"{stem} {advice.NO_ANGLES}"
+        if stem in names.ONLY_IN[3] and len(self.axes) == 2:
+            return f"unknown name {name}; unless it is one of your constants, it needs dimension = 3"
+        if self._title == "rule" and stem in ("velocity", *names.VELOCITY):
             return f"{name} is not set yet; to use the last step's, keep it in a property of another name"
-        known = [*self._known, *OF_A_PAIR, "step"]
-        known += [stem + NEIGHBOURS_SUFFIX for stem, value in self._known.items() if scope_of(value) == Scope.OWN]
+        known = [*filter(str.isidentifier, self._known), *self._of_pairs, "step"]
+        known += [stem + NEIGHBOURS_SUFFIX for stem in known if scope_of(self._known.get(stem, ZERO)) == Scope.OWN]
         by_case = {other.lower(): other for other in known if other not in ("t", "dt")}  # T and Dt are not times
         hint = suggestion(_OTHER_SPELLINGS.get(name, by_case.get(name.lower(), name)), known)
         return f"unknown name {name}{hint + ' If not,' if hint else ';'} give it in constants, or assign it first"

@@ -26,8 +26,11 @@ OF_A_PAIR = ("dx", "dy", "r")
 OF_THE_SYSTEM = ("t", "dt", "n", "Lx", "Ly", "speed", "radius", "pi")
 WHERE_GIVEN = ("eta", "gamma", "diffusion")
 CHANGEABLE = (*WHERE_GIVEN, "speed")  # in time, as the constants are
-VELOCITY = ("vx", "vy")
-MOTION = ("turn", *VELOCITY)
+VELOCITY = ("vx", "vy", "vz")
+MOTION = ("turn", "vx", "vy")
+HEADING_PARTS = ("e x", "e y", "e z")  # the heading in three dimensions; no name of a user's has a space
+OF_THE_HEADING = ("theta", *HEADING_PARTS)
+ONLY_IN = {2: ("theta", "turn"), 3: ("z", "dz", "vz", "Lz")}  # by dimension; the latter are free for users in two
 NEIGHBOURS_SUFFIX = "_j"
 
 # With their numbers of arguments; min and max may have more.

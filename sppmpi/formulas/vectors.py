@@ -40,7 +40,7 @@ def cross(a: Vector, b: Vector) -> Value:
     def across(i: int, j: int) -> Node:
         return Node("-", Node("*", a[i], b[j]), Node("*", a[j], b[i]))
 
-    return across(0, 1)
+    return across(0, 1) if len(a) == 2 else (across(1, 2), across(2, 0), across(0, 1))
 
 
 def norm(a: Vector) -> Node:
@@ -76,11 +76,26 @@ def _turned(ahead: Vector, aside: Vector, angle: Node) -> Vector:
 def around(axis: Vector, width: Node, uniforms: Vector) -> Vector:
     """Draw a unit vector uniformly from within width / 2 of a unit vector, with one uniform number for each angle."""
     width = Node("min", Node("abs", width), number(math.tau))
-    return _turned(axis, (negative(axis[1]), axis[0]), Node("*", width, Node("-", uniforms[0], number(0.5))))
+    if len(axis) == 2:
+        return _turned(axis, (negative(axis[1]), axis[0]), Node("*", width, Node("-", uniforms[0], number(0.5))))
+    sine = Node("sin", Node("/", width, number(4)))
+    *aside, up = _on_cap(Node("*", number(2), Node("*", sine, sine)), uniforms)
+    # This reflection takes z to the axis, as `from_z_to` does for the built-in rule.
+    along = dot(tuple(aside), axis[:2])
+    share = Node("-", up, Node("/", along, Node("+", ONE, Node("abs", axis[2]))))
+    height = Node("+", Node("*", up, axis[2]), Node("where", Node("<", axis[2], ZERO), along, negative(along)))
+    return *plus(tuple(aside), times(share, axis[:2])), height
+
+
+def _on_cap(depth: Node, uniforms: Vector) -> Vector:
+    """Draw a unit vector uniformly from the cap around z whose lowest cosine is 1 - depth."""
+    below_the_top = Node("*", depth, uniforms[0])
+    aside = Node("sqrt", Node("*", below_the_top, Node("-", number(2), below_the_top)))
+    return *times(aside, random_direction(uniforms[1:])), Node("-", ONE, below_the_top)
 
 
 def random_direction(uniforms: Vector) -> Vector:
-    return at_angle(Node("*", number(math.tau), uniforms[0]))
+    return at_angle(Node("*", number(math.tau), uniforms[0])) if len(uniforms) == 1 else _on_cap(number(2), uniforms)
 
 
 def steer(heading: Vector, towards: Vector) -> Vector:

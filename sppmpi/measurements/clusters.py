@@ -49,12 +49,15 @@ def _root(parent: Pointer, place: int) -> int:
 
 
 @inlined
-def _link(x: Pointer, y: Pointer, parent: Pointer, place: int, start: int, stop: int) -> None:
+def _link(grid: Grid, positions: Pointer, count: int, parent: Pointer, place: int, start: int, stop: int) -> None:
     """Join a particle to those of a run that are within the radius. The differences are exact on every rank."""
     own = _root(parent, place)
     for other in range(start, stop):
-        dx, dy = x[other] - x[place], y[other] - y[place]
-        if (parent[other] != own) & (dx * dx + dy * dy <= float(RADIUS) ** 2):
+        square = 0.0
+        for axis in range(len(grid.low)):
+            apart = positions[axis * count + other] - positions[axis * count + place]
+            square += apart * apart
+        if (parent[other] != own) & (square <= float(RADIUS) ** 2):
             theirs = _root(parent, other)
             own, merged = min(own, theirs), max(own, theirs)
             parent[merged] = parent[other] = own
@@ -65,27 +68,25 @@ def _label_clusters(
     grid: Grid, particles: Particles, cell_start: Indices, by_cell: Indices, labels: Indices, kinds: NDArray[np.int8]
 ) -> int:
     """Give each place in the sort its cluster's number and its kind, by union and find. Return how many there are."""
-    positions, parent = malloc(2 * len(labels)), address(labels)
-    x, y = view(positions, 0, np.float64), view(positions, len(labels), np.float64)
-    width, height = grid.right - grid.left, grid.top - grid.bottom
-    for place in range(len(labels)):
-        across, up = (
-            particles.position[0][by_cell[place]] - grid.left,
-            particles.position[1][by_cell[place]] - grid.bottom,
-        )
-        x[place], y[place], parent[place] = across, up, place
-        depth = min(across, up, width - 1 - across, height - 1 - up)
+    total, parent = len(labels), address(labels)
+    positions = view(malloc(len(grid.low) * total), 0, np.float64)  # one axis after the other
+    for place in range(total):
+        depth, parent[place] = CUTOFF + 1, place
+        for axis in range(len(grid.low)):
+            offset = particles.position[axis][by_cell[place]] - grid.low[axis]
+            positions[axis * total + place], depth = offset, min(depth, offset, grid.size[axis] - 1 - offset)
         kinds[place] = _GHOST if depth < 0 else _AT_THE_EDGE if depth <= CUTOFF else _INSIDE
 
-    for row in range(0, grid.cells, grid.columns):
-        above = row + grid.columns
+    rows = grid.cells // grid.columns
+    for row in range(rows):
         for column in range(grid.columns):
-            reach = grid.reach + (column >= grid.own_columns - 1)  # the ghosts on the right are one column further
+            reach = grid.reach + (column >= grid.own[0] - 1)  # the ghosts on the right are one column further
             left, right = max(column - reach, 0), min(column + reach + 1, grid.columns)
-            for place in range(cell_start[row + column], cell_start[row + column + 1]):
-                _link(x, y, parent, place, place + 1, word(cell_start[row + right]))
-                if above < grid.cells:
-                    _link(x, y, parent, place, word(cell_start[above + left]), word(cell_start[above + right]))
+            for place in range(cell_start[row * grid.columns + column], cell_start[row * grid.columns + column + 1]):
+                for middle in (row, row + grid.rows):  # each pair is seen from its earlier end
+                    for near in range(max(middle - grid.rim(), row), min(middle + grid.rim() + 1, rows)):
+                        start, stop = cell_start[near * grid.columns + left], cell_start[near * grid.columns + right]
+                        _link(grid, positions, total, parent, place, max(word(start), place + 1), word(stop))
     free(positions)
 
     count = 0

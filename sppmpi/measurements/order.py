@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..engine.state.units import UNIT, Integers, Numbers
-from ..engine.stepping.heading_sums import HARMONIC_SUMS
+from ..engine.stepping.heading_sums import MOMENTS
+from ..model import Model
 
 
 def order_parameters(harmonics: Numbers, distribution: Numbers) -> dict[str, Numbers]:
@@ -14,10 +15,19 @@ def order_parameters(harmonics: Numbers, distribution: Numbers) -> dict[str, Num
     return values | ({"angular_distribution": distribution} if distribution.shape[-1] else {})
 
 
-def order_of_particles(heading_sums: Integers, n: int) -> dict[str, Numbers]:
+def nematic_tensor(products: Numbers, count: Numbers | float = 1.0) -> Numbers:
+    """Give Σ (3 e e - 1) / 2 in three dimensions, from the sums of xx, xy, xz, yy, yz and zz over so many headings."""
+    return 1.5 * products[..., [[0, 1, 2], [1, 3, 4], [2, 4, 5]]] - 0.5 * np.multiply.outer(count, np.eye(3))
+
+
+def order_of_particles(heading_sums: Integers, model: Model) -> dict[str, Numbers]:
     """Compute them from rows of sums over all ranks. The step makes those itself, with no return to Python."""
-    means, per_radian = heading_sums / n, (heading_sums.shape[-1] - HARMONIC_SUMS) / (2 * np.pi)
-    return order_parameters(means[..., :HARMONIC_SUMS] / UNIT, means[..., HARMONIC_SUMS:] * per_radian)
+    moments, counts = np.split(heading_sums / model.n, [MOMENTS[model.dimension]], axis=-1)
+    if model.dimension == 2:
+        return order_parameters(moments / UNIT, counts * (counts.shape[-1] / (2 * np.pi)))
+    polar = np.minimum(np.sqrt((moments[..., :3] ** 2).sum(axis=-1)) / UNIT, 1.0)
+    nematic = np.clip(np.linalg.eigvalsh(nematic_tensor(moments[..., 3:] / UNIT))[..., -1], 0.0, 1.0)
+    return {"polar_order": polar, "nematic_order": nematic, "s_lc": nematic}
 
 
 def axis_of_order(harmonics: Numbers, harmonic: int) -> Numbers:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from ..engine.state.layout import Layout
 from ..errors import InputError, suggestion
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, objection_to
-from ..model import COARSEST_STEP, LONGEST_LENGTH, MODEL_NAMES, Model
+from ..model import COARSEST_STEP, LONGEST_ACROSS, LONGEST_LENGTH, MODEL_FIELDS, MODEL_NAMES, Model
 from .options import (
     MOST_PARTICLES,
     WITHIN_THE_RADIUS,
@@ -19,6 +19,7 @@ from .options import (
     require,
 )
 from .schedule import SCHEDULE_NAMES
+from .values import ForAllAxes
 
 SMALLEST_CHANGE = 1e-6  # in radii or radians a step: integer positions and headings round less than this away
 _WORD_FOR_UNSET = {"neighbours": WITHIN_THE_RADIUS, "walls": "none"}
@@ -26,6 +27,7 @@ _ROUNDED_TURN = 6.28318530718  # what the arithmetic 2*pi comes to
 _DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
 PARTICLE_NAMES = (*MODEL_NAMES, "model", "seed", "init", "tile", *SCHEDULE_NAMES)
 SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_steps", "ranks_per_point")
+MAY_BE_CONSTANTS = ("dimension",)  # released programs may have constants with these names, which then win
 GENERATED_STARTS = ("random", "aligned")
 
 
@@ -35,9 +37,13 @@ def without_defaults(options: Parameters) -> Options:
 
 def stored_model(parameters: Parameters) -> Model:
     """Make a model without checks, as for a result, which had them when it began. A theory may lack n and box."""
-    fields = without_defaults(pick(parameters, MODEL_NAMES[1:]))
-    box = parameters.get("box", ())  # a row of a sweep's table has it as the two numbers box and box_y
-    sides = box if isinstance(box, Collection) else (box, parameters.get("box_y", box))
+    fields = without_defaults(pick(parameters, MODEL_FIELDS))
+    box = parameters.get("box", ())  # a row of a sweep's table has it as the numbers box, box_y and box_z
+    sides = (
+        box
+        if isinstance(box, Collection)
+        else (box, parameters.get("box_y", box), *pick(parameters, ["box_z"]).values())
+    )
     fields |= {"n": int(parameters.get("n", 0)), "box": tuple(sides)}
     return Model(**fields, rates=tuple(pick(parameters, WHERE_GIVEN)))
 
@@ -48,6 +54,22 @@ def stored_layout(parameters: Parameters) -> Layout:
 
 def default_dt(options: Parameters) -> float:
     return 0.01 if options.get("dynamics") == "continuous" else 1.0
+
+
+def dimension_of(options: Parameters) -> int:
+    """Give the dimension that is stated, or else the one that the box implies."""
+    return int(options.get("dimension", 3 if len(options.get("box", ())) == 3 else 2))
+
+
+def for_each_axis(options: Parameters, dimension: int) -> Options:
+    """Give `box`, `tile` and `field_bins` one value for each axis. A wrong number of values is refused."""
+    found = dict(options)
+    for name, value in pick(options, ("box", "tile", "field_bins")).items():
+        found[name] = (value[0],) * dimension if isinstance(value, ForAllAxes) else value
+        if len(found[name]) != dimension:
+            what = f"{name} has {len(value)} {'sides' if name == 'box' else 'numbers'}"
+            raise InputError(f"{what}, but the dimension is {dimension}; give {dimension}, or one for all axes")
+    return found
 
 
 def make_model(options: Parameters) -> Model:
@@ -65,14 +87,14 @@ def make_model(options: Parameters) -> Model:
         if not text.strip():
             raise InputError(f"{name} is empty; it needs an assignment, written as name = value")
     check_constant_names(model.constants)
-    if {"vx", "vy"} <= set(model.formulas.rule.names) and model.move == "new":
-        raise InputError("move is not used by a rule that sets vx and vy; leave it out")
+    if model.formulas.sets_velocity and model.move == "new":
+        raise InputError("move is not used by a rule that sets the whole velocity; leave it out")
     return model
 
 
 def check_constant_names(names: Collection[str]) -> None:
     for name in names:
-        if name in SWEEP_NAMES:
+        if name in SWEEP_NAMES and name not in MAY_BE_CONSTANTS:
             raise InputError(f"the constant {name} would hide the parameter {name}; set that, or rename it")
         if objection := objection_to(name):
             raise InputError(f"the name of the constant {name} {objection}")
@@ -87,10 +109,12 @@ def check_dynamics(options: Parameters, continuous: bool) -> None:
         raise InputError(f"eta = {eta:.10g} is above 2π = {2 * math.pi:.10g}, the largest noise strength")
 
 
-def resolve_size(options: Parameters) -> tuple[int, tuple[float, float]]:
-    n, density, box = options.get("n"), options.get("density"), options.get("box")
+def resolve_size(options: Parameters) -> tuple[int, tuple[float, ...]]:
+    n, density, dimension = options.get("n"), options.get("density"), dimension_of(options)
+    box = for_each_axis(pick(options, ["box"]), dimension).get("box")
     if box is None and n is not None and density is not None:
-        return n, (math.sqrt(n / density),) * 2
+        # Libraries differ in the last bit of a cube root, and the trajectory follows from the side.
+        return n, (math.sqrt(n / density) if dimension == 2 else float(f"{math.cbrt(n / density):.13g}"),) * dimension
     if box is None or (n is None and density is None):
         raise InputError("give two of n, density and box")
     area = math.prod(box)
@@ -120,6 +144,10 @@ def _check_scales(model: Model) -> None:
         raise InputError(f"the box is {sides}, but each side must be at least two radii ({2 * model.radius:g})")
     if max(model.box) > LONGEST_LENGTH * model.radius:
         raise InputError(f"the box is {sides}, but a side can be at most {LONGEST_LENGTH:.0e} radii")
+    if model.dimension == 3 and max(model.box[1:]) > LONGEST_ACROSS * model.radius:
+        raise InputError(f"the box is {sides}, but in three dimensions only x may exceed {LONGEST_ACROSS:.0e} radii")
+    if "z" in model.walls and model.dimension == 2:
+        raise InputError(f"walls = {model.walls} closes z, but the dimension is 2")
     if model.neighbours >= model.n:
         raise InputError(f"neighbours = {model.neighbours} needs more particles than that, and n = {model.n}")
     numbers = _numbers(model, CHANGEABLE)

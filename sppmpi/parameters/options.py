@@ -3,6 +3,7 @@
 import os
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Mapping
+from itertools import permutations
 from typing import Any, NamedTuple
 
 from ..errors import InputError, suggestion
@@ -24,7 +25,8 @@ _RATE = real(0, 1e100)
 _INTERVAL = whole(0, MOST_STEPS)
 _INTERVAL_OR_AUTO = values.or_word(_INTERVAL, values.AUTO)
 _ALIGNMENT = choice("polar", "nematic", aliases={"f": "polar", "lc": "nematic"})
-_WALLS = choice("x", "y", "xy", "none", aliases={"yx": "xy"})
+_CLOSED = ("x", "y", "z", "xy", "xz", "yz", "xyz")
+_WALLS = choice(*_CLOSED, "none", aliases={"".join(one): axes for axes in _CLOSED for one in permutations(axes)})
 _SCHEME = choice("spectral", "upwind", "exact")
 
 
@@ -42,8 +44,9 @@ def _shipped_model(value: object) -> str:
 
 OPTIONS = {
     "n": Option(whole(1, MOST_PARTICLES), "number of particles; give two of n, density and box"),
-    "density": Option(_SCALE, "particles per unit area"),
-    "box": Option(pair(_SCALE), "side L, or sides LX LY", is_pair=True),
+    "density": Option(_SCALE, "particles per unit area, or per unit volume"),
+    "dimension": Option(whole(2, 3), "2 (default) or 3; a box of three sides implies 3"),
+    "box": Option(pair(_SCALE, 3), "side L, or sides LX LY, or LX LY LZ", is_pair=True),
     "alignment": Option(_ALIGNMENT, "polar (default) or nematic"),
     "dynamics": Option(choice("discrete", "continuous"), "discrete or continuous"),
     "eta": Option(_RATE, "discrete: noise strength; angular noise is uniform in ±eta/2, up to eta = 2π"),
@@ -58,7 +61,7 @@ OPTIONS = {
         values.or_word(whole(1, MOST_NEIGHBOURS), WITHIN_THE_RADIUS),
         f"interact with this many nearest others, up to {MOST_NEIGHBOURS} (default: radius, for all within it)",
     ),
-    "walls": Option(_WALLS, "reflecting walls at both ends of x, y or xy (none)"),
+    "walls": Option(_WALLS, "reflecting walls at both ends of the axes named, such as y or xyz (none)"),
     "model": Option(_shipped_model, "a shipped rule with its defaults; sppmpi models lists them"),
     "rule": Option(values.text, "your own rule, as assignments to e or turn, velocity and properties"),
     "setup": Option(values.text, "assignments for each particle at the start: x, y, theta and properties"),
@@ -67,13 +70,15 @@ OPTIONS = {
     "steps": Option(_INTERVAL, "number of steps in all"),
     "seed": Option(values.seed, "any 64-bit number; drawn, printed and stored if not given"),
     "init": Option(initial_state, "random (default), aligned, a run's folder, or a table, .npy, GSD or LAMMPS file"),
-    "tile": Option(pair(whole(1, 10**6)), "start from NX NY copies of init, side by side", is_pair=True),
+    "tile": Option(pair(whole(1, 10**6), 3), "start from NX NY [NZ] copies of init, side by side", is_pair=True),
     "observe_every": Option(_INTERVAL, "steps between observations (100; 0: only at the end)"),
     "angle_bins": Option(whole(0, 4096), "bins of the angular distribution (particles: 64, and 0 for none)"),
     "snapshot_every": Option(_INTERVAL, "steps between snapshots (0: only the final state)"),
     "field_every": Option(_INTERVAL, "steps between coarse-grained fields (0: none)"),
     "field_bins": Option(
-        pair(whole(1, 2048)), "cells of those fields along x and y (default: two radii wide, up to 256)", is_pair=True
+        pair(whole(1, 2048), 3),
+        "cells of those fields along each axis (default: two radii wide, up to 256, or 64 in 3D)",
+        is_pair=True,
     ),
     "unwrapped": Option(values.switch, "true: count each particle's crossings of the box, and measure displacements"),
     **{name: Option(_INTERVAL_OR_AUTO, kind.help) for name, kind in BY_INTERVAL.items()},

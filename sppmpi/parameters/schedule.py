@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 
+from ..errors import InputError
 from ..measurements.registry import BY_INTERVAL
 from .options import Options, Parameters, pick
 
@@ -43,9 +44,16 @@ def make_schedule(options: Parameters) -> Schedule:
     return Schedule(**pick(options, _FIELDS), measuring=pick(options, BY_INTERVAL))
 
 
+def with_angle_bins(options: Parameters, dimension: int) -> Options:
+    """Turn the angular distribution off in three dimensions."""
+    if dimension == 3 and options.get("angle_bins"):
+        raise InputError("angle_bins is for the angle theta, which does not exist in three dimensions; leave it out")
+    return {**options, "angle_bins": 0} if dimension == 3 else dict(options)
+
+
 def default_field_bins(box: Sequence[float], radius: float) -> tuple[int, ...]:
     """Count the fields' cells along each axis, so that they are nearly square."""
-    width = max(2 * radius, max(box) / 256)
+    width = max(2 * radius, max(box) / (256 if len(box) == 2 else 64))
     return tuple(max(round(side / width), 1) for side in box)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..engine.state.box import UNIT_BALL
 from ..engine.state.units import Numbers
 from ..model import Model
 from . import shipped
@@ -17,7 +18,7 @@ Values = Mapping[str, float | Numbers]  # of the parameters and constants: numbe
 
 
 def _mean_neighbours(model: Model) -> float:
-    return model.neighbours or model.density * math.pi * model.radius**2
+    return model.neighbours or model.density * UNIT_BALL[model.dimension] * model.radius**model.dimension
 
 
 def _crowd(model: Model) -> float:

@@ -107,19 +107,23 @@ def or_word(read_number: Reader, word: str) -> Reader:
     return read
 
 
-def pair(read_one: Reader) -> Reader:
-    """Make a reader of one value for both axes, or of one for each."""
+class ForAllAxes(tuple[object, ...]):
+    """One value that was given for all axes. It is held twice, until a third dimension asks for more."""
 
-    def read(value: object) -> tuple[object, object]:
+
+def pair(read_one: Reader, most: int = 2) -> Reader:
+    """Make a reader of one value for all axes, or of one for each of at most so many."""
+
+    def read(value: object) -> tuple[object, ...]:
         value = without_numpy(value)
         if isinstance(value, str):
             value = re.sub(r"\s*([*/])\s*", r"\1", value).split()
-        parts = value if isinstance(value, list | tuple) else [value]
+        parts = value[:1] if isinstance(value, ForAllAxes) else value if isinstance(value, list | tuple) else [value]
         if len(parts) == 1 and re.fullmatch(r"[\d.]+\*[\d.]+", str(parts[0])):
             raise ValueError("could be a product or two sides; give one number, or two")
-        if len(parts) not in (1, 2):
-            raise ValueError("must be one number or two")
-        return read_one(parts[0]), read_one(parts[-1])
+        if not 1 <= len(parts) <= most:
+            raise ValueError("must be one number or two" + ", or three in three dimensions" * (most == 3))
+        return tuple(map(read_one, parts)) if len(parts) > 1 else ForAllAxes([read_one(parts[0])] * 2)
 
     return read
 

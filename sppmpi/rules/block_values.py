@@ -13,12 +13,13 @@ from numpy.typing import DTypeLike
 from ..engine.compiling.lanes import Lanes, convert, filled, select, with_sign_of
 from ..engine.maths import functions
 from ..engine.maths.angles import cos_sin, fixed_point
+from ..engine.maths.directions import Vector, is_an_angle, vector_of
 from ..engine.state.box import AXIS_NAMES
 from ..engine.state.units import TURN, UNIT
 from ..engine.stepping.block import Block, OwnBlock
 from ..engine.stepping.sums import Pair, Term
 from ..formulas.graph import ONE, Node, Scope, labels, parameter, walk
-from ..formulas.names import STEP
+from ..formulas.names import HEADING_PARTS, STEP
 from .cancellation import BOUNDED_FUNCTIONS, EXACT, long_sources
 from .operations import RandomNumbers, Writer, as_number, as_truth, written_for
 from .rewriting import TRUTHS, bounded_nodes, rewritten
@@ -101,9 +102,12 @@ class ParticleValues(Writer):
                 else particles.parameter(name)
             )
         if node.operation in ("heading cos", "heading sin"):
-            return self.cos_sin(int(node.label))[node.operation == "heading sin"]
+            parts = self.unit_vector() if node.label == 1 else cos_sin(particles.heading * int(node.label))
+            return parts[node.operation == "heading sin"]
         if node.operation != "own":
             return self._plan.random_numbers.value(node, particles.random_words)
+        if name in HEADING_PARTS:
+            return self.unit_vector()[HEADING_PARTS.index(name)]
         if name in (axes := [*AXIS_NAMES[: len(particles.position)]]):
             place, side = convert(particles.position[axes.index(name)], float64), particles.side(axes.index(name))
             wrapped = select(place < 0, place + side, select(place < side, place, place - side))
@@ -112,8 +116,9 @@ class ParticleValues(Writer):
             return convert(particles.heading, float64) * (math.tau / TURN)
         return convert(particles.id if name == "id" else particles.columns[name], float64)
 
-    def cos_sin(self, harmonic: int) -> tuple[Lanes, Lanes]:
-        return cos_sin(self._particles.heading * harmonic)
+    def unit_vector(self) -> Vector:
+        """Give the heading. In three dimensions a rule turns this very vector, so there it has all its digits."""
+        return vector_of(self._particles.heading, float32 if is_an_angle(self._particles.heading) else float64)
 
     def value(self, root: Node) -> Lanes:
         value = super().value(root)
@@ -122,8 +127,8 @@ class ParticleValues(Writer):
     def precompute(self) -> None:
         """Store what the sums need of a neighbour."""
         plan = self._plan
-        for name, part in zip(("cos", "sin"), self.cos_sin(1), strict=True):  # nearly every rule needs them again
-            self._particles.store(name, part)
+        for axis, part in enumerate(self.unit_vector()):  # nearly every rule needs it again
+            self._particles.store(("heading", axis), part)
         for term in filter(
             plan.is_ready_made, ((plan.selected(one.operands[0]) or one.operands)[-1] for one in plan.sums)
         ):
@@ -191,9 +196,8 @@ class OwnValues(ParticleValues):
     def end_value(self, node: Node) -> Lanes:
         return self._own_particles.stored(node) if node.operation == "sum" else super().end_value(node)
 
-    def cos_sin(self, harmonic: int) -> tuple[Lanes, Lanes]:
-        stored = self._own_particles.stored
-        return (stored("cos"), stored("sin")) if harmonic == 1 else super().cos_sin(harmonic)
+    def unit_vector(self) -> Vector:
+        return [self._own_particles.stored(("heading", axis)) for axis in range(len(self._particles.position))]
 
     def sum_neighbours(self) -> None:
         """Write the loops over the neighbours. The sums that need no earlier one share the first, and so on."""

@@ -8,7 +8,7 @@ label EXACT, which keeps them whole and in float64.
 from collections.abc import Sequence
 
 from ..formulas.graph import ONE, Node, Scope, parameter, walk
-from ..formulas.names import CLOCKS
+from ..formulas.names import CLOCKS, OF_THE_HEADING
 
 EXACT = "exact"
 BOUNDED_FUNCTIONS = ("cos", "sin", "atan2", "tanh", "quenched")
@@ -18,7 +18,8 @@ _DECISIONS = ("sign", "<", "<=", ">", ">=", "==", "!=")
 
 def long_sources(nodes: Sequence[Node]) -> set[Node]:
     """Find the values that a term needs in float64: x, y, id, the properties and the time."""
-    return {node for node in nodes if node.operation == "own" and node.label != "theta"} | {*map(parameter, CLOCKS)}
+    long = {node for node in nodes if node.operation == "own" and node.label not in OF_THE_HEADING}
+    return long | {*map(parameter, CLOCKS)}
 
 
 def _is_sum(node: Node) -> bool:

@@ -7,7 +7,7 @@ from numpy import float32, float64, int32, int64
 
 from ..engine.compiling.flow import Variable, when
 from ..engine.compiling.lanes import FixedPoint, Headings, Lanes, Positions, convert, rint
-from ..engine.maths.angles import cos_sin, exact_cos_sin, unit_vector
+from ..engine.maths.directions import unit_vector, vector_of
 from ..engine.state.units import RADIUS, UNIT
 from ..engine.stepping.block import OwnBlock
 from ..engine.stepping.boundaries import shortest_image
@@ -26,7 +26,7 @@ def kept_velocity(particles: OwnBlock, heading: Headings) -> dict[str, Lanes]:
     """Give the velocity at `speed` along a heading, where the particles keep it for a measure."""
     if VELOCITY[0] not in particles.columns:
         return {}
-    parts = zip(VELOCITY, cos_sin(heading), strict=True)
+    parts = zip(VELOCITY, vector_of(heading), strict=False)
     return {name: convert(part, float64) * particles.parameter("speed") for name, part in parts}
 
 
@@ -38,6 +38,6 @@ def propelled(particles: OwnBlock, heading: Headings, known: Sequence[FixedPoint
         for part in known or unit_vector(heading)
     ]
     with when(length > _SHORT_STEP, likely=False):
-        for axis, part in enumerate(exact_cos_sin(heading)):
+        for axis, part in enumerate(vector_of(heading, float64)):
             moves[axis].value = shortest_image(particles, axis, part * length)
     return [move.value for move in moves]

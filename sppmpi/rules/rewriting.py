@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ..engine.state.units import RADIUS_IN_QUANTA
 from ..formulas.graph import ONE, ZERO, Node, Scope, negative, number, own, parameter, walk
+from ..formulas.names import HEADING_PARTS
 from .cancellation import EXACT, with_exact_functions
 from .ties import with_ties
 
@@ -49,6 +50,7 @@ def bounded_nodes(roots: Iterable[Node]) -> set[Node]:
         values = node.operands[node.operation == "where" :]
         if (
             node.operation in (*TRUTHS, "heading cos", "heading sin", "unit")
+            or (node.operation == "own" and node.label in HEADING_PARTS)
             or (node.operation == "number" and abs(float(node.label)) in (0, 1))
             or (node.operation in ("*", "negative", "abs", "sign", "where", "neighbour") and found.issuperset(values))
         ):

@@ -8,7 +8,7 @@ from ..engine.state.box import Box
 from ..engine.state.layout import Layout, Records
 from ..engine.stepping.rule import Values
 from ..errors import InputError
-from ..formulas.names import CLOCKS
+from ..formulas.names import CLOCKS, HEADING_PARTS
 from ..formulas.texts import Formula
 from .elementwise import evaluate
 
@@ -18,10 +18,12 @@ def set_up(
 ) -> Iterator[Records]:
     """Apply the lines of `setup` that a start's columns have left. They draw the random numbers of the `whole` text."""
     nodes, drawn = (tuple(line.value for line in lines) for lines in (setup.results, whole.lines))
-    changed = [word for word, name in enumerate((*box.axes, "theta")) if name in setup.names]
+    parts = ("theta",) if layout.dimension == 2 else HEADING_PARTS
+    changed = [word for word, name in enumerate((*box.axes, parts[0])) if name in setup.names]
     for records in pieces:
         position, heading, ids = layout.positions(box, records), layout.headings(records), records[:, layout.id]
-        state = dict(zip(box.axes, position.T, strict=True)) | {"theta": heading} | layout.extra(records)
+        state = dict(zip((*box.axes, *parts), (*position.T, *np.atleast_2d(heading.T)), strict=True))
+        state |= layout.extra(records)
         results = evaluate(nodes, {**values, **dict.fromkeys(CLOCKS, 0), "id": ids, **state}, len(ids), seed, drawn)
         for line, result in zip(setup.results, results, strict=True):
             if len(bad := ids[~np.isfinite(result)]):

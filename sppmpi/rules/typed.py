@@ -7,17 +7,18 @@ import operator
 from collections.abc import Sequence
 
 import numpy as np
-from numpy import int32, int64
+from numpy import float32, int32, int64
 
 from ..engine.compiling.lanes import Lanes, Mask, convert, filled, rint, select
 from ..engine.maths.angles import fixed_point
+from ..engine.maths.directions import heading_along, is_an_angle
 from ..engine.maths.functions import as_integer, is_finite
 from ..engine.state.units import RADIUS, TURN
 from ..engine.stepping.block import Block, OwnBlock, Update
 from ..engine.stepping.boundaries import shortest_image
 from ..engine.stepping.rule import Rule, Values
 from ..formulas.graph import Node, walk
-from ..formulas.names import LARGEST_TURN, LEAST_REACH, VELOCITY
+from ..formulas.names import HEADING_PARTS, LARGEST_TURN, LEAST_REACH, VELOCITY
 from ..formulas.texts import Formula, Line
 from .block_values import OwnValues, ParticleValues, Plan
 from .motion import kept_velocity, propelled, step_length
@@ -105,6 +106,7 @@ class TypedRule(_Typed):
     """The formula `rule`."""
 
     moves_along_new: bool
+    dimension: int
 
     @functools.cached_property
     def plan(self) -> Plan:
@@ -113,7 +115,7 @@ class TypedRule(_Typed):
 
     @property
     def _sets_velocity(self) -> bool:
-        return not {*VELOCITY}.isdisjoint(self.formula.names)
+        return not {*VELOCITY[: self.dimension]}.isdisjoint(self.formula.names)
 
     def update(self, particles: OwnBlock) -> Update:
         values = OwnValues(self.plan, particles)
@@ -121,16 +123,18 @@ class TypedRule(_Typed):
         lines = {line.name: line for line in self.formula.results}
         new = {name: faults.finite(line, name) for name, line in lines.items()}
 
-        heading = particles.heading
+        heading, velocity = particles.heading, VELOCITY[: self.dimension]
         if "turn" in new:
             faults.require(abs(new["turn"]) <= LARGEST_TURN, lines["turn"], f"turn is above {LARGEST_TURN:.0e}")
             turns = new.pop("turn") * (1 / math.tau)
             heading += convert(as_integer((turns - rint(turns)) * TURN), int32)
+        elif HEADING_PARTS[0] in new:
+            heading = heading_along([new.pop(name) for name in HEADING_PARTS])
 
         dt, radius = particles.parameter("dt"), particles.parameter("radius")
         usual = 2 * (particles.parameter("speed") * dt / radius)
         reach = select(usual > LEAST_REACH, usual, LEAST_REACH)
-        steps: dict[str, Lanes] = {name: new[name] * (dt / radius) for name in VELOCITY if name in new}
+        steps: dict[str, Lanes] = {name: new[name] * (dt / radius) for name in velocity if name in new}
         for name, step in steps.items():
             problem = (
                 f"{name} × dt is too long a step: the limit is {LEAST_REACH} radii, or twice speed × dt if that is more"
@@ -138,10 +142,11 @@ class TypedRule(_Typed):
             faults.require(abs(step) <= reach, lines[name], problem)
 
         is_faulty, self.messages[:] = faults.report(particles)
-        cos, sin = map(fixed_point, values.cos_sin(1))
-        along = (heading, None) if self.moves_along_new else (particles.heading, (cos, sin))
+        heading = heading if is_an_angle(heading) else select(is_faulty, particles.heading, heading)
+        known = [fixed_point(convert(part, float32)) for part in values.unit_vector()]
+        along = (heading, None) if self.moves_along_new else (particles.heading, known)
         moves = propelled(particles, *along)
-        for axis, name in enumerate(VELOCITY):
+        for axis, name in enumerate(velocity):
             if name in steps:  # a faulty particle stays, so that the ranks can go on until they next meet
                 moves[axis] = shortest_image(particles, axis, select(is_faulty, 0, steps[name] * RADIUS))
         return Update(heading, moves, kept_velocity(particles, along[0]) | new)

@@ -6,15 +6,21 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ..engine.maths import philox
+from ..engine.state.headings import encode_headings
 from ..engine.state.layout import PIECE, Layout, Records
+from ..formulas.graph import own
 from ..formulas.names import CHANGEABLE
+from ..formulas.vectors import random_direction
 from ..model import Model
 from ..parallel.team import Team
 from ..parameters.arithmetic import with_numbers
 from ..parameters.inheritance import completed
 from ..parameters.options import Options, Parameters, pick, read_options
+from ..rules.elementwise import evaluate
 from ..starts import reading
 from ..starts.source import Source, Wanted
+
+_RANDOM_DIRECTION = random_direction((own("a"), own("b")))  # of two uniform numbers
 
 
 @runtime_checkable
@@ -31,12 +37,16 @@ def generated(team: Team, model: Model, layout: Layout, seed: int, aligned: bool
     for start in share[::PIECE]:
         ids = np.arange(start, min(start + PIECE, share.stop))
         words = philox.draw(seed, philox.INITIAL_POSITION, ids).astype(np.int64)
+        more = philox.draw(seed, philox.INITIAL_HEADING, ids).astype(np.int64)
         records = np.zeros((len(ids), layout.width), np.int64)
         for axis, side in enumerate(model.geometry.size):
-            uniform = (words[axis] << 21 | words[axis + 2] >> 11) * 2.0**-53
-            records[:, axis] = np.minimum(uniform * side, side - 1)
-        if not aligned:
-            records[:, layout.heading] = philox.draw(seed, philox.INITIAL_HEADING, ids)[0].view(np.int32)
+            high, low = words[axis::2] if axis < 2 else more[2:]
+            records[:, axis] = np.minimum((high << 21 | low >> 11) * 2.0**-53 * side, side - 1)
+        if model.dimension == 2:
+            records[:, layout.heading] = 0 if aligned else more[0].astype(np.int32)
+        else:
+            drawn = evaluate(_RANDOM_DIRECTION, {"a": (more[0] + 0.5) * 2.0**-32, "b": more[1] * 2.0**-32}, len(ids))
+            records[:, layout.heading] = encode_headings(np.eye(1, 3) if aligned else drawn.T)
         records[:, layout.id] = ids
         yield records
 

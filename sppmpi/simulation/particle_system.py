@@ -20,9 +20,16 @@ from ..measurements.fields import fields_on_root
 from ..measurements.order import order_of_particles
 from ..parameters.inheritance import check_tile, with_shipped_model
 from ..parameters.measurements import refuse_taken_names, with_intervals
-from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES, check_all_is_used, check_resolution, make_model
+from ..parameters.model import (
+    GENERATED_STARTS,
+    PARTICLE_NAMES,
+    check_all_is_used,
+    check_resolution,
+    for_each_axis,
+    make_model,
+)
 from ..parameters.options import Options
-from ..parameters.schedule import default_field_bins, is_due, make_schedule
+from ..parameters.schedule import default_field_bins, is_due, make_schedule, with_angle_bins
 from ..parameters.values import AUTO
 from ..rules.built_in import built_in_rule
 from ..rules.setup import set_up
@@ -48,10 +55,11 @@ class ParticleSystem(System):
         options = with_shipped_model(options)
         team, init = self.team, options.setdefault("init", "random")
         check_tile(options)
-        self._tile = {"tile": list(options["tile"])} if "tile" in options else {}
         is_given = from_start and not (isinstance(init, str) and init in GENERATED_STARTS)
         start, options = initial.given_start(team, options, self.names) if is_given else (None, options)
         self.model, self._init = make_model(options), options["init"]
+        options = for_each_axis(with_angle_bins(options, self.model.dimension), self.model.dimension)
+        self._tile = {"tile": list(options["tile"])} if "tile" in options else {}
         if options.get("balance_every", AUTO) == AUTO:
             options = options | {"balance_every": automatic_interval(self.model.n, team.size)}
         self.schedule = make_schedule(with_intervals(options, self.model.n))
@@ -87,7 +95,7 @@ class ParticleSystem(System):
         self.property_names = tuple(column.name for column in self.layout.columns)
         search = NearestSearch(model.neighbours) if model.neighbours else RadiusSearch()
         self.domain = Domain(team, model.geometry, self.layout, search, model.n // team.size)
-        typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new")
+        typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new", model.dimension)
         self._rule = self._compiled(typed if model.rule else built_in_rule(model))
         self._measuring = Measuring(model, self.schedule)
         self.observed_names = self._measuring.names
@@ -98,6 +106,7 @@ class ParticleSystem(System):
     @property
     def parameters(self) -> Options:
         model = self.model.options() | {"box": list(self.model.box), "density": self.model.density}
+        model |= {"dimension": 3} if self.model.dimension == 3 else {}
         return model | {"seed": self.seed, "init": self._init} | self._tile | self.schedule.options()
 
     def generated(self) -> Iterable[Records]:
@@ -114,7 +123,7 @@ class ParticleSystem(System):
 
     def hashed(self) -> Iterable[Records]:
         """Leave the counts of crossings out, since counting them does not change the state."""
-        return (piece[:, :-1] for piece in self.domain.pieces()) if self.layout.images else self.domain.pieces()
+        return (piece[:, : self.layout.held_width] for piece in self.domain.pieces())
 
     def _check_crossings(self, values: Values, steps: int, failure: type[SppmpiError]) -> None:
         """Refuse steps whose crossings of the box could not be counted."""
@@ -158,7 +167,7 @@ class ParticleSystem(System):
         if not len(heading_sums):
             return []
         with self.stopwatch.timing("observe"):
-            rows = order_of_particles(self.team.sum(heading_sums), self.model.n) | self._measuring.observe(self)
+            rows = order_of_particles(self.team.sum(heading_sums), self.model) | self._measuring.observe(self)
             return [observed((first // every + 1 + np.arange(len(heading_sums))) * every, rows)]
 
     def _first_fault(self, rule: Rule, code: RuleCode) -> str | None:
@@ -185,7 +194,7 @@ class ParticleSystem(System):
 
     def orders(self) -> Rows:
         heading_sums = self.team.sum(self.domain.heading_sums(self.schedule.angle_bins))
-        return observed([self.step], order_of_particles(heading_sums[None], self.model.n))
+        return observed([self.step], order_of_particles(heading_sums[None], self.model))
 
     def observe(self) -> Rows:
         rows = self.orders()

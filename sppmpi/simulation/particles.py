@@ -122,13 +122,13 @@ class Simulation(Evolution):
 
     @property
     def positions(self) -> NDArray[np.float64]:
-        """A copy of this rank's positions, in id order, with shape (count, 2)."""
+        """A copy of this rank's positions, in id order, with a column for each axis."""
         positions = self._system.layout.positions(self._system.domain.box, self._records())
         return self._driver.copies.array("positions", positions)
 
     @property
     def headings(self) -> NDArray[np.float64]:
-        """A copy of this rank's headings, in id order, in [-π, π)."""
+        """A copy of this rank's headings, in id order: angles in [-π, π), or in three dimensions unit vectors."""
         return self._driver.copies.array("headings", self._system.layout.headings(self._records()))
 
     @property

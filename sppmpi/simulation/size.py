@@ -2,6 +2,7 @@
 
 import math
 
+from ..engine.state.box import UNIT_BALL
 from ..errors import InputError
 from ..measurements.registry import BY_INTERVAL
 from ..model import Model
@@ -16,7 +17,7 @@ MOST_PER_RANK = 5 * 10**8  # indices and cell numbers are 32-bit
 _BYTES_PER_PARTICLE, _BYTES_PER_GHOST, _BYTES_PER_ROW_ENTRY, _BYTES_PER_COLUMN = 62, 120, 200, 16
 _BYTES_FOR_WIDE_IDS, _BYTES_FOR_NEAREST, _BYTES_PER_ANSWER = 10, 70, 56
 _BYTES_PER_CELL, _BYTES_PER_STORED_CELL = 40, 240  # of the fields: summed, and on their way into both files
-_BYTES_FOR_THE_REST = 1e8
+_BYTES_FOR_A_THIRD_AXIS, _BYTES_FOR_THE_REST = 26, 1e8
 
 
 def _particles_and_ghosts(model: Model, ranks: int) -> tuple[float, float]:
@@ -26,7 +27,7 @@ def _particles_and_ghosts(model: Model, ranks: int) -> tuple[float, float]:
 
 def _is_thin(model: Model) -> bool:
     """Tell whether many K-th neighbours are beyond half a periodic side, so that each particle asks for them."""
-    distance = math.sqrt((model.neighbours + 1) / (math.pi * model.density))
+    distance = ((model.neighbours + 1) / (UNIT_BALL[model.dimension] * model.density)) ** (1 / model.dimension)
     return any(side < 3 * distance for side, closed in zip(model.box, model.geometry.closed, strict=True) if not closed)
 
 
@@ -36,6 +37,7 @@ def bytes_needed(parameters: Parameters, ranks: int) -> tuple[float, float]:
     (count, ghosts), layout = _particles_and_ghosts(model, ranks), model.layout(schedule.unwrapped)
     rows, column_bytes = model.box[-1] / model.radius, len(layout.columns) * _BYTES_PER_COLUMN
     needed = count * _BYTES_PER_PARTICLE + ghosts * _BYTES_PER_GHOST + count / rows * _BYTES_PER_ROW_ENTRY
+    needed += (count + 2 * ghosts + 15 * count / rows) * _BYTES_FOR_A_THIRD_AXIS * (model.dimension - 2)
     needed += count * _BYTES_FOR_WIDE_IDS if layout.id_type == "int64" else 0
     needed += (count + 2 * ghosts) * column_bytes
     needed += (count + ghosts) * sum(BY_INTERVAL[name].bytes_per_particle for name in intervals_in(schedule.measuring))

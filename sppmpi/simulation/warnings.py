@@ -7,7 +7,7 @@ from ..formulas.edges import wrong_across_the_edge
 from ..formulas.graph import labels
 from ..formulas.names import CHANGEABLE, clocks_among, names_in
 from ..formulas.namesakes import namesakes
-from ..formulas.texts import START, assignments_in, read_setup
+from ..formulas.texts import assignments_in, read_setup
 from ..measurements.registry import BY_INTERVAL
 from ..model import Model
 from ..parameters.inheritance import is_of_a_run, names_used
@@ -18,7 +18,7 @@ from ..starts.source import Source
 
 def _of_replaced_lines(model: Model, start: Source) -> Iterator[str]:
     """Warn where the start's columns replace lines of `setup`, and so the constants that only those use."""
-    replaced = [line for line in model.formulas.setup.lines if line.name in start.properties]
+    replaced = [line for line in read_setup(model.setup, model.formulas.given).lines if line.name in start.properties]
     if not replaced:
         return
     kept = read_setup(model.setup, model.formulas.given, start.properties).lines
@@ -58,8 +58,7 @@ def warnings_about_formulas(model: Model) -> Iterator[str]:
                 f"in {title}, {function}() inside sum gives a particle one number for all its neighbours; if you mean "
                 "that, assign it to a name first. quenched(id * n + id_j, step) is a uniform number for each neighbour"
             )
-    moves_itself = {"vx", "vy"} <= set(formulas.rule.names)
-    if moves_itself and model.speed != Model.speed and "speed" not in formulas.parameters:
+    if formulas.sets_velocity and model.speed != Model.speed and "speed" not in formulas.parameters:
         yield "the rule sets vx and vy without speed, so speed only sets the longest step that is allowed"
     if model.neighbours and "radius - r" in model.rule and "max(radius - r" not in model.rule:
         yield "the rule's radius - r is negative for a nearest neighbour beyond the radius, so a repulsion attracts"
@@ -73,7 +72,8 @@ def _of_the_start(model: Model, seed: int, start: Source) -> Iterator[str]:
     for name, value in model.changeable.items():
         if value == inherited.get(name) and clocks_among(names_in(value), model.constants):
             yield f"{name} = {value}, as in {start.label}, but t begins at 0 again"
-    if is_of_a_run(start.known) and (moved := [name for name in model.formulas.setup.names if name in START]):
+    placed = (name.split()[0] for name in model.formulas.setup.names if name in model.formulas.given.start)
+    if is_of_a_run(start.known) and (moved := dict.fromkeys(placed)):
         yield f"setup replaces {' and '.join(moved)} of {start.label}"
     yield from _of_replaced_lines(model, start)
 

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..formulas.texts import outline
 from ..parallel.team import Team
 from ..parameters.inheritance import is_of_a_run
+from ..parameters.model import dimension_of
 from ..parameters.options import Parameters
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum
@@ -29,7 +30,7 @@ class Wanted(NamedTuple):
     def by(options: Parameters) -> "Wanted":
         n = options.get("n") and max(options["n"] // math.prod(options.get("tile", ())), 1)
         setup = options.get("setup", "").strip() and options["setup"]
-        formulas = outline(setup, "", options.get("constants", ()))
+        formulas = outline(setup, "", options.get("constants", ()), dimension_of(options))
         return Wanted(n, formulas.properties, formulas.setup.vectors)
 
 

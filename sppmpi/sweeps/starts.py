@@ -29,7 +29,9 @@ def paths_in(study: Study) -> list[str]:
 
 def _wanted(study: Study) -> Wanted:
     has_a_formula = names_in_numbers(pick(study.fixed, ("n", "tile")))
-    constants = {"constants": [*study.fixed.get("constants", ()), *study.varied_names]}
+    constants = pick(study.fixed, ("dimension", "box")) | {
+        "constants": [*study.fixed.get("constants", ()), *study.varied_names]
+    }
     fixed = Wanted.by({**(pick(study.fixed, ["setup"]) if has_a_formula else study.fixed), **constants})
     wanted = [fixed, *(Wanted.by({"setup": setup, **constants}) for setup in study.values_of("setup"))]
     properties = dict.fromkeys(name for one in wanted for name in one.properties)

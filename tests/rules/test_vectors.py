@@ -172,7 +172,10 @@ def test_a_vector_property_and_a_vector_measure_are_stored_resumed_drawn_and_swe
     study = {"kind": "particles", "fixed": SMALL | INERTIAL | {"steps": 400}, "vary": {"dt": [0.1, 0.2]}}
     del study["fixed"]["dt"]
     report = sppmpi.analyze(sppmpi.sweep(study, tmp_path / "s"))
-    assert len(report.rows("observable_momentum")) == 4 and np.isfinite([row["order"] for row in report.rows("points")]).all()
+    assert (
+        len(report.rows("observable_momentum")) == 4
+        and np.isfinite([row["order"] for row in report.rows("points")]).all()
+    )
 
 
 def test_a_start_brings_a_vector_property_in_each_form(tmp_path):

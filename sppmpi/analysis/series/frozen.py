@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...formulas.graph import labels
-from ...formulas.names import VELOCITY
-from ...formulas.texts import Formula, outline
+from ...formulas.names import HEADING_PARTS, OF_THE_HEADING
+from ...formulas.texts import Formulas, outline
 from ...parameters.model import stored_model
 from ...parameters.options import Parameters
 from ..report import Report
@@ -23,20 +23,23 @@ NO_TARGET = "the order never changed, so target_error does not apply"  # a run's
 _ONLY_WALLS = "The rule turns no heading relative to another, so the order changes only by reflections at the walls."
 
 
-def _rule(parameters: Parameters) -> Formula:
-    return outline(str(parameters.get("setup", "")), str(parameters.get("rule", "")), parameters).rule
+def _formulas(parameters: Parameters) -> Formulas:
+    setup, rule = (str(parameters.get(text, "")) for text in ("setup", "rule"))
+    return outline(setup, rule, parameters, stored_model(parameters).dimension)
 
 
 def turns_all_alike(parameters: Parameters) -> bool:
     """Tell whether the rule turns no heading relative to another, whatever the state."""
     if not parameters.get("rule"):
         return parameters.get("gamma") == parameters.get("diffusion") == 0 and not parameters.get("last_change", 0) > 0
-    return not any(line.value.scope for line in _rule(parameters).results if line.name == "turn")
+    results = _formulas(parameters).rule.results
+    return not any(line.name in HEADING_PARTS or (line.name == "turn" and line.value.scope) for line in results)
 
 
 def _ignores_headings(parameters: Parameters) -> bool:
-    rule = _rule(parameters)
-    return {*VELOCITY} <= {*rule.names} and "theta" not in labels((line.value for line in rule.lines), "own")
+    formulas = _formulas(parameters)
+    read = labels((line.value for line in formulas.rule.lines), "own")
+    return formulas.sets_velocity and {*OF_THE_HEADING}.isdisjoint(read)
 
 
 def only_walls_turn(parameters: Parameters) -> bool:

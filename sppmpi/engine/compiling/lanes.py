@@ -111,7 +111,7 @@ class Lanes:
 
 # What the lanes hold, in the units of state/units.py.
 Mask: TypeAlias = Lanes  # bool
-Headings: TypeAlias = Lanes  # int32, TURN to a full turn
+Headings: TypeAlias = Lanes  # see state/headings.py
 Positions: TypeAlias = Lanes  # int64, RADIUS to a radius
 Quanta: TypeAlias = Lanes  # float32, RADIUS_IN_QUANTA to a radius
 FixedPoint: TypeAlias = Lanes  # int32, UNIT to 1

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -43,7 +44,7 @@ def _stand_in(kind: types.Type, value: ir.Value) -> object:
     return Lanes(value, kind.element if isinstance(kind, _Lanes) else types.unliteral(kind).name)
 
 
-_Result = Lanes | Pointer | tuple[Lanes | Pointer, ...] | None
+_Result: TypeAlias = "Lanes | Pointer | tuple[_Result, ...] | None"
 
 
 def _type_of(result: _Result) -> types.Type:
@@ -57,7 +58,7 @@ def _type_of(result: _Result) -> types.Type:
 def _value_of(result: _Result) -> ir.Value:
     context = cpu_target.target_context
     if isinstance(result, tuple):
-        return context.make_tuple(builder(), _type_of(result), [part.value for part in result])
+        return context.make_tuple(builder(), _type_of(result), [*map(_value_of, result)])
     return context.get_dummy_value() if result is None else result.value
 
 

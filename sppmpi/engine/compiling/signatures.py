@@ -14,14 +14,15 @@ from numpy.typing import DTypeLike
 from .lanes import WORD, Lanes, Pointer, builder, llvm_type, scalar
 from .marks import Scalar
 
-Choices = Mapping[object, object]  # the type to take for each field that is declared as a Protocol or as tuple[T, ...]
+Choices = Mapping[object, Any]  # the type to take for each that is left open, and under ... the length of tuple[T, ...]
 
 
-def _members(declared: object) -> list[object]:
+def _members(declared: object, length: int) -> list[object]:
     """List the types in a tuple. Anything else has none."""
     if isinstance(declared, type) and issubclass(declared, tuple):
         return list(get_type_hints(declared, include_extras=True).values())
-    return list(get_args(declared)) if get_origin(declared) is tuple else []
+    members = list(get_args(declared)) if get_origin(declared) is tuple else []
+    return members[:1] * length if ... in members else members
 
 
 def _element(declared: object) -> DTypeLike | None:
@@ -30,13 +31,16 @@ def _element(declared: object) -> DTypeLike | None:
 
 
 def count_words(declared: object, choices: Choices) -> int:
-    return sum(count_words(member, choices) for member in _members(choices.get(declared, declared))) or 1
+    return (
+        sum(count_words(member, choices) for member in _members(choices.get(declared, declared), choices.get(..., 0)))
+        or 1
+    )
 
 
 def from_words(declared: Any, words: Iterator[ir.Value], choices: Choices) -> Any:
     """Make the callee's arguments."""
     declared = choices.get(declared, declared)
-    if members := [from_words(member, words, choices) for member in _members(declared)]:
+    if members := [from_words(member, words, choices) for member in _members(declared, choices.get(..., 0))]:
         return tuple(members) if get_origin(declared) is tuple else declared(*members)
     if declared is Pointer or _element(declared):
         dtype = _element(declared) or int64
@@ -47,9 +51,8 @@ def from_words(declared: Any, words: Iterator[ir.Value], choices: Choices) -> An
 
 def as_words(value: object, declared: object) -> Iterator[ir.Value]:
     """Make the caller's words."""
-    members = _members(type(value) if getattr(declared, "_is_protocol", False) else declared)
-    if isinstance(value, tuple) and members and members[-1] is ...:
-        members = members[:1] * len(value)
+    length = len(value) if isinstance(value, tuple) else 0
+    members = _members(type(value) if getattr(declared, "_is_protocol", False) else declared, length)
     if isinstance(value, tuple) and len(value) == len(members):
         for part, member in zip(value, members, strict=True):
             yield from as_words(part, member)

@@ -19,22 +19,22 @@ from ..state.particles import PADDING, Particles
 from ..state.partition import Partition
 from ..state.units import RADIUS, Indices, Integers
 from ..stepping.halo import Halo
-from ..stepping.heading_sums import HARMONIC_SUMS, sum_headings
+from ..stepping.heading_sums import MOMENTS, sum_headings
 from ..stepping.messages import Mpi
 from ..stepping.rule import NO_RULE, RuleCode
 from ..stepping.step import (
     DONE,
     NO_ROOM_FOR_HALO,
     NOT_EXCHANGED,
-    SORT_OFFSET,
     CompiledSearch,
     LocalParticles,
     StepRange,
+    start_of_sort,
     take_steps,
 )
 from ..stepping.workspace import PHASES, Clock, Workspace
 
-_ONLY_A_SORT = StepRange(0, 0, 0, 0, np.zeros((0, HARMONIC_SUMS), np.int64))
+_ONLY_A_SORT = StepRange(0, 0, 0, 0, np.zeros((0, 0), np.int64))
 
 
 @kernel
@@ -64,7 +64,7 @@ class Domain:
         """Take steps from the rule's first. Return this rank's heading sums at each multiple of `observe_every`."""
         step, stop = rule.first_step, rule.first_step + steps
         observed = range(step // observe_every + 1, stop // observe_every + 1) if observe_every else range(0)
-        sums = np.zeros((len(observed), HARMONIC_SUMS + bins), np.int64)
+        sums = np.zeros((len(observed), MOMENTS[self.layout.dimension] + bins), np.int64)
         while step < stop:
             start, step = step, step + self.search.prepare(self, stop - step)
             self._take_steps(
@@ -139,14 +139,14 @@ class Domain:
             if not attempts_left or not self.team.total(self.radius_search.tune(self)):
                 break
         grid, cell_start = self.radius_search.compiled
-        return self._spare.heading[SORT_OFFSET:][: cell_start[grid.cells]]
+        return self._spare.heading.view(np.int32)[start_of_sort(self._spare) :][: cell_start[grid.cells]]
 
     def pieces(self) -> Iterator[Records]:
         """Give this rank's particles as records, wrapped into the box, a bounded number at a time."""
         return self._pieces_of(self.particles, self.count)
 
     def decoded(self) -> Iterator[tuple[NDArray[Any], ...]]:
-        """Give the same pieces as positions, headings, ids and columns, in the user's lengths and in radians."""
+        """Give the same pieces as positions, headings, ids and columns, as users see them."""
         return (self.layout.decode(self.box, records) for records in self.pieces())
 
     def _pieces_of(self, particles: Particles, count: int) -> Iterator[Records]:
@@ -199,7 +199,8 @@ class Domain:
         return np.column_stack([*places, np.full(len(places[0]), stride * work)])
 
     def heading_sums(self, bins: int) -> Integers:
-        sum_headings(self.particles.heading, self.count, row := np.zeros(HARMONIC_SUMS + bins, np.int64))
+        row = np.zeros(MOMENTS[self.layout.dimension] + bins, np.int64)
+        sum_headings(self.particles.heading, self.count, row)
         return row
 
     def seconds(self) -> dict[str, float]:

@@ -7,7 +7,6 @@ from numpy import float32, float64, int32
 from numpy.typing import DTypeLike
 
 from ..compiling.lanes import FixedPoint, Headings, Lanes, Words, convert, fma, reinterpret, rint, select, sqrt
-from ..compiling.marks import traced
 from ..state.units import TURN, UNIT
 
 _RADIANS = 2 * math.pi / TURN
@@ -63,18 +62,6 @@ def fixed_point(component: Lanes) -> FixedPoint:
     """Round a number in [-1, 1] to a multiple of 1 / UNIT."""
     # From 2^23 to 2^24 the floats are the integers, so the addition does the rounding.
     return reinterpret(fma(component, UNIT, 1.5 * 2**23), int32) - 0x4B400000
-
-
-def unit_vector(heading: Headings) -> tuple[FixedPoint, FixedPoint]:
-    cosine, sine = cos_sin(heading)
-    return fixed_point(cosine), fixed_point(sine)
-
-
-@traced
-def fixed_harmonics(heading: Headings) -> tuple[FixedPoint, ...]:
-    """Give cos θ, sin θ, cos 2θ and sin 2θ in fixed point."""
-    cos, sin = cos_sin(heading)
-    return fixed_point(cos), fixed_point(sin), fixed_point(fma(cos + cos, cos, -1)), fixed_point((cos + cos) * sin)
 
 
 def direction(x: Lanes, y: Lanes) -> Headings:

@@ -26,7 +26,8 @@ class Listed(NamedTuple):
         return mask_of(self.complete[_block_at(span, slot)])
 
     def sum(self, span: Span, slot: Lanes, sums: Sums) -> list[Lanes]:
-        start, places = scalar(self.starts[_block_at(span, slot)]), [span.window.position(axis) for axis in (0, 1)]
+        start = scalar(self.starts[_block_at(span, slot)])
+        places = [span.window.position(axis) for axis in range(sums.dimension)]
         count = scalar(self.starts[_block_at(span, slot) + 1]) - start
 
         def pair_at(number: Lanes) -> Pair:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .units import RADIUS, Integers, Numbers
 
 AXIS_NAMES = "xyz"
+UNIT_BALL = {2: np.pi, 3: 4 * np.pi / 3}  # the area or volume within a radius of 1, by dimension
 Closed = tuple[bool, ...]  # for each axis, whether it ends at walls
 _ROUNDING = 1e-6  # of a side, since other programs' files hold float32
 

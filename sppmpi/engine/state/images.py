@@ -1,7 +1,8 @@
 """The image counts, which say how often each particle has crossed the box along each axis.
 
 A column for them would slow every step by a tenth. So while a rank holds a particle, its counts ride in the bits that
-its id leaves free. In two dimensions these hold a journey of about 10^9 / √ρ radii, whatever the box.
+its id leaves free. In two dimensions these hold a journey of about 10^9 / √ρ radii, whatever the box, and
+in three one of 10^6 / ∛ρ.
 """
 
 from typing import NamedTuple

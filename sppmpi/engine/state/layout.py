@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..compiling.lanes import Lanes
 from .box import Box
+from .headings import decode_headings, encode_headings, heading_type
 from .images import Images
 from .particles import PADDING, Particles
-from .units import TURN, Integers, Numbers
+from .units import Integers, Numbers
 
 Records = NDArray[np.int64]
 IdType = Literal["int32", "int64"]
@@ -31,7 +32,8 @@ class Column(NamedTuple):
     next_value: Callable[[Lanes, tuple[Lanes, ...]], Lanes] | None = None
 
 
-IMAGE = Column("image", "(2,)<i4")  # the image counts, which are a column only in records (see images.py)
+IMAGE = "image"  # the image counts, which are a column only in records (see images.py)
+_IMAGE_TYPES = {2: "(2,)<i4", 3: "(3,)<i8"}  # by dimension; each fills whole words
 
 
 def columns_for(properties: Iterable[str]) -> tuple[Column, ...]:
@@ -71,12 +73,12 @@ class Layout(NamedTuple):
 
     @property
     def stored_columns(self) -> tuple[Column, ...]:
-        return self.columns + (IMAGE,) * bool(self.images)
+        return self.columns + (Column(IMAGE, _IMAGE_TYPES[self.dimension]),) * bool(self.images)
 
     @property
     def width(self) -> int:
         """The number of words in a record."""
-        return self.id + 1 + len(self.stored_columns)
+        return self.id + 1 + sum(np.dtype(column.dtype).itemsize // 8 for column in self.stored_columns)
 
     @property
     def held_width(self) -> int:
@@ -85,7 +87,8 @@ class Layout(NamedTuple):
 
     def elements(self) -> dict[str, np.dtype[np.generic]]:
         """Give the name and type of each array that `decode` makes, as users and snapshots have them."""
-        core: dict[str, DTypeLike] = {"position": ("<f8", (self.dimension,)), "heading": "<f8", "id": "<i8"}
+        vector: DTypeLike = ("<f8", (self.dimension,))
+        core = {"position": vector, "heading": "<f8" if self.dimension == 2 else vector, "id": "<i8"}
         return {name: np.dtype(kind) for name, kind in (core | {c.name: c.dtype for c in self.stored_columns}).items()}
 
     def no_records(self) -> Records:
@@ -95,22 +98,23 @@ class Layout(NamedTuple):
         return np.multiply(records[:, : self.dimension], box.unit, dtype=np.float64)
 
     def headings(self, records: Records) -> Numbers:
-        return np.multiply(records[:, self.heading], 2 * np.pi / TURN, dtype=np.float64)
+        return decode_headings(records[:, self.heading], self.dimension)
 
     def extra(self, records: Records) -> dict[str, NDArray[Any]]:
         """Give views of the columns of these records, by name."""
-        return {name: records[:, k].view(dtype) for k, (name, dtype, _) in enumerate(self.stored_columns, self.id + 1)}
+        views = {name: records[:, k].view(dtype) for k, (name, dtype, _) in enumerate(self.columns, self.id + 1)}
+        counts = records[:, self.held_width :]
+        return views | ({IMAGE: counts.view(np.dtype(_IMAGE_TYPES[self.dimension]).base)} if self.images else {})
 
     def decode(self, box: Box, records: Records) -> tuple[NDArray[Any], ...]:
-        """Give the arrays of `elements`, in the user's lengths and in radians."""
+        """Give the arrays of `elements`, in the user's lengths, with headings as radians or as unit vectors."""
         return self.positions(box, records), self.headings(records), records[:, self.id], *self.extra(records).values()
 
     def encode(self, box: Box, position: Numbers, heading: Numbers, ids: Integers, *extra: ArrayLike) -> Records:
         """Make records, which is the exact inverse of `decode`. Columns that are not given are zero."""
         records = np.zeros((len(ids), self.width), np.int64)
         records[:, : self.dimension], records[:, self.id] = box.encode(position), ids
-        turns = np.fmod(heading, 2 * np.pi) / (2 * np.pi)
-        records[:, self.heading] = np.rint(turns * TURN).astype(np.int64).astype(np.int32)
+        records[:, self.heading] = encode_headings(heading)
         for column, values in zip(self.extra(records).values(), extra, strict=False):
             column[:] = values
         return records
@@ -119,20 +123,21 @@ class Layout(NamedTuple):
         size = capacity + PADDING
         position = tuple(np.zeros(size, np.int64) for _ in range(self.dimension))
         extra = np.zeros((len(self.columns), size), np.int64)
-        return Particles(position, np.zeros(size, np.int32), np.zeros(size, self.id_type), extra)
+        return Particles(position, np.zeros(size, heading_type(self.dimension)), np.zeros(size, self.id_type), extra)
 
     def as_held(self, records: Records) -> Records:
-        """Move the image counts, if there are any, from the last word of these records into the id's."""
+        """Move the image counts, if there are any, from the end of these records into the id's."""
         if not self.images:
             return records
-        held = records[:, :-1].copy()
-        held[:, self.id] += self.extra(records)[IMAGE.name] @ [*map(self.images.one_crossing, range(self.dimension))]
+        held = records[:, : self.held_width].copy()
+        held[:, self.id] += self.extra(records)[IMAGE] @ [*map(self.images.one_crossing, range(self.dimension))]
         return held
 
     def as_stored(self, held: Records) -> Records:
         """Undo `as_held`."""
         if not self.images:
             return held
-        records = np.hstack([held, self.images.counts(held[:, self.id]).view(np.int64)])
+        records = np.zeros((len(held), self.width), np.int64)
+        records[:, : self.held_width], self.extra(records)[IMAGE][:] = held, self.images.counts(held[:, self.id])
         records[:, self.id] &= self.id_mask
         return records

@@ -16,7 +16,7 @@ class Particles(NamedTuple):
     """An array for each word of a record (see layout.py), in the units of units.py."""
 
     position: tuple[Integers, ...]  # along each axis
-    heading: NDArray[np.int32]
+    heading: NDArray[np.int32 | np.int64]
     id: NDArray[np.int32 | np.int64]
     extra: Integers  # the bits of the columns, indexed [column, particle]
 

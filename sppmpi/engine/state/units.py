@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 RADIUS_BITS = 29
 RADIUS = 1 << RADIUS_BITS  # position units in one interaction radius
 TURN = 1 << 32  # heading units in a full turn, so that an int32 wraps as an angle does
+OCTAHEDRON = 1 << 29  # the size of a heading in three dimensions; see headings.py
 UNIT = 1 << 22  # the length of a unit vector in fixed point
 
 # Separations are rounded to a coarser unit, the quantum, so that a float32 holds eight radii exactly.

@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from numpy import int32, int64
+from numpy import int64
 from numpy.typing import DTypeLike
 
 from ..compiling.cpu import WIDTH
@@ -31,6 +31,7 @@ from ..compiling.marks import Scalar
 from ..maths.exact_totals import add_exactly
 from ..maths.philox import random_words
 from ..state.box import AXIS_NAMES, Closed
+from ..state.headings import heading_type
 from ..state.layout import Layout
 from .sums import Pair, Sums, Term
 from .window import HEADING, ID, POSITION, Window
@@ -98,7 +99,7 @@ class Block:
         layout, window = needs.layout, span.window
         # A ghost's position may lie outside the box.
         self.position: list[Positions] = [load(window.position(axis), slot) for axis in range(layout.dimension)]
-        self.heading: Headings = load(window.plane(HEADING, int32), slot)
+        self.heading: Headings = load(window.plane(HEADING, heading_type(layout.dimension)), slot)
         self.id_word = load(window.plane(ID, int64), slot)
         self.id = self.id_word & layout.id_mask  # bits that are known to be zero shorten the random generator
         self.columns = {
@@ -144,7 +145,8 @@ class OwnBlock(Block):
 
     def sum(self, terms_of: Callable[[Pair], Sequence[Term]]) -> list[Lanes]:
         """Sum terms over the neighbours, each particle itself included. A sum is float64, and NaN if a term is."""
-        results = self._neighbourhood.sum(self._span, self._slot, sums := Sums(terms_of, self._terms))
+        sums = Sums(terms_of, self._terms, len(self.position))
+        results = self._neighbourhood.sum(self._span, self._slot, sums)
         self._needs.term_words = max(self._needs.term_words, sums.words)
         return results
 

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 
-from numpy import int32, int64
+from numpy import int64
 
 from ..compiling.lanes import Lanes, Positions, convert, rint, select
+from ..maths.directions import mirrored
 from ..maths.functions import as_integer
 from ..state.box import AXIS_NAMES
 from ..state.images import Images
-from ..state.units import TURN
 from .block import Block, Update
-
-_MIRRORED = (TURN // 2, 0)  # for a wall across each axis, the sum of a heading and its reflection
 
 
 def reflected(particles: Block, update: Update) -> Update:
@@ -21,7 +19,7 @@ def reflected(particles: Block, update: Update) -> Update:
         start, side = particles.position[axis], convert(particles.side(axis), int64)
         place = start + moves[axis]
         bounces = (place < 0) | (place > side)
-        heading = select(bounces, convert(_MIRRORED[axis] - heading, int32), heading)
+        heading = select(bounces, mirrored(heading, axis), heading)
         if (velocity := f"v{AXIS_NAMES[axis]}") in particles.columns:
             columns[velocity] = select(bounces, -columns[velocity], columns[velocity])
         inside = select(place < 0, -place, select(place > side, 2 * side - place, place))

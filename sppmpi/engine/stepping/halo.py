@@ -61,9 +61,12 @@ def _gather_border(particles: Particles, indices: Pointer, length: int) -> _Bord
 
 @traced
 def _heading_and_id(record: Pointer, particles: Particles, first_column: int) -> tuple[Pointer, Pointer]:
-    """Point to the heading and the id in a message's record. A narrow id shares the heading's word."""
-    id_type = address(particles.id).dtype
-    return view(record, len(particles.position), int32), view(view(record, first_column, id_type), -1, id_type)
+    """Point to the heading and the id in a message's record. If both are narrow, they share a word."""
+    heading, id_type = (
+        view(record, len(particles.position), address(particles.heading).dtype),
+        address(particles.id).dtype,
+    )
+    return heading, view(view(record, first_column, id_type), -1, id_type)
 
 
 class Halo(NamedTuple):
@@ -82,7 +85,7 @@ class Halo(NamedTuple):
 
     @staticmethod
     def empty(mpi: Mpi, layout: Layout) -> "Halo":
-        buffer = np.empty((0, layout.held_width - (layout.id_type == "int32")), np.int64)
+        buffer = np.empty((0, layout.held_width - (layout.id_type == "int32" and layout.dimension == 2)), np.int64)
         none, regions = np.empty(0, np.int64), np.empty((0, 3, layout.dimension), np.int64)
         return Halo(mpi, buffer, buffer, np.zeros(3, np.int64), none, regions, none, regions, none, none)
 

@@ -7,7 +7,6 @@ signatures `Span` and `UpdateCall`, from which both sides of each call are made.
 import abc
 import functools
 import operator
-import types
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from numpy import int64
 from ..compiling.calls import call
 from ..compiling.cpu import WIDTH
 from ..compiling.flow import loop
-from ..compiling.lanes import Int32s, Int64s, Lanes, Pointer, address, addresses, convert, reinterpret, store, view
+from ..compiling.lanes import Int64s, Lanes, Pointer, address, addresses, convert, reinterpret, store, view
 from ..compiling.machine_code import Library
 from ..compiling.marks import Scalar, inlined
 from ..compiling.signatures import Choices
@@ -74,7 +73,7 @@ class _Output(NamedTuple):
     """Where the next state of a span goes: into the arrays of a `Particles`, from the index `start` on."""
 
     position: tuple[Int64s, ...]
-    heading: Int32s
+    heading: Pointer
     id: Pointer
     extra: Int64s
     capacity: Scalar
@@ -131,8 +130,7 @@ class CompiledRule:
         self._needs, self._library = Needs(layout, closed), Library()
         with self._library.function("precompute", Span) as span, loop(span.start, span.stop, WIDTH) as slot:
             rule.precompute(Block(self._needs, span, slot))
-        position = types.GenericAlias(tuple, (Int64s,) * layout.dimension)
-        choices: Choices = {Neighbourhood: neighbourhood, tuple[Int64s, ...]: position}
+        choices: Choices = {Neighbourhood: neighbourhood, ...: layout.dimension}
         with self._library.function("update", UpdateCall, choices) as arguments:
             self._write_update(*arguments)
         self._library.compile()
@@ -159,7 +157,7 @@ class CompiledRule:
         layout, places = self._needs.layout, [*map(operator.add, particles.position, update.move)]
         for array, place in zip(output.position, places, strict=True):
             store(array, index, place)
-        store(output.heading, index, update.heading)
+        store(view(output.heading, 0, update.heading.dtype), index, update.heading)
         id_word = with_crossings(particles, layout.images, places) if layout.images else particles.id_word
         store(view(output.id, 0, layout.id_type), index, convert(id_word, layout.id_type))
         for k, (name, _, next_value) in enumerate(layout.columns):

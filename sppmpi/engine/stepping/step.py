@@ -21,7 +21,7 @@ from numpy import int32
 from ..compiling.cpu import WIDTH
 from ..compiling.kernel import kernel
 from ..compiling.lanes import Pointer, address, view
-from ..compiling.marks import ZERO, traced
+from ..compiling.marks import ZERO, inlined
 from ..state.particles import Particles
 from ..state.units import Integers
 from .halo import Halo
@@ -31,7 +31,6 @@ from .workspace import OBSERVE, RULE, SORT, Workspace
 
 DONE, NO_ROOM_FOR_HALO, WINDOW_TOO_SMALL = range(3)  # why `take_steps` has returned
 NOT_EXCHANGED = -1  # as the total of particles, before the exchange of a step is complete
-SORT_OFFSET = WIDTH  # see `_room_for_sort`
 
 
 class CompiledSearch(Protocol):
@@ -75,14 +74,14 @@ class StepRange(NamedTuple):
     heading_sums: Integers  # a row for each multiple of observe_every
 
 
-@traced
-def _room_for_sort(spare: Particles) -> Pointer:
-    """Lend the sort the array of the next headings, to save memory.
+@inlined
+def start_of_sort(spare: Particles) -> int:
+    """Give the sort's place in the array of the next headings, counted in int32. It borrows that to save memory.
 
     A particle is written only after its index has been read, and the last lanes that are written run over by less than
-    WIDTH. So with that offset no index is lost.
+    WIDTH. So no index is lost if the sort begins that far in, or halfway where a heading is twice as wide.
     """
-    return view(address(spare.heading), SORT_OFFSET, int32)
+    return WIDTH if spare.heading.itemsize == 4 else len(spare.heading)
 
 
 @kernel
@@ -102,7 +101,7 @@ def take_steps(
             if not has_room:
                 return NO_ROOM_FOR_HALO, step, held, border_count, total, ZERO
 
-        by_cell = _room_for_sort(spare)
+        by_cell = view(view(address(spare.heading), 0, int32), start_of_sort(spare), int32)
         slots = search.sort(particles, held, total, work, by_cell)
         work.clock.charge(SORT)
         if steps.start == steps.stop:

@@ -141,8 +141,8 @@ def _in_safe_parts(
 class Sums:
     """The sums that share one loop over a block's candidates. A search numbers those, and adds their pairs."""
 
-    def __init__(self, terms_of: Callable[[Pair], Sequence[Term]], memory: Pointer) -> None:
-        self._terms_of, self._sums = terms_of, list[_WholeSum | _FloatSum]()
+    def __init__(self, terms_of: Callable[[Pair], Sequence[Term]], memory: Pointer, dimension: int) -> None:
+        self._terms_of, self._sums, self.dimension = terms_of, list[_WholeSum | _FloatSum](), dimension
         self.memory = memory  # a word for each candidate is free for the search, and the rest keeps the terms
         self.floats = 0  # how many of the sums are in floating point
 

@@ -38,7 +38,7 @@ class Window(NamedTuple):
     def _copy_block(self, slot: Operand, source: Particles, indices: Pointer) -> None:
         arrays = (address(source.heading), address(source.id), *addresses(source.position))
         for number, values in enumerate([gather(array, indices) for array in arrays]):
-            dtype = int32 if number == HEADING else int64
+            dtype = values.dtype if number == HEADING else int64
             store(self.plane(number, dtype), slot, convert(values, dtype))
 
     @inlined

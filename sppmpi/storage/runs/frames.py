@@ -10,7 +10,7 @@ from ...engine.state.box import Box
 from ...engine.state.layout import PIECE, Layout, Records
 from ...engine.state.units import Integers, Numbers
 from ...errors import InputError, SppmpiError
-from ...measurements.fields import CHANNELS, as_densities, coarse_grain
+from ...measurements.fields import as_densities, channels, coarse_grain
 from ...model import Model
 from ...parallel.team import Team
 from ...parameters.schedule import default_field_bins
@@ -39,7 +39,7 @@ def as_start(layout: Layout, pieces: Iterable[Piece]) -> Iterator[Piece]:
 def fields_of(box: Box, field_bins: Sequence[int] | None, pieces: Iterator[Piece]) -> dict[str, Numbers]:
     """Make the fields that the run would have stored at a snapshot."""
     bins, layout = tuple(field_bins or default_field_bins(box.sides, box.radius)), Layout(len(box.axes))
-    particles, sums = layout.allocate(PIECE), np.zeros((*bins[::-1], CHANNELS), np.int64)
+    particles, sums = layout.allocate(PIECE), np.zeros((*bins[::-1], channels(len(bins))), np.int64)
     for piece in pieces:
         particles.put(0, layout.encode(box, *piece).T)
         sums += coarse_grain(particles, len(piece[0]), box, bins)

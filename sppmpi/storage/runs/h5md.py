@@ -63,7 +63,7 @@ def create_particles(file: h5py.File, box: Box, layout: Layout, n: int) -> None:
 
 def link_image_times(file: h5py.File) -> None:
     """Make the image counts share the steps and times of the positions, as H5MD demands."""
-    if image := file.get(f"{PARTICLES}/{IMAGE.name}"):
+    if image := file.get(f"{PARTICLES}/{IMAGE}"):
         for part in ("step", "time"):
             del image[part]
             image[part] = file[POSITION][part]

@@ -32,8 +32,8 @@ class Frame(_FrameValues):
     image: NDArray[np.integer] | None = None  # with `unwrapped`: position + image × box is the unwrapped position
 
     def with_properties(self, properties: Arrays) -> "Frame":
-        self.properties = Properties({name: values for name, values in properties.items() if name != IMAGE.name})
-        self.image = properties.get(IMAGE.name, self.image)
+        self.properties = Properties({name: values for name, values in properties.items() if name != IMAGE})
+        self.image = properties.get(IMAGE, self.image)
         return self
 
     def _replace(self, **changes: Any) -> "Frame":

@@ -4,20 +4,23 @@ The search relies only on a cell's number rising with the position. So any mesh 
 outermost own cells may take all that lies between the even part and the rectangle's edge.
 """
 
+import functools
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, int32
 
-from ...compiling.lanes import Lanes, Mask, Positions, convert, scalar, select
+from ...compiling.lanes import Lanes, Mask, Pointer, Positions, convert, load, scalar, select, store
 from ...compiling.marks import Scalar, traced
 from ...state.box import Box
 from ...state.units import Integers
+from ...stepping.window import Window
 
 COARSE_RANGE = 1 << 30
-_CELL_SIDES = (0.2, 1.7)  # in typical distances of the K-th neighbour
+_CELL_SIDES = {2: (0.2, 1.7), 3: (0.3, 1.5, 1.5)}  # by dimension, in typical distances of the K-th neighbour
 _MOST_CELLS_PER_PARTICLE, _FREE_CELLS = 2, 1 << 14
 
 
@@ -61,18 +64,17 @@ class Axis(NamedTuple):
 
 
 class Mesh(NamedTuple):
-    """The cells, which are numbered along the rows."""
+    """The cells, which are numbered along x first."""
 
-    x: Axis
-    y: Axis
-    columns: int
+    axes: tuple[Axis, ...]
+    strides: tuple[int, ...]  # from a cell's number to that of the next along each axis
     cells: int  # also the cell number of a particle that is beyond the halo
     is_partial: int  # the even cells cover only where the particles are now
 
     @staticmethod
     def over(rectangle: Integers, box: Box, halo: int, distance: float, places: Sequence[Integers]) -> "Mesh":
         """Fit cells to a rectangle with particles at these places, whose K-th neighbour is about so far away."""
-        spans, widths = rectangle.T.tolist(), np.array(_CELL_SIDES) * distance
+        spans, widths = rectangle.T.tolist(), np.array(_CELL_SIDES[len(places)]) * distance
         shift = ((max(high - low for low, high in spans) + 2 * halo) // COARSE_RANGE).bit_length()
         most, even = _MOST_CELLS_PER_PARTICLE * len(places[0]) + _FREE_CELLS, spans
 
@@ -87,8 +89,29 @@ class Mesh(NamedTuple):
         for k, ((low, high), (start, stop), cells) in enumerate(zip(spans, even, counts(), strict=True)):
             first, width = start - low + halo >> shift, max((stop - start) // cells >> shift, 1)
             axes.append(Axis(low, high, halo, box.size[k], int(box.closed[k]), shift, first, width, cells))
-        x, y = axes
-        return Mesh(x, y, x.own_cells + 2, (x.own_cells + 2) * (y.own_cells + 2), int(even != spans))
+        *strides, cells = np.cumprod([1, *(axis.own_cells + 2 for axis in axes)]).tolist()
+        return Mesh(tuple(axes), tuple(strides), cells, int(even != spans))
+
+    def _is_beyond(self, position: tuple[Pointer, ...], i: Scalar, sign: int) -> Mask:
+        parts = (axis.is_beyond(load(one, i), sign * axis.halo) for axis, one in zip(self.axes, position, strict=True))
+        return functools.reduce(operator.or_, parts)
+
+    @traced
+    def is_near_the_edge(self, position: tuple[Pointer, ...], i: Scalar) -> Mask:
+        return self._is_beyond(position, i, -1)
+
+    @traced
+    def cells_of(self, position: tuple[Pointer, ...], i: Scalar) -> Lanes:
+        """Give the cells of the particles from this index on."""
+        column, *others = (axis.cell(load(one, i)) for axis, one in zip(self.axes, position, strict=True))
+        return select(
+            self._is_beyond(position, i, 1), self.cells, sum(map(operator.mul, others, self.strides[1:]), column)
+        )
+
+    @traced
+    def make_coarse(self, window: Window, slot: Scalar) -> None:
+        for k, axis in enumerate(self.axes):
+            store(window.coarse(k, int32), slot, axis.coarse(load(window.position(k), slot)))
 
 
 def _bulk(places: Integers, low: int, high: int) -> list[int]:

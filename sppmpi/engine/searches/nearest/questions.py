@@ -21,11 +21,11 @@ from ...stepping.rule import RuleCode
 from ...stepping.window import HEADING, ID, POSITION, Window
 from ...stepping.workspace import RULE, WAIT, Clock
 from ..lists import Listed
-from .exact import DX, DY, TAG, ExactSearch
+from .exact import APART, TAG, ExactSearch
 from .mesh import Axis
 
 # The words of a question. _SLOT is the particle's place in the window, and _INDEX that among the moved particles.
-_X, _Y, _ID, _BOUND, _NUMBER, _SLOT, _INDEX = range(QUESTION_WORDS := 7)
+_PLACE, _ID, _BOUND, _NUMBER, _SLOT, _INDEX = 0, *range(3, QUESTION_WORDS := 8)  # the place has room for three axes
 _SENT_WORDS = _SLOT
 # An answer is the question's number, and then the words of a particle in the order of the window's planes.
 _QUESTION_TAG, _ANSWER_TAG = int(Tag.QUESTIONS), int(Tag.ANSWERS)
@@ -34,19 +34,6 @@ _QUESTION_TAG, _ANSWER_TAG = int(Tag.QUESTIONS), int(Tag.ANSWERS)
 @traced
 def _row(rows: Pointer, number: int, words: int) -> Pointer:
     return view(rows, number * words, int64)
-
-
-@inlined
-def _word_of(window: Window, plane: int, slot: int) -> int:
-    return word(window.plane(plane, int32)[slot] if plane == HEADING else window.plane(plane, int64)[slot])
-
-
-@inlined
-def _set_word(window: Window, plane: int, slot: int, value: int) -> None:
-    if plane == HEADING:
-        window.plane(plane, int32)[slot] = value
-    else:
-        window.plane(plane, int64)[slot] = value
 
 
 @inlined
@@ -73,29 +60,43 @@ class Questions(NamedTuple):
     partners: Partners
     planes: int  # of the window that hold a particle's own words
 
+    @inlined
+    def _is_narrow(self, plane: int) -> bool:
+        return plane == HEADING and len(self.search.mesh.axes) == 2
+
+    @inlined
+    def _word_of(self, plane: int, slot: int) -> int:
+        window = self.search.window
+        return word(window.plane(plane, int32)[slot] if self._is_narrow(plane) else window.plane(plane, int64)[slot])
+
+    @inlined
+    def _set_word(self, window: Window, plane: int, slot: int, value: int) -> None:
+        if self._is_narrow(plane):
+            window.plane(plane, int32)[slot] = value
+        else:
+            window.plane(plane, int64)[slot] = value
+
     @subroutine
     def ask(self, number: int, slot: int, index: int, coarse_radius: float) -> None:
         """Write a question. The quick search has found K others within the radius, perhaps the same one twice."""
-        x, y, question = self.search.mesh.x, self.search.mesh.y, _row(self.rows, number, QUESTION_WORDS)
-        question[_X], question[_Y] = self.search.window.position(0)[slot], self.search.window.position(1)[slot]
-        question[_ID], question[_NUMBER], question[_SLOT], question[_INDEX] = (
-            self.search.id_at(slot),
-            number,
-            slot,
-            index,
-        )
-        half_box = min(math.inf if x.is_closed else x.side / 2, math.inf if y.is_closed else y.side / 2)
-        radius, reach = coarse_radius * (1 << x.shift) + 1, self.partners.reach
+        question, half_box = _row(self.rows, number, QUESTION_WORDS), math.inf
+        for k, axis in enumerate(self.search.mesh.axes):
+            question[_PLACE + k] = self.search.window.position(k)[slot]
+            half_box = half_box if axis.is_closed else min(half_box, axis.side / 2)
+        question[_ID], question[_NUMBER] = self.search.id_at(slot), number
+        question[_SLOT], question[_INDEX] = slot, index
+        radius, reach = coarse_radius * (1 << self.search.mesh.axes[0].shift) + 1, self.partners.reach
         question[_BOUND] = int(radius) if radius < min(half_box, reach) else reach
 
     @inlined
     def _rank(self, question: Pointer) -> int:
-        return self.search.rank(question[_X], question[_Y], question[_ID], question[_BOUND])
+        return self.search.rank(view(question, _PLACE, int64), question[_ID], question[_BOUND])
 
     @inlined
     def _concerns(self, question: Pointer, partner: int) -> bool:
-        mesh, (low, high) = self.search.mesh, self.partners.rectangles[partner]
-        gap = max(_gap(mesh.x, question[_X], low[0], high[0]), _gap(mesh.y, question[_Y], low[1], high[1]))
+        (low, high), gap = self.partners.rectangles[partner], ZERO
+        for k, axis in enumerate(self.search.mesh.axes):
+            gap = max(gap, _gap(axis, question[_PLACE + k], low[k], high[k]))
         return bool(gap <= question[_BOUND])
 
     @inlined
@@ -106,8 +107,9 @@ class Questions(NamedTuple):
             found, answer = self.search.ranking.row(place), _row(answers, place, words)
             answer[0] = question[_NUMBER]
             for plane in range(self.planes):
-                answer[1 + plane] = _word_of(self.search.window, plane, found[TAG])
-            answer[1 + POSITION], answer[2 + POSITION] = question[_X] + found[DX], question[_Y] + found[DY]
+                answer[1 + plane] = self._word_of(plane, found[TAG])
+            for axis in range(len(self.search.mesh.axes)):
+                answer[1 + POSITION + axis] = question[_PLACE + axis] + found[APART + axis]
         return count * words
 
     @subroutine
@@ -149,22 +151,25 @@ class Questions(NamedTuple):
     ) -> None:
         """Rank all that answer a question. Copy the asker into a lane of the small window, and its neighbours after."""
         ranking, count, row = self.search.ranking, self._rank(question), newest
+        for axis in range(ranking.dimension):
+            ranking.centre[axis] = question[_PLACE + axis]
         while row >= 0:
             answer = view(answers, row * (1 + self.planes) + 1, int64)
-            dx, dy = answer[POSITION] - question[_X], answer[POSITION + 1] - question[_Y]
-            count, row = ranking.offer(count, dx, dy, answer[ID] & self.search.id_mask, ~row), earlier[row]
+            position, identity = view(answer, POSITION, int64), answer[ID] & self.search.id_mask
+            count, row = ranking.offer(count, position, ZERO + 1, identity, ~row), earlier[row]
         if count != ranking.wanted:
             raise RuntimeError("a neighbour was beyond the reach")
         for plane in range(self.planes):
-            _set_word(small, plane, lane, _word_of(self.search.window, plane, question[_SLOT]))
+            self._set_word(small, plane, lane, self._word_of(plane, question[_SLOT]))
         for place in range(count):
             found, slot = ranking.row(place), WIDTH + lane * count + place
             for plane in range(self.planes):
                 if found[TAG] >= 0:
-                    _set_word(small, plane, slot, _word_of(self.search.window, plane, found[TAG]))
+                    self._set_word(small, plane, slot, self._word_of(plane, found[TAG]))
                 else:
-                    _set_word(small, plane, slot, answers[~found[TAG] * (1 + self.planes) + 1 + plane])
-            small.position(0)[slot], small.position(1)[slot] = question[_X] + found[DX], question[_Y] + found[DY]
+                    self._set_word(small, plane, slot, answers[~found[TAG] * (1 + self.planes) + 1 + plane])
+            for axis in range(ranking.dimension):
+                small.position(axis)[slot] = question[_PLACE + axis] + found[APART + axis]
 
     @subroutine
     def apply_rule(

@@ -5,9 +5,11 @@ that they come from grows until it holds every lane's circle. Distances are roun
 the circle is listed. A lane that gets too many is *tied*, and one whose circle leaves the halo is *unsure*.
 """
 
+import contextlib
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -41,25 +43,28 @@ from ...compiling.lanes import (
 )
 from ...compiling.machine_code import Library
 from ...compiling.marks import Scalar, traced
+from ...maths.directions import dot
+from ...stepping.window import Window
 from .mesh import COARSE_RANGE, Mesh
 
 LISTED, SURE, TIED = range(3)  # what the search has found: the number of entries, and two sets of lanes
 REMEMBERED = 512  # candidates whose squared distances are kept for the listing
-_ROUNDING = 3.0  # in coarse units: two distances may each be wrong by √2
+_ROUNDING = {2: 3.0, 3: 3.5}  # by dimension, in coarse units: two distances may each be wrong by √2 or √3
 _USUAL_RUN = 32
 _AT_ONCE = 4  # candidates that are ranked among themselves first, which saves comparisons
+_Range = tuple[Lanes, Lanes]  # the first and the last cell along an axis
 
 
 class QuickCall(NamedTuple):
     """The signature of the quick search, for the block at `slot` in a row whose own particles end at `stop`."""
 
     mesh: Mesh
-    x: Int32s  # the window's coarse planes
-    y: Int32s
+    window: Window
     cell_start: Int32s
     slot: Scalar
     stop: Scalar
     row: Scalar
+    layer: Scalar  # 0 in two dimensions
     columns: tuple[Scalar, Scalar]  # the first and the last in which it begins
     slots: Int32s  # it writes the block's entries here, as `Listed` has them
     lanes: Int32s
@@ -72,10 +77,15 @@ class QuickCall(NamedTuple):
 def first_columns(mesh: Mesh, count: Scalar, x: Pointer, slot: Scalar, stop: Scalar) -> tuple[Scalar, Scalar]:
     """Choose the columns in which the search for a block begins. The block's own length tells the density around it."""
     length = smaller(stop - slot, scalar(WIDTH))
-    left, right = (scalar(mesh.x.own_cell(x[one])) for one in (slot, slot + length - 1))
-    area = scalar((right - left + 1) * mesh.y.width, float32) / scalar(length * mesh.x.width, float32)
-    margin = scalar(smaller(sqrt(area * (count + 1)) * 0.45, scalar(64, float32))) + 1
-    return larger(left - margin, scalar(0)), smaller(right + margin, mesh.columns - 1)
+    along, *across = mesh.axes
+    left, right = (scalar(along.own_cell(x[one])) for one in (slot, slot + length - 1))
+    volume = scalar((right - left + 1) * (count + 1), float32) / scalar(length, float32)  # in cubes one column wide
+    for axis in across:
+        volume *= scalar(axis.width, float32) / scalar(along.width, float32)
+    # The bits of a float are nearly its logarithm, which gives a rough cube root.
+    cube_root = reinterpret(convert(convert(reinterpret(volume, int32), float32) / 3, int32) + 0x2A555555, float32)
+    margin = scalar(smaller(sqrt(volume) * 0.45 if len(across) == 1 else cube_root * 0.6, scalar(64, float32))) + 1
+    return larger(left - margin, scalar(0)), smaller(right + margin, mesh.strides[1] - 1)
 
 
 def _merged(first: list[Lanes], second: list[Lanes]) -> list[Lanes]:
@@ -104,19 +114,31 @@ def _in_groups(start: Lanes, stop: Lanes) -> Iterator[list[Lanes]]:
             yield [number + k for k in range(size)]
 
 
+def _is_outside(inner: Sequence[_Range], outer: Sequence[_Range]) -> Mask:
+    parts = ((first < low) | (last > high) for (first, last), (low, high) in zip(inner, outer, strict=True))
+    return functools.reduce(operator.or_, parts)
+
+
+def _grown(tested: _Range, needed: _Range) -> _Range:
+    """Widen a range of cells, but at most threefold, since a circle shrinks as candidates come."""
+    (low, high), lowest, highest = tested, scalar(least(needed[0])), scalar(greatest(needed[1]))
+    return larger(smaller(low, lowest), 2 * low - high - 1), smaller(larger(high, highest), 2 * high - low + 1)
+
+
 class _BlockSearch:
     """The writer of the quick search's code."""
 
     def __init__(self, count: int, at: QuickCall) -> None:
         self._count, self._mesh, self._at, slot = count, at.mesh, at, at.slot
         self._is_real = lane_numbers() < at.stop - slot
-        self._x, self._y = (select(self._is_real, load(places, slot), places[slot]) for places in (at.x, at.y))
+        self._planes = [at.window.coarse(axis, int32) for axis in range(len(at.mesh.axes))]
+        self._position = [select(self._is_real, load(places, slot), places[slot]) for places in self._planes]
         self._smallest = [Variable(filled(math.inf, float32)) for _ in range(count + 1)]
         self._noted, self._tested = Variable(scalar(0)), Variable(scalar(0))
 
-    def _note(self, row: Lanes, start: Lanes, stop: Lanes) -> None:
-        """Add the particles of these columns to the candidates."""
-        cell, noted = row * self._mesh.columns, self._noted.value
+    def _note(self, row: Sequence[Lanes], start: Lanes, stop: Lanes) -> None:
+        """Add the particles of these columns to the candidates. The row has a cell along each axis after x."""
+        cell, noted = sum(map(operator.mul, row, self._mesh.strides[1:]), scalar(0)), self._noted.value
         first = scalar(self._at.cell_start[cell + start])
         length = scalar(self._at.cell_start[cell + stop]) - first
         for k in range(0, _USUAL_RUN, WIDTH):
@@ -127,8 +149,8 @@ class _BlockSearch:
 
     def _square(self, number: Lanes) -> Lanes:
         j = self._at.slots[number]
-        dx, dy = convert(self._x - self._at.x[j], float32), convert(self._y - self._at.y[j], float32)
-        return fma(dx, dx, dy * dy)
+        apart = [convert(own - plane[j], float32) for own, plane in zip(self._position, self._planes, strict=True)]
+        return dot(apart, apart)
 
     def _test_the_new(self) -> None:
         for numbers in _in_groups(self._tested.value, self._noted.value):
@@ -150,49 +172,43 @@ class _BlockSearch:
         self._noted.value = kept.value
 
     def _radius(self) -> Lanes:
-        return fma(sqrt(self._smallest[-1].value), 1 + 1e-6, _ROUNDING)
+        return fma(sqrt(self._smallest[-1].value), 1 + 1e-6, _ROUNDING[len(self._planes)])
 
     def _reach(self) -> Lanes:
         return convert(smaller(self._radius() + 1, filled(COARSE_RANGE, float32)), int32)
 
-    def _grown(self, box: Sequence[Lanes], needed: Sequence[Lanes]) -> list[Lanes]:
-        """Widen the box of cells, but at most threefold, since a circle shrinks as candidates come."""
-        grown = []
-        for (low, high), (lowest, highest) in ((box[:2], needed[:2]), (box[2:], needed[2:])):
-            grown.append(larger(smaller(low, scalar(least(lowest))), 2 * low - high - 1))
-            grown.append(smaller(larger(high, scalar(greatest(highest))), 2 * high - low + 1))
-        return grown
-
     def look_around(self) -> None:
-        """Test the candidates of a growing box of cells. It has a left, right, bottom and top, all included."""
-        mesh, row = self._mesh, self._at.row
-        box, goes_on = list(map(Variable, (*self._at.columns, row - 1, row + 1))), Variable(row >= 0)
-        for near in (row, row - 1, row + 1):
-            self._note(near, box[0].value, box[1].value + 1)
+        """Test the candidates of a growing box of cells. It has a first and a last cell along each axis."""
+        axes, at = self._mesh.axes, self._at
+        middle = [at.row, at.layer][: len(axes) - 1]
+        box = [(Variable(low), Variable(high)) for low, high in (at.columns, *((one - 1, one + 1) for one in middle))]
+        for shifts in itertools.product((0, -1, 1), repeat=len(middle)):
+            self._note([*map(operator.add, middle, shifts)], at.columns[0], at.columns[1] + 1)
+        goes_on = Variable(at.row >= 0)
         with as_long_as(lambda: goes_on.value):
             self._test_the_new()
-            reach, (left, right, bottom, top) = self._reach(), [edge.value for edge in box]
+            reach, tested = self._reach(), [(low.value, high.value) for low, high in box]
             needed = [
-                *mesh.x.cells_between(self._x - reach, self._x + reach),
-                *mesh.y.cells_between(self._y - reach, self._y + reach),
+                one.cells_between(own - reach, own + reach) for one, own in zip(axes, self._position, strict=True)
             ]
-            is_short = (needed[0] < left) | (needed[1] > right) | (needed[2] < bottom) | (needed[3] > top)
-            goes_on.value = mask_bits(is_short) != 0
+            goes_on.value = mask_bits(_is_outside(needed, tested)) != 0
             with when(goes_on.value):
-                grown = self._grown([left, right, bottom, top], needed)
-                with loop(grown[2], grown[3] + 1) as near:
-                    is_new = (near < bottom) | (near > top)
-                    self._note(near, grown[0], select(is_new, grown[1] + 1, left))
-                    self._note(near, select(is_new, grown[1], right) + 1, grown[1] + 1)
+                grown = [*map(_grown, tested, needed)]
+                (left, right), (first, last) = tested[0], grown[0]
+                with contextlib.ExitStack() as loops:
+                    row = [loops.enter_context(loop(low, high + 1)) for low, high in grown[1:]]
+                    is_new = _is_outside([(one, one) for one in row], tested[1:])
+                    self._note(row, first, select(is_new, last + 1, left))
+                    self._note(row, select(is_new, last, right) + 1, last + 1)
                 self._drop_the_far()
-                for edge, place in zip(box, grown, strict=True):
+                for edge, place in zip(itertools.chain(*box), itertools.chain(*grown), strict=True):
                     edge.value = place
 
     def _is_sure(self) -> Mask:
         """Give the lanes whose circle lies within the halo, and is too small to hold a particle twice."""
         mesh, reach = self._mesh, self._reach()
         is_sure = self._is_real & (reach < COARSE_RANGE)
-        for axis, place in ((mesh.x, self._x), (mesh.y, self._y)):
+        for axis, place in zip(mesh.axes, self._position, strict=True):
             is_closed, end = scalar(axis.is_closed) != 0, axis.high + axis.halo
             lowest = select(is_closed & (axis.low <= axis.halo), scalar(-(2**31)), 0)
             highest = select(is_closed & (end >= axis.side), 2**31 - 1, scalar(axis.coarse(end)))
@@ -222,9 +238,9 @@ class _BlockSearch:
 
 
 @functools.cache
-def compiled_quick_search(count: int) -> Library:
+def compiled_quick_search(count: int, dimension: int) -> Library:
     """Compile the function `search` for so many neighbours."""
-    with (library := Library()).function("search", QuickCall) as arguments:
+    with (library := Library()).function("search", QuickCall, {...: dimension}) as arguments:
         search = _BlockSearch(count, arguments)
         search.look_around()
         search.write_lists()

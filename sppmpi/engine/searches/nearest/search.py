@@ -21,14 +21,13 @@ from ...compiling.lanes import (
     filled,
     lanes_before,
     list_lanes,
-    load,
     mask_bits,
-    select,
     store,
     trailing_zeros,
     view,
 )
 from ...compiling.marks import ZERO, inlined, subroutine, word
+from ...state.box import UNIT_BALL
 from ...state.particles import PADDING, Particles
 from ...state.partition import HIGH, LOW
 from ...state.units import RADIUS, Indices, Numbers
@@ -69,9 +68,9 @@ class CompiledNearestSearch(NamedTuple):
 
     @subroutine
     def list_border(self, particles: Particles, held: int, work: Workspace) -> int:
-        mesh, (x, y), listed = self.mesh, addresses(particles.position), ZERO
+        listed = ZERO
         for i in range(0, held, WIDTH):
-            near_edge = mesh.x.is_beyond(load(x, i), -mesh.x.halo) | mesh.y.is_beyond(load(y, i), -mesh.y.halo)
+            near_edge = self.mesh.is_near_the_edge(addresses(particles.position), i)
             listed = list_lanes(address(work.border), listed, mask_bits(near_edge) & lanes_before(held - i), i)
         return listed
 
@@ -79,9 +78,7 @@ class CompiledNearestSearch(NamedTuple):
     def sort(self, particles: Particles, held: int, total: int, work: Workspace, by_cell: Pointer) -> int:
         mesh, cell = self.mesh, address(work.cell)
         for i in range(0, total, WIDTH):
-            x, y = load(address(particles.position[0]), i), load(address(particles.position[1]), i)
-            is_unseen = mesh.x.is_beyond(x, mesh.x.halo) | mesh.y.is_beyond(y, mesh.y.halo)
-            store(cell, i, select(is_unseen, mesh.cells, mesh.y.cell(y) * mesh.columns + mesh.x.cell(x)))
+            store(cell, i, mesh.cells_of(addresses(particles.position), i))
         sort_by_cell(mesh.cells, total, cell, address(self.cell_start), by_cell)
         return total + PADDING
 
@@ -91,7 +88,8 @@ class CompiledNearestSearch(NamedTuple):
     ) -> tuple[int, int]:
         window, most_entries = work.window(len(source.position)), WIDTH * (self.wanted + 1)  # of one block
         self._load(rule, step, window, source, by_cell)
-        exact = ExactSearch(self.mesh, window, address(self.cell_start), self.id_mask, new_ranking(self.wanted))
+        ranking = new_ranking(self.wanted, len(source.position) + ZERO)
+        exact = ExactSearch(self.mesh, window, address(self.cell_start), self.id_mask, ranking)
         planes = POSITION + len(source.position) + len(source.extra)
         questions = Questions(malloc(work.slots * QUESTION_WORDS), exact, self.partners, planes)
         room, terms = work.slots + _BLOCKS_AT_ONCE * most_entries + PADDING, malloc(most_entries * rule.term_words)
@@ -114,8 +112,7 @@ class CompiledNearestSearch(NamedTuple):
             stop = min(start + _LOADED_AT_ONCE, count)
             window.fill(start, source, view(by_cell, start, int32), stop - start)
             for slot in range(start, stop, WIDTH):
-                store(window.coarse(0, int32), slot, self.mesh.x.coarse(load(window.position(0), slot)))
-                store(window.coarse(1, int32), slot, self.mesh.y.coarse(load(window.position(1), slot)))
+                self.mesh.make_coarse(window, slot)
             rule.precompute(rule.span(step, window, start, stop))
 
     @subroutine
@@ -124,14 +121,16 @@ class CompiledNearestSearch(NamedTuple):
     ) -> tuple[int, int]:
         """Apply the rule to those that the quick search is sure of. Return the numbers of particles and questions."""
         mesh, window, cell_start = self.mesh, questions.search.window, address(self.cell_start)
-        x, y = window.coarse(0, int32), window.coarse(1, int32)
+        x, width, across, rim = window.coarse(0, int32), mesh.strides[1], mesh.axes[1].own_cells, len(mesh.axes) - 2
         found, lefts, rights = malloc(3), malloc(_BLOCKS_AT_ONCE), malloc(_BLOCKS_AT_ONCE)
         radii, squares = _take(WIDTH, float32), _take((REMEMBERED + PADDING) * WIDTH // 2, float32)
         store(radii, WIDTH, filled(0, float32))
         written = asked = logarithms = sampled = ZERO
-        for row in range(1, mesh.y.own_cells + 1):
-            end = word(cell_start[(row + 1) * mesh.columns - 1])
-            for start in range(word(cell_start[row * mesh.columns + 1]), end, _BLOCKS_AT_ONCE * WIDTH):
+        for number in range(across * (mesh.axes[-1].own_cells if rim else 1)):
+            row, layer = number % across + 1, number // across + rim
+            first_cell = layer * mesh.strides[-1] + row * width
+            end = word(cell_start[first_cell + width - 1])
+            for start in range(word(cell_start[first_cell + 1]), end, _BLOCKS_AT_ONCE * WIDTH):
                 stop = min(start + _BLOCKS_AT_ONCE * WIDTH, end)
                 for block, slot in enumerate(range(start, stop, WIDTH)):  # apart, so that no search waits for this
                     lefts[block], rights[block] = first_columns(mesh, self.wanted, x, slot, stop)
@@ -141,7 +140,19 @@ class CompiledNearestSearch(NamedTuple):
                     call(
                         self.quick_search,
                         QuickCall(
-                            mesh, x, y, cell_start, slot, stop, row, columns, slots, lanes, found, radii, squares
+                            mesh,
+                            window,
+                            cell_start,
+                            slot,
+                            stop,
+                            row,
+                            layer,
+                            columns,
+                            slots,
+                            lanes,
+                            found,
+                            radii,
+                            squares,
                         ),
                     )
                     listed, sure = found[LISTED], found[SURE]
@@ -161,8 +172,8 @@ class CompiledNearestSearch(NamedTuple):
         largest = 0.0
         for lane in range(WIDTH):
             largest = max(largest, radii[WIDTH + lane])
-        self.distances[_LONGEST], self.distances[_SAMPLED] = largest * (1 << mesh.x.shift), sampled
-        self.distances[_LOGARITHMS] = logarithms * 2.0**-23 + sampled * (mesh.x.shift - 127)
+        self.distances[_LONGEST], self.distances[_SAMPLED] = largest * (1 << mesh.axes[0].shift), sampled
+        self.distances[_LOGARITHMS] = logarithms * 2.0**-23 + sampled * (mesh.axes[0].shift - 127)
         free(found, lefts, rights, radii, squares)
         return written, asked
 
@@ -179,7 +190,10 @@ class NearestSearch(Search):
     def __setstate__(self, state: dict[str, object]) -> None:
         """Restore a copy. In another process, the quick search has another address."""
         vars(self).update(state)
-        self.compiled = self.compiled._replace(quick_search=compiled_quick_search(self._wanted).address_of("search"))
+        self.compiled = self.compiled._replace(quick_search=self._quick_search(self.compiled.mesh))
+
+    def _quick_search(self, mesh: Mesh) -> int:
+        return compiled_quick_search(self._wanted, len(mesh.axes)).address_of("search")
 
     def particle_cost(self) -> int:
         return 3 * PARTICLE_COST
@@ -188,15 +202,16 @@ class NearestSearch(Search):
         # The distances are unknown until the next step. Till then, the cells suit an even spread of most particles.
         sample = np.array([places[: domain.count : domain.count // 256 + 1] for places in domain.particles.position])
         sides = np.diff(np.quantile(sample, [0.1, 0.9], axis=1), axis=0) / 0.8 if domain.count > 1 else None
-        area = np.prod(domain.partition.box.size if sides is None else sides, dtype=float)
-        self._distance = max(math.sqrt(self._wanted / (domain.count + 1) / math.pi * area), 1.0)
+        volume = np.prod(domain.partition.box.size if sides is None else sides, dtype=float)
+        share = self._wanted / (domain.count + 1) * volume
+        self._distance = max((share / UNIT_BALL[len(sample)]) ** (1 / len(sample)), 1.0)
         self._has_measured, self._steps_left = False, 0
         self._fit_mesh(domain)
 
     def _fit_mesh(self, domain: Subdomain) -> None:
         partition, places = domain.partition, [array[: domain.count] for array in domain.particles.position]
         mesh = Mesh.over(partition.rectangles[domain.team.rank], partition.box, self.halo[0], self._distance, places)
-        code, nobody = compiled_quick_search(self._wanted).address_of("search"), np.empty(0, np.int64)
+        code, nobody = self._quick_search(mesh), np.empty(0, np.int64)
         partners = Partners(domain.mpi, nobody, partition.rectangles[nobody], reach=0)  # until it is renewed
         self.compiled = CompiledNearestSearch(
             code, self._wanted, domain.layout.id_mask, mesh, new_cell_starts(mesh.cells), partners, self._distances
@@ -233,7 +248,8 @@ class NearestSearch(Search):
             sides = partition.rectangles[:, HIGH] - partition.rectangles[:, LOW]
             at_first = whole if 0 < domain.count <= self._wanted else sides[team.rank].sum() * bool(domain.count)
             longest = team.largest(math.ceil(self._distances[_LONGEST]) if self._has_measured else at_first)
-            growth = 3 * domain.longest_move * RADIUS + 4  # two moves, each √2 times as long if along both axes
+            # There are two moves, and each is √2 or √3 times as long if it goes along all axes.
+            growth = math.ceil(2 * math.sqrt(sides.shape[1])) * domain.longest_move * RADIUS + 4
             affordable = (np.median(sides.min(axis=1)) - longest) / growth  # without talking to further ranks
             steps = min(max(int(affordable), _FEWEST_STEPS), self._steps_left)
             reach = min(math.ceil(longest + growth * steps), whole)

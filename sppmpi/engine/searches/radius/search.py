@@ -1,4 +1,4 @@
-"""The search within the radius. It slides a window of three rows up the grid, so that its work stays in the cache."""
+"""The search within the radius. It slides a window of three layers up the grid, so that its work stays in the cache."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from numpy import float32, int32
 from ...compiling.calls import free, malloc
 from ...compiling.cpu import WIDTH
 from ...compiling.kernel import kernel
-from ...compiling.lanes import Pointer, address, addresses, convert, filled, load, scalar, store, view
-from ...compiling.marks import ZERO, Scalar, inlined, subroutine, traced
+from ...compiling.lanes import Pointer, address, addresses, convert, filled, load, scalar, smaller, store, view
+from ...compiling.marks import ZERO, Scalar, inlined, subroutine, traced, word
 from ...state.particles import Particles
 from ...state.units import CUTOFF, QUANTUM_BITS, RADIUS, RADIUS_IN_QUANTA, Indices, Integers
 from ...stepping.rule import RuleCode
@@ -18,10 +18,10 @@ from ...stepping.workspace import Workspace
 from ..search import PARTICLE_COST, Search, Subdomain
 from ..sorting import new_cell_starts, sort_by_cell
 from .grid import Grid
-from .neighbourhood import Upcoming, WindowRow, WithinRadius
+from .neighbourhood import GAP, Upcoming, WindowRow, WithinRadius
 
 _OUT_OF_REACH = 1e15
-_ROWS_PER_FLOOR = 4  # the coarse y is counted from a floor that follows the window, so that float32 holds it exactly
+_LAYERS_PER_FLOOR = 4  # the coarse height is counted from a floor that follows the window, so that float32 is exact
 _STEPS_PER_TUNING = 50
 
 
@@ -33,81 +33,104 @@ class CompiledRadiusSearch(NamedTuple):
 
     @subroutine
     def list_border(self, particles: Particles, held: int, work: Workspace) -> int:
-        x, y = addresses(particles.position)
-        return self.grid.assign(x, y, ZERO, held, address(work.cell), address(work.border), ZERO)
+        cell, border = address(work.cell), address(work.border)
+        return self.grid.assign(addresses(particles.position), ZERO, held, cell, border, ZERO)
 
     @subroutine
     def sort(self, particles: Particles, held: int, total: int, work: Workspace, by_cell: Pointer) -> int:
         # The held particles have their cells already. The arrivals' border is not needed, so it goes into `by_cell`.
-        x, y = addresses(particles.position)
-        self.grid.assign(x, y, held, total, address(work.cell), by_cell, ZERO)
+        self.grid.assign(addresses(particles.position), held, total, address(work.cell), by_cell, ZERO)
         sort_by_cell(self.grid.cells, total, address(work.cell), address(self.cell_start), by_cell)
         longest = ZERO
-        for row in range(self.grid.own_rows + 2):
-            longest = max(longest, self._length_of(row))
-        return 3 * (longest // WIDTH + 3) * WIDTH  # three rows, each with spare lanes for loops that overshoot
+        for layer in range(self.grid.own[-1] + 2):
+            longest = max(longest, self._slots_of(layer))
+        return 3 * (longest // WIDTH + 3) * WIDTH  # three layers, each with spare lanes for loops that overshoot
 
     @subroutine
     def apply_rule(
         self, rule: RuleCode, step: int, source: Particles, by_cell: Pointer, target: Particles, work: Workspace
     ) -> tuple[int, int]:
-        grid, window, terms = self.grid, work.window(len(source.position)), malloc(work.slots * rule.term_words)
-        below, middle, above = ZERO, work.slots // 3, work.slots // 3 * 2  # the first slot of each row in the window
-        (x, y), written, listed = addresses(target.position), ZERO, ZERO
-        for row in range(-1, grid.own_rows + 1):
-            self._load(row + 1, window, above, source, by_cell)
-            rule.precompute(rule.span(step, window, above, above + self._length_of(row + 1)))
-            if row >= 1:
-                if (row + 1) % _ROWS_PER_FLOOR == 0:
-                    self._raise_floor(row - 1, window, below)
-                    self._raise_floor(row, window, middle)
-                rows = self._row(row - 1, below), self._row(row, middle), self._row(row + 1, above)
+        grid, window = self.grid, work.window(len(source.position))
+        terms, groups = malloc(work.slots * rule.term_words), view(malloc(work.slots * grid.rim()), 0, int32)
+        below, middle, above = ZERO, work.slots // 3, work.slots // 3 * 2  # the first slot of each layer in the window
+        moved, cell, border, written, listed = (
+            addresses(target.position),
+            address(work.cell),
+            address(work.border),
+            ZERO,
+            ZERO,
+        )
+        for layer in range(-1, grid.own[-1] + 1):
+            self._load(layer + 1, window, above, source, by_cell)
+            rule.precompute(rule.span(step, window, above, above + self._slots_of(layer + 1)))
+            if layer >= 1 and (layer + 1) % _LAYERS_PER_FLOOR == 0:
+                self._raise_floor(layer - 1, window, below)
+                self._raise_floor(layer, window, middle)
+            for row in range(grid.rim(), grid.rows_in_layer() - grid.rim() if layer >= 1 else 0):
+                rows = self._row(layer - 1, row, below), self._row(layer, row, middle), self._row(layer + 1, row, above)
                 start = rows[1].cell_start[grid.reach] + rows[1].shift
-                count = rows[1].cell_start[grid.reach + grid.own_columns] + rows[1].shift - start
-                # The row after next begins about three rows' particles further on.
-                around = WithinRadius(grid, rows, self._upcoming(row + 2, source, written + 3 * count, by_cell))
+                count = rows[1].cell_start[grid.reach + grid.own[0]] + rows[1].shift - start
+                # The layer after next begins about three layers' particles further on.
+                ahead = written + 3 * (self._slots_of(layer) if grid.rim() else count)
+                around = WithinRadius(grid, rows, self._upcoming(layer + 2, row, source, ahead, by_cell), groups)
                 rule.update(rule.span(step, window, start, start + count), around, terms, target, written)
-                listed = grid.assign(x, y, written, written + count, address(work.cell), address(work.border), listed)
+                listed = grid.assign(moved, written, written + count, cell, border, listed)
                 written += count
             below, middle, above = middle, above, below
-        free(terms)
+        free(terms, groups)
         return written, listed
 
     @traced
-    def _row(self, row: int, first_slot: int) -> WindowRow:
-        cell_start = view(address(self.cell_start), row * self.grid.columns, int32)
-        return WindowRow(cell_start, scalar(first_slot) - cell_start[0])
+    def _cell_start(self, layer: Scalar, row: Scalar) -> Pointer:
+        return view(address(self.cell_start), (layer * self.grid.rows_in_layer() + row) * self.grid.columns, int32)
 
     @traced
-    def _length_of(self, row: int) -> Scalar:
-        """Count the particles and ghosts in a row."""
-        cell_start = self._row(row, 0).cell_start
-        return scalar(cell_start[self.grid.columns] - cell_start[0])
+    def _row(self, layer: int, row: int, first_slot: int) -> WindowRow:
+        """Describe a row of the layer that begins at this slot."""
+        return WindowRow(self._cell_start(layer, row), scalar(first_slot) + row * GAP - self._cell_start(layer, 0)[0])
+
+    @traced
+    def _slots_of(self, layer: int) -> Scalar:
+        """Count the slots of a layer's particles and ghosts, with the gaps between its rows."""
+        count = self._cell_start(layer + 1, 0)[0] - self._cell_start(layer, 0)[0]
+        return scalar(count) + (self.grid.rows_in_layer() - 1) * GAP
+
+    @traced
+    def _make_coarse(self, window: Window, slot: Scalar, floor: Scalar) -> None:
+        *across, height = (load(window.position(axis), slot) for axis in range(len(self.grid.low)))
+        for axis, place in enumerate(across):
+            store(window.coarse(axis, int32), slot, convert(place >> QUANTUM_BITS, int32))
+        store(self._heights(window), slot, convert(convert((height - floor) >> QUANTUM_BITS, int32), float32))
+
+    @traced
+    def _heights(self, window: Window) -> Pointer:
+        return window.coarse(len(self.grid.low) - 1, float32)
 
     @subroutine
-    def _load(self, row: int, window: Window, slot: int, source: Particles, by_cell: Pointer) -> None:
-        """Copy a row into the window from this slot on, with its coarse positions."""
-        count, floor = self._length_of(row), self.grid.bottom + (row & -_ROWS_PER_FLOOR) * RADIUS
-        window.fill(slot, source, view(by_cell, self._row(row, ZERO).cell_start[0], int32), count)
-        for k in range(slot, slot + count, WIDTH):
-            x, y = load(window.position(0), k), load(window.position(1), k)
-            store(window.coarse(0, int32), k, convert(x >> QUANTUM_BITS, int32))
-            store(window.coarse(1, float32), k, convert(convert((y - floor) >> QUANTUM_BITS, int32), float32))
-        store(window.coarse(1, float32), slot + count, filled(_OUT_OF_REACH, float32))
+    def _load(self, layer: int, window: Window, first_slot: int, source: Particles, by_cell: Pointer) -> None:
+        """Copy a layer into the window from this slot on, with its coarse positions."""
+        floor = self.grid.low[-1] + (layer & -_LAYERS_PER_FLOOR) * RADIUS
+        for row in range(self.grid.rows_in_layer()):
+            cell_start, shift = self._row(layer, row, first_slot)
+            slot, count = cell_start[0] + shift, word(cell_start[self.grid.columns] - cell_start[0])
+            window.fill(slot, source, view(by_cell, cell_start[0], int32), count)
+            for k in range(slot, slot + count, WIDTH):
+                self._make_coarse(window, k, floor)
+            store(self._heights(window), slot + count, filled(_OUT_OF_REACH, float32))
 
     @inlined
-    def _raise_floor(self, row: int, window: Window, slot: int) -> None:
-        y = window.coarse(1, float32)
-        for k in range(slot, slot + self._length_of(row), WIDTH):
-            store(y, k, load(y, k) - _ROWS_PER_FLOOR * RADIUS_IN_QUANTA)
+    def _raise_floor(self, layer: int, window: Window, slot: int) -> None:
+        heights = self._heights(window)
+        for k in range(slot, slot + self._slots_of(layer), WIDTH):
+            store(heights, k, load(heights, k) - _LAYERS_PER_FLOOR * RADIUS_IN_QUANTA)
 
     @traced
-    def _upcoming(self, row: Scalar, source: Particles, index: Scalar, by_cell: Pointer) -> Upcoming:
+    def _upcoming(self, layer: Scalar, row: Scalar, source: Particles, index: Scalar, by_cell: Pointer) -> Upcoming:
         """Point to what a row will be loaded from. The source is in the last step's order, so it is near this index."""
-        cell_start = view(address(self.cell_start), row * self.grid.columns, int32)
+        cell_start = self._cell_start(smaller(layer, self.grid.own[-1] + 1), row)
         arrays = *addresses(source.position), address(source.heading), address(source.id)
-        x, y, heading, ids = (view(array, index, array.dtype) for array in arrays)
-        return x, y, heading, ids, cell_start, view(by_cell, cell_start[0], int32)
+        *position, heading, ids = (view(array, index, array.dtype) for array in arrays)
+        return tuple(position), heading, ids, cell_start, view(by_cell, cell_start[0], int32)
 
 
 @kernel
@@ -115,16 +138,18 @@ def _sample_work(
     search: CompiledRadiusSearch, particles: Particles, by_cell: Indices, stride: int, rows: Integers
 ) -> int:
     grid, cell_start, taken, skip = search.grid, search.cell_start, 0, stride // 2
-    for row in range(1, grid.own_rows + 1):
+    for row in range(grid.rows, (grid.own[-1] + 1) * grid.rows):
         start = cell_start[row * grid.columns + grid.reach]
-        stop = cell_start[row * grid.columns + grid.reach + grid.own_columns]
+        is_own = grid.rim() <= row % grid.rows < grid.rows - grid.rim()
+        stop = cell_start[row * grid.columns + grid.reach + grid.own[0]] if is_own else start
         for place in range(start + skip, stop, stride):
             for axis in range(len(particles.position)):
                 rows[taken, axis] = particles.position[axis][by_cell[place]]
             left, right = grid.columns_around(rows[taken, 0], rows[taken, 0])
             work = PARTICLE_COST
-            for near in range(row - 1, row + 2):
-                work += cell_start[near * grid.columns + right] - cell_start[near * grid.columns + left]
+            for middle in (row - grid.rows, row, row + grid.rows):
+                for near in range(middle - grid.rim(), middle + grid.rim() + 1):
+                    work += cell_start[near * grid.columns + right] - cell_start[near * grid.columns + left]
             rows[taken, -1] = work * stride
             taken += 1
         skip = (skip + start - stop) % stride
