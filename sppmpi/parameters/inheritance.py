@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, names_in
 from . import shipped
-from .model import GENERATED_STARTS, PARTICLE_NAMES
+from .model import GENERATED_STARTS, PARTICLE_NAMES, dimension_of
 from .options import MOST_PARTICLES, Options, Parameters, omit, pick, read_options
 
 _OF_A_BUILT_IN_RULE = ("dynamics", "noise", "dt")
@@ -38,7 +38,9 @@ def over(base: Parameters, given: Parameters) -> Options:
 def with_shipped_model(options: Parameters) -> Options:
     """Put a shipped model's formulas in place of its name, so that a result needs no file but its own."""
     given = dict(options)
-    return over(read_options(shipped.options(given.pop("model")), PARTICLE_NAMES), given) if "model" in given else given
+    if "model" not in given:
+        return given
+    return over(read_options(shipped.options(given.pop("model"), dimension_of(given)), PARTICLE_NAMES), given)
 
 
 def is_of_a_run(known: Parameters) -> bool:
@@ -48,7 +50,7 @@ def is_of_a_run(known: Parameters) -> bool:
 def _inheritable(known: Parameters, given: Parameters) -> Options:
     """Leave out the parameters of a start's rule, if another kind of rule is given."""
     dropped: tuple[str, ...] = ()
-    if "rule" in known and given.get("rule") in {*shipped.rules().values()} - {known["rule"]}:
+    if "rule" in known and given.get("rule") in {*shipped.rules()} - {known["rule"]}:
         dropped = ("dt", "alignment", "setup", "measure")
     elif given.get("rule", "").strip():
         dropped = () if "rule" in known else _OF_A_BUILT_IN_RULE

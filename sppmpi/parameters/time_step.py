@@ -51,7 +51,7 @@ _FASTEST_RATES: dict[str, tuple[str, Callable[[Model, Values], float | Numbers]]
 
 def _name_of(model: Model) -> str:
     """Name the built-in or shipped rule that the model has. Another rule has no name."""
-    shipped_names = (name for name, rule in shipped.rules().items() if rule.split() == model.rule.split())
+    shipped_names = (name for rule, name in shipped.rules().items() if rule.split() == model.rule.split())
     return next(shipped_names, "") if model.rule else model.dynamics
 
 
