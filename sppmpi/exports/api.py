@@ -13,7 +13,6 @@ from ..parameters.options import read_switch, read_value
 from ..parameters.values import choice
 from ..storage import results
 from ..storage.files import check_new_file, replacing
-from ..storage.labelled import FIELD_PLANES
 from ..storage.netcdf import new_dataset, write_netcdf
 from ..storage.runs.reader import Run
 from .trajectory import run_to_gsd
@@ -46,12 +45,12 @@ def _run_to_netcdf(run: Run, path: Path) -> None:
     """Write a run's series and fields. The fields go a frame at a time, to bound memory."""
     steps = run.field_steps
     labelled = run.labelled(steps)
-    axes = {name: labelled.variables.pop(name)[0] for name in FIELD_PLANES if len(steps)}
+    axes = {name: labelled.variables.pop(name)[0] for name in (run.fields().components() if len(steps) else ())}
     with new_dataset(path, labelled) as dataset:
-        variables = [dataset.createVariable(name, "f8", axes[name]) for name in axes]
+        variables = {name: dataset.createVariable(name, "f8", axes[name]) for name in axes}
         for index in range(len(steps)):
-            for variable, plane in zip(variables, run.fields(index).planes(), strict=True):
-                variable[index] = plane
+            for name, values in run.fields(index).components().items():
+                variables[name][index] = values
 
 
 def _run_to_csv(run: Run, path: Path) -> None:

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     import pandas
     import xarray
 
-FIELD_PLANES = ("density", "polar_x", "polar_y", "nematic_cos", "nematic_sin")
-
 
 def _library(name: str) -> ModuleType:
     try:

@@ -1,7 +1,7 @@
 """A system at one step, as users are given it."""
 
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,19 @@ from numpy.typing import NDArray
 from ...engine.state.box import AXIS_NAMES
 from ...engine.state.layout import IMAGE
 from ...engine.state.units import Integers, Numbers
+from ...errors import InputError
 from ...formulas.lookup import Properties
 from ..labelled import data_frame
 from ..rows import Arrays
 
 if TYPE_CHECKING:
     import pandas
+
+T = TypeVar("T", bound=np.generic)
+
+
+def _by_axis(prefix: str, vectors: NDArray[T]) -> dict[str, NDArray[T]]:
+    return {prefix + axis: vectors[..., k] for k, axis in enumerate(AXIS_NAMES[: vectors.shape[-1]])}
 
 
 class _FrameValues(NamedTuple):
@@ -43,9 +50,14 @@ class Frame(_FrameValues):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Make a table with a row for each particle. It can be the init of a simulation."""
-        position = dict(zip(AXIS_NAMES, self.position.T, strict=False))
-        images = {} if self.image is None else {f"image_{axis}": self.image[:, k] for k, axis in enumerate(position)}
-        return data_frame({"id": self.id, **position, "theta": self.heading, **images, **self.properties})
+        position = _by_axis("", self.position)
+        heading = {"theta": self.heading} if self.heading.ndim == 1 else _by_axis("e", self.heading)
+        if taken := heading.keys() & self.properties.keys():
+            raise InputError(
+                f"the property {min(taken)} has the name of a column of the heading; use the frame's arrays"
+            )
+        images = {} if self.image is None else _by_axis("image_", self.image)
+        return data_frame({"id": self.id, **position, **heading, **images, **self.properties})
 
     def __repr__(self) -> str:
         names = "position, heading, id" if self.image is None else "position, heading, id, image"
@@ -54,7 +66,10 @@ class Frame(_FrameValues):
 
 
 class Fields(NamedTuple):
-    """Fields on cells [y, x]: the count, and the sums of (cos θ, sin θ) and (cos 2θ, sin 2θ), per unit area."""
+    """Fields on cells [y, x]: the count, and the sums of (cos θ, sin θ) and (cos 2θ, sin 2θ), per unit area.
+
+    In three dimensions the cells are [z, y, x], and the sums are those of e and of (3 e e - 1) / 2, per unit volume.
+    """
 
     step: int
     time: float
@@ -62,9 +77,14 @@ class Fields(NamedTuple):
     polar: Numbers
     nematic: Numbers
 
-    def planes(self) -> tuple[Numbers, ...]:
-        """Give each component as an array of its own, in the order of FIELD_PLANES."""
-        return self.density, *np.moveaxis(self.polar, 2, 0), *np.moveaxis(self.nematic, 2, 0)
+    def components(self) -> dict[str, Numbers]:
+        """Give each component as an array of its own, by name. A symmetric tensor gives its upper triangle."""
+        if self.density.ndim == 2:
+            nematic = {"nematic_cos": self.nematic[..., 0], "nematic_sin": self.nematic[..., 1]}
+        else:
+            pairs = zip(*np.triu_indices(3), strict=True)
+            nematic = {f"nematic_{AXIS_NAMES[i]}{AXIS_NAMES[j]}": self.nematic[..., i, j] for i, j in pairs}
+        return {"density": self.density, **_by_axis("polar_", self.polar), **nematic}
 
     def __repr__(self) -> str:
         cells = " × ".join(map(str, self.density.shape[::-1]))

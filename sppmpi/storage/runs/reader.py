@@ -25,7 +25,7 @@ from ...parameters.schedule import make_schedule
 from ...parameters.wording import model_in_words
 from ..folder import SETTINGS, read_settings
 from ..hdf5 import UNREADABLE, open_file, settings_in
-from ..labelled import FIELD_PLANES, Labelled, add_series, data_frame, series_columns
+from ..labelled import Labelled, add_series, data_frame, series_columns
 from ..rows import Columns, Series
 from . import h5md
 from .change_log import CHANGE_LOG, read_changes
@@ -241,12 +241,13 @@ class Run(contextlib.AbstractContextManager["Run"]):
         changes = json.dumps(self.changes) if self.changes else None
         labelled = Labelled({"kind": self.kind, "changes": changes} | with_numbers(self.parameters))
         if len(field_steps):
-            shape, box = self.fields().density.shape, self.model.geometry
+            fields, box = self.fields(), self.model.geometry
+            shape = fields.density.shape
             labelled.add("time", ["time"], field_steps * self.model.dt)
             labelled.add("step", ["time"], field_steps)
             for axis, side, cells in zip(box.axes, box.sides, shape[::-1], strict=True):
                 labelled.add(axis, [axis], (np.arange(cells) + 0.5) * side / cells)
-            for name in FIELD_PLANES:
+            for name in fields.components():
                 labelled.add(name, ("time", *box.axes[::-1]), np.broadcast_to(0.0, (len(field_steps), *shape)))
         add_series(labelled, self.observables, self.series)
         return labelled
@@ -260,10 +261,11 @@ class Run(contextlib.AbstractContextManager["Run"]):
         steps = self.field_steps[: None if fields else 0]
         labelled = self.labelled(steps)
         if len(steps):
-            if (size := len(FIELD_PLANES) * labelled.variables["density"][1].nbytes) > _MOST_FIELD_BYTES:
+            names = list(self.fields().components())
+            if (size := len(names) * labelled.variables["density"][1].nbytes) > _MOST_FIELD_BYTES:
                 raise InputError(f"the fields take {size / 1e9:.1f} GB; pass fields=False, or open the netCDF export")
-            planes = np.stack([self.fields(index).planes() for index in range(len(steps))], axis=1)
-            for name, values in zip(FIELD_PLANES, planes, strict=True):
+            stacks = np.stack([[*self.fields(index).components().values()] for index in range(len(steps))], axis=1)
+            for name, values in zip(names, stacks, strict=True):
                 labelled.add(name, labelled.variables[name][0], values)
         return labelled.to_xarray()
 
