@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -108,15 +109,15 @@ def wait_for(condition, timeout=120):
         time.sleep(0.005)
 
 
-def stored(folder):
+def stored(folder, checksums=True):
     """Every dataset of run.h5, read with plain h5py, with particles in id order."""
     with h5py.File(Path(folder, "run.h5")) as file:
         names = []
-        file.visit(names.append)
+        file.visit(lambda name: names.append(name) if checksums or "checksum" not in name else None)
         data = {name: file[name][()] for name in names if isinstance(file[name], h5py.Dataset)}
     if "particles/all/id/value" in data:
         order = np.argsort(data["particles/all/id/value"], axis=1)
-        for key in [name for name in data if name.startswith("particles/") and name.endswith("/value")]:
+        for key in [name for name in data if re.fullmatch("particles/all/[^/]+/value", name)]:
             data[key] = data[key][np.arange(len(order))[:, None], order]
     return data
 

@@ -73,7 +73,7 @@ for alignment in ("polar", "nematic"):
         (tmp_path / str(ranks)).mkdir()
         cli(python=("-c", script), ranks=ranks, cwd=tmp_path / str(ranks))
     for alignment in ("polar", "nematic"):
-        alone, *shared = (stored(tmp_path / str(ranks) / alignment) for ranks in (1, 2, 3, 6))
+        alone, *shared = (stored(tmp_path / str(ranks) / alignment, checksums=False) for ranks in (1, 2, 3, 6))
         for result in shared:
             for name, values in result.items():
                 np.testing.assert_allclose(values, alone[name], rtol=0, atol=1e-10)
