@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..engine.state.headings import unit_vectors
 from ..engine.state.units import Integers, Numbers
 from ..errors import warn
 from ..formulas.names import LEAST_REACH
@@ -52,12 +53,12 @@ class ImageCounter:
         last, self._last = self._last, frame
         if last is None:
             return self._images
-        heading = (frame if self._model.move == "new" else last).heading
-        for axis, (side, along) in enumerate(zip(self._box.sides, (np.cos, np.sin), strict=True)):
+        heading = unit_vectors((frame if self._model.move == "new" else last).heading)
+        for axis, side in enumerate(self._box.sides):
             if self._box.closed[axis]:
                 continue
             known, unknown = self._path(last.step, frame.step, axis)
-            shift = frame.position[:, axis] - last.position[:, axis] - known * along(heading)
+            shift = frame.position[:, axis] - last.position[:, axis] - known * heading[:, axis]
             crossings = np.rint(shift / side)
             if side - abs(shift - crossings * side).max() > unknown + _ROUNDING * (unknown + self._box.radius):
                 self._images[:, axis] -= crossings.astype(np.int64)

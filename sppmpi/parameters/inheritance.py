@@ -1,13 +1,15 @@
 """The user's options laid over those of a shipped model or of an earlier run."""
 
 import math
+import operator
 from collections.abc import Iterable
 
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, names_in
 from . import shipped
-from .model import GENERATED_STARTS, PARTICLE_NAMES, dimension_of
+from .model import GENERATED_STARTS, PARTICLE_NAMES, dimension_of, for_each_axis
 from .options import MOST_PARTICLES, Options, Parameters, omit, pick, read_options
+from .values import ForAllAxes
 
 _OF_A_BUILT_IN_RULE = ("dynamics", "noise", "dt")
 
@@ -66,22 +68,32 @@ def check_tile(options: Parameters) -> None:
         raise InputError(f"tile copies a state that you bring, and init is {init}; give init, or leave tile out")
 
 
+def stated_dimension(options: Parameters) -> int | None:
+    """Give the dimension, unless the options leave it to the start."""
+    has_sides = "box" in options and not isinstance(options["box"], ForAllAxes)
+    return dimension_of(options) if has_sides or "dimension" in options else None
+
+
 def completed(given: Parameters, known: Parameters, source: str) -> Options:
     """Lay the user's options over what a start knows: its n, perhaps its box, and perhaps a whole model."""
-    if "tile" in given:
-        across, up = given["tile"]
-        if (n := known["n"] * across * up) > MOST_PARTICLES:
+    if (stated := stated_dimension(given)) not in (None, dimension := dimension_of(known)):
+        advice = "leave dimension out" if "dimension" in given else f"give box {dimension} sides"
+        raise InputError(f"{source} is in {dimension} dimensions, but the new run in {stated}; {advice}")
+    given = {**given, **for_each_axis(pick(given, ("box", "tile")), dimension)}
+    if tile := given.get("tile"):
+        if (n := known["n"] * math.prod(tile)) > MOST_PARTICLES:
             raise InputError(f"tile gives n = {n:.3g}; the limit is {MOST_PARTICLES:.0e}")
-        tiled = {"box": (known["box"][0] * across, known["box"][1] * up)} if "box" in known else {}
-        known, source = {**known, "n": n, **tiled}, f"{source} in {across} × {up} tiles"
+        tiled = {"box": tuple(map(operator.mul, known["box"], tile))} if "box" in known else {}
+        known, source = {**known, "n": n, **tiled}, f"{source} in {' × '.join(map(str, tile))} tiles"
     if given.get("n", known["n"]) != known["n"]:
         raise InputError(f"n = {given['n']}, but {source} has {known['n']} particles")
     if "box" not in known:
         if "box" not in given and "density" not in given:
             raise InputError(f"{source} gives n = {known['n']}; give box or density too")
-        return {**given, "n": known["n"]}
-    box = given.get("box", known["box"])
+        return {**given, **pick(known, ("n", "dimension"))}
+    box = given["box"] if "box" in given else known["box"]
     tolerance = 1e-9 if is_of_a_run(known) else 1e-6  # other programs' files round it
     if any(not math.isclose(*sides, rel_tol=tolerance) for sides in zip(box, known["box"], strict=True)):
-        raise InputError(f"box differs from that of {source}, which is {known['box'][0]:.10g} × {known['box'][1]:.10g}")
+        sides = " × ".join(f"{side:.10g}" for side in known["box"])
+        raise InputError(f"box differs from that of {source}, which is {sides}")
     return over(_inheritable(known, given), given) | {"box": tuple(known["box"] if is_of_a_run(known) else box)}

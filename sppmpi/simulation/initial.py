@@ -8,13 +8,15 @@ import numpy as np
 from ..engine.maths import philox
 from ..engine.state.headings import encode_headings
 from ..engine.state.layout import PIECE, Layout, Records
+from ..errors import InputError
 from ..formulas.graph import own
 from ..formulas.names import CHANGEABLE
 from ..formulas.vectors import random_direction
 from ..model import Model
 from ..parallel.team import Team
 from ..parameters.arithmetic import with_numbers
-from ..parameters.inheritance import completed
+from ..parameters.inheritance import completed, stated_dimension, with_shipped_model
+from ..parameters.model import dimension_of
 from ..parameters.options import Options, Parameters, pick, read_options
 from ..rules.elementwise import evaluate
 from ..starts import reading
@@ -57,10 +59,15 @@ def given_start(team: Team, options: Options, names: tuple[str, ...]) -> tuple[S
     if isinstance(init, LiveSimulation):
         source = init._as_source(team)
     elif not isinstance(init, Source):  # a sweep reads its starts itself
-        source = reading.read_start(team, init, Wanted.by(options))
+        source = reading.read_start(team, init, Wanted.by(with_shipped_model(options)))
+    if "rule" not in names and dimension_of(source.known) == 3:
+        raise InputError(f"{source.label} is in three dimensions, but the kinetic equation has two")
     if "rule" not in names and (lost := " and ".join(pick(source.known, ("neighbours", "walls")))):
         team.warn(f"{source.label} has {lost} set, but the kinetic equation is periodic and aligns within the radius")
     known = source.known if "rule" in names else _for_theory(with_numbers(source.known), names)
+    if stated_dimension(options) is None:  # The start then chooses the form of a shipped model.
+        options = options | pick(source.known, ["dimension"])
+    options = with_shipped_model(options)
     return source, completed(options, known, source.label) | {"init": source.name}
 
 

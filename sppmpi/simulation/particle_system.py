@@ -52,11 +52,13 @@ class ParticleSystem(System):
     timeline: Timeline
 
     def configure(self, options: Options, from_start: bool) -> Iterable[Records]:
-        options = with_shipped_model(options)
+        options = dict(options)
         team, init = self.team, options.setdefault("init", "random")
         check_tile(options)
         is_given = from_start and not (isinstance(init, str) and init in GENERATED_STARTS)
-        start, options = initial.given_start(team, options, self.names) if is_given else (None, options)
+        start, options = (
+            initial.given_start(team, options, self.names) if is_given else (None, with_shipped_model(options))
+        )
         self.model, self._init = make_model(options), options["init"]
         options = for_each_axis(with_angle_bins(options, self.model.dimension), self.model.dimension)
         self._tile = {"tile": list(options["tile"])} if "tile" in options else {}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.state.box import AXIS_NAMES
 from ..engine.state.units import Numbers
 from ..errors import InputError
 from ..parallel.team import Team
@@ -13,7 +14,7 @@ from ..tables.columns import Columns
 from ..tables.rows import Rows
 from ..tables.text_file import TextFile, ends_its_last_line, read_rows
 from ..tables.text_format import TextFormat
-from .columns import AXES, PROPERTY, SPECIES
+from .columns import PROPERTY, SPECIES
 from .source import Wanted
 
 _MOST_NAMED = 6  # types in a warning
@@ -27,14 +28,17 @@ class FileBox(NamedTuple):
     is_periodic: bool
 
     @staticmethod
-    def of(label: str, edges: Numbers, corner: Sequence[float], is_periodic: bool) -> "FileBox":
+    def of(label: str, edges: Numbers, corner: Sequence[float], is_periodic: bool, dimension: int) -> "FileBox":
         """Make the box whose edge vectors are the rows of `edges`."""
         if abs(edges - np.diag(edges.diagonal())).max() > 1e-12 * abs(edges.diagonal()).max():
             raise InputError(f"{label} has a tilted box; sppmpi's is a rectangle")
-        sides = edges.diagonal()[: len(AXES)]
+        sides = edges.diagonal()[:dimension]
+        if dimension == 3 and not (len(sides) == 3 <= len(corner) and sides[2]):
+            raise InputError(f"{label} has a box in two dimensions, but the new run has three")
         if not (np.isfinite([*edges.flat, *corner]).all() and (sides > 0).all()):
-            raise InputError(f"{label} has a box of {sides[0]:g} × {sides[1]:g}; it must be finite, with sides above 0")
-        return FileBox(corner[: len(AXES)], [float(f"{side:.15g}") for side in sides], is_periodic)
+            shown = " × ".join(f"{side:g}" for side in sides)
+            raise InputError(f"{label} has a box of {shown}; it must be finite, with sides above 0")
+        return FileBox(corner[:dimension], [float(f"{side:.15g}") for side in sides], is_periodic)
 
 
 class DumpFrame(NamedTuple):
@@ -67,7 +71,7 @@ class DumpFrame(NamedTuple):
         if self.box:
             if not self.box.is_periodic:
                 team.warn(f"the box in {path} is not periodic, but sppmpi's is unless you set walls")
-            for axis, corner, side in zip(AXES, self.box.corner, self.box.sides, strict=True):
+            for axis, corner, side in zip(AXIS_NAMES, self.box.corner, self.box.sides, strict=False):
                 rows.values[axis] = rows.values[axis] * side if self.is_scaled else rows.values[axis] - corner
         _add_species(rows, types)
         return rows

@@ -20,7 +20,8 @@ from .source import Source, Wanted
 def model_of(parameters: Parameters) -> Options:
     """Give the model that a new run inherits, with a `setup` that does not place the particles afresh."""
     model = read_options(pick(parameters, MODEL_NAMES), MODEL_NAMES)
-    properties = Wanted.by(model).properties
+    wanted = Wanted.by(model)
+    properties = (*wanted.properties, *wanted.vectors)
     return over(model, {"setup": without_changes_to_the_start(model["setup"], properties)} if "setup" in model else {})
 
 

@@ -10,9 +10,9 @@ from ..engine.state.units import Numbers
 from ..errors import InputError, warn
 from ..parallel.team import Team
 from .arrays import from_memory
-from .columns import SPECIES
+from .columns import QUATERNION, SPECIES
 from .dump_frame import warn_of_types
-from .source import Source, Wanted
+from .source import NotFlat, Source, Wanted
 
 if TYPE_CHECKING:
     from gsd.hoomd import Frame
@@ -22,18 +22,24 @@ def is_gsd_frame(data: object) -> bool:
     return hasattr(data, "particles") and hasattr(data, "configuration")
 
 
-def columns_and_box(frame: "Frame", label: str = "the init frame") -> tuple[dict[str, Numbers], list[float]]:
+def columns_and_box(
+    frame: "Frame", dimension: int, label: str = "the init frame"
+) -> tuple[dict[str, Numbers], list[float]]:
     particles, box = frame.particles, frame.configuration.box
     if box is None or particles.position is None:
         raise InputError(f"{label} has no box, or no positions")
     if np.any(box[3:]):
         raise InputError(f"{label} has a tilted box; sppmpi's is a rectangle")
-    sides = [float(str(np.float32(side))) for side in box[:2]]  # 21.3, not 21.299999237
-    position = np.asarray(particles.position, float).reshape(-1, 3) + (sides[0] / 2, sides[1] / 2, 0)
+    if dimension == 3 and (frame.configuration.dimensions == 2 or not box[2]):
+        raise InputError(f"{label} has a box in two dimensions, but the new run has three")
+    sides = [float(str(np.float32(side))) for side in box[:dimension]]  # 21.3, not 21.299999237
+    position = np.asarray(particles.position, float).reshape(-1, 3) + np.divide([*sides, 0][:3], 2)
     columns = {"position": np.where(abs(position) < 1e-6 * max(sides), abs(position), position)}
     turn = np.asarray([1, 0, 0, 0] if particles.orientation is None else particles.orientation, float).reshape(-1, 4)
+    if dimension == 3 and turn[:, 1:].any():
+        return columns | dict(zip(QUATERNION, turn.T, strict=True)), sides
     if abs(turn[:, 1:3]).max(initial=0) > 1e-4:
-        raise InputError(f"{label} has orientations out of the plane; sppmpi has two dimensions")
+        raise NotFlat(f"{label} is in three dimensions, with orientations out of the plane")
     if turn[:, 3].any():  # a file without orientations gives (1, 0, 0, 0) for all
         sign = np.where(turn[:, 0] < 0, -1, 1)
         return columns | {"quatw": sign * turn[:, 0], "quatk": sign * turn[:, 3]}, sides
@@ -44,7 +50,7 @@ def columns_and_box(frame: "Frame", label: str = "the init frame") -> tuple[dict
 
 def from_gsd_frame(team: Team, frame: "Frame", wanted: Wanted, label: str = "the init frame") -> Source:
     with team.together():
-        columns, box = columns_and_box(frame, label)
+        columns, box = columns_and_box(frame, wanted.dimension, label)
     keys = {name: f"particles/{name}" for name in (*wanted.properties, *wanted.vectors)}
     logged = {name: frame.log[key] for name, key in keys.items() if key in frame.log}
     names, types = frame.particles.types or (), frame.particles.typeid

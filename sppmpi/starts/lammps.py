@@ -1,6 +1,7 @@
 """The last frame of a LAMMPS text dump."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Sequence
 
@@ -15,7 +16,7 @@ from ..tables.encodings import read_head
 from ..tables.fields import read_label
 from ..tables.rows import Rows
 from ..tables.text_file import LONGEST_LINE, TextFile, around_last
-from .columns import choose_columns, is_velocity, naming_errors, property_places, radians_in
+from .columns import QUATERNION, choose_columns, is_velocity, naming_errors, property_places, radians_in
 from .dump_frame import DumpFrame, FileBox
 from .particles import as_source
 from .source import Source, Wanted
@@ -24,10 +25,9 @@ _MARK = "ITEM: NUMBER OF ATOMS"
 _HEADER = re.compile(rf"{_MARK}\s+(\d+)\s+ITEM: BOX BOUNDS(.*)\n+((?:.+\n+){{2,3}}?)ITEM: ATOMS(.*)\n")
 _SCALED = {"xs": "x", "ys": "y", "zs": "z", "xsu": "x", "ysu": "y", "zsu": "z"}
 _PREFIX = re.compile("^[cfvid]_")  # of a compute, a fix, a variable or a custom property, whose user chose the rest
-_QUATERNION = ("quatw", "quati", "quatj", "quatk")
 _ADVICE = (
-    "dump mux and muy, vx and vy, or a quaternion, beside x and y; to give a column one of these names, write "
-    "for instance dump_modify ID colname c_q[1] quatw"
+    "dump mux and muy, vx and vy, or a quaternion, beside x and y, with those of z in three dimensions; to give a "
+    "column one of these names, write for instance dump_modify ID colname c_q[1] quatw"
 )
 
 
@@ -44,31 +44,33 @@ def refuse_data_file(text: TextFile) -> None:
         )
 
 
-def _box(label: str, style: str, lines: str) -> FileBox:
-    is_periodic = not set(re.findall(r"\b[pfsm]{2}\b", style)[:2]) - {"pp"}
+def _box(label: str, style: str, lines: str, dimension: int) -> FileBox:
+    is_periodic = not set(re.findall(r"\b[pfsm]{2}\b", style)[:dimension]) - {"pp"}
     try:
         table = np.array([line.split() for line in lines.split("\n") if line.strip()], float)
     except ValueError:
         table = np.zeros((0, 0))
     if "abc" in style and table.shape == (3, 4):
-        return FileBox.of(label, table[:, :3], table[:, 3].tolist(), is_periodic)
+        return FileBox.of(label, table[:, :3], table[:, 3].tolist(), is_periodic, dimension)
     if "abc" in style or table.shape[1] < 2:
         raise InputError(f"{label} is cut short, or its box is not as LAMMPS writes it")
-    tilt = abs(table[:, 2:]).max(initial=0)
-    (width, height), corner = table[:2, 1] - table[:2, 0], table[:2, 0].tolist()
-    return FileBox.of(label, np.array([[width, 0], [tilt, height]]), corner, is_periodic)
+    low, high = table[:dimension, :2].T
+    edges = np.diag(high - low)
+    edges[-1, 0] += abs(table[:, 2:]).max(initial=0)  # any tilt
+    return FileBox.of(label, edges, low.tolist(), is_periodic, dimension)
 
 
 def _with_quaternion(titles: Sequence[str], names: Sequence[str]) -> list[str]:
     """Name the only array of four columns as a quaternion, if there is one."""
     arrays = [title[:-3] for title in titles if title.endswith("[4]") and f"{title[:-3]}[5]" not in titles]
-    parts = {f"{arrays[0]}[{k}]": name for k, name in enumerate(_QUATERNION, 1)} if len(arrays) == 1 else {}
+    parts = {f"{arrays[0]}[{k}]": name for k, name in enumerate(QUATERNION, 1)} if len(arrays) == 1 else {}
     return [parts.get(title, name) for title, name in zip(titles, names, strict=True)]
 
 
 def _columns(titles: Sequence[str], wanted: Wanted) -> Columns:
     """Choose the columns. LAMMPS's own names have a fixed meaning, and so outrank those that a user chose."""
     properties = wanted.properties
+    choose = functools.partial(choose_columns, properties=properties, dimension=wanted.dimension)
     own = ["" if _PREFIX.match(title) else title for title in titles]
     bare = [title if title in properties else _PREFIX.sub("", title) for title in titles]
     bare = ["" if name in own and name != title else name for title, name in zip(titles, bare, strict=True)]
@@ -79,13 +81,13 @@ def _columns(titles: Sequence[str], wanted: Wanted) -> Columns:
     ]
     columns = None
     with contextlib.suppress(MissingColumns):
-        columns = choose_columns(own, properties=properties)
+        columns = choose(own)
     if columns is None or is_velocity(columns):
         try:
-            columns = choose_columns(usable, properties=properties)
+            columns = choose(usable)
         except MissingColumns:
-            columns = choose_columns(_with_quaternion(titles, usable), properties=properties)
-    elif "along" in columns.places:
+            columns = choose(_with_quaternion(titles, usable))
+    elif "along" in columns.places and wanted.dimension == 2:
         with contextlib.suppress(InputError):
             if (place := choose_columns(usable).places.get("theta")) is not None:
                 columns = columns.with_column("angle", place, titles[place], read_label)
@@ -100,7 +102,7 @@ def _last_frame(text: TextFile, wanted: Wanted) -> DumpFrame:
     label, header = f"the last frame of {text.path}", _HEADER.match(opening)
     if not header:
         raise InputError(f"{label} is cut short, or its box is not as LAMMPS writes it")
-    box, titles = _box(label, header[2], header[3]), header[4].split()
+    box, titles = _box(label, header[2], header[3], wanted.dimension), header[4].split()
     if is_scaled := not {"x", "xu"} & set(titles) and bool(_SCALED.keys() & titles):
         titles = [_SCALED.get(title, title) for title in titles]
     with naming_errors(label, _ADVICE):
@@ -123,10 +125,10 @@ def _check_headings(rows: Rows, titles: Sequence[str]) -> None:
         else:
             values["theta"] = angle
     elif title.endswith("[1]") and "along" in values:
-        parts = [values[role] for role, name in columns.names.items() if name in _QUATERNION]
+        parts = [values[role] for role, name in columns.names.items() if name in QUATERNION]
         if rows.count(abs(np.square(parts).sum(axis=0) - 1) > 1e-3):
             raise InputError(f"{rows.label} has no headings, since {title[:-3]} is no unit quaternion; {_ADVICE}")
-        team.warn(f"the four columns of {title[:-3]} in {rows.label} are read as {', '.join(_QUATERNION)}")
+        team.warn(f"the four columns of {title[:-3]} in {rows.label} are read as {', '.join(QUATERNION)}")
     elif _PREFIX.match(title) and _PREFIX.sub("", title) not in ("theta", "heading") and "theta" in values:
         team.warn(f"the column {title} of {rows.label} is read as the heading")
 

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from ..errors import InputError
 from ..parallel.team import Team
@@ -17,7 +18,9 @@ from .columns import particle_table
 from .earlier_run import from_run
 from .last_frame import last_frame
 from .particles import as_source
-from .source import Source, Wanted
+from .source import NotFlat, Source, Wanted
+
+T = TypeVar("T")
 
 
 def _from_text(team: Team, path: Path, wanted: Wanted) -> Source:
@@ -27,10 +30,10 @@ def _from_text(team: Team, path: Path, wanted: Wanted) -> Source:
     if xyz.is_extended_xyz(text):
         return xyz.from_extended_xyz(team, text, wanted)
     lammps.refuse_data_file(text)
-    form = detect_format(path, text.head, particle_table(wanted.properties))
+    form = detect_format(path, text.head, particle_table(wanted.properties, wanted.dimension))
     rows, breaks = read_rows(team, text, form)
     source = as_source(last_frame(rows, wanted.n, breaks))
-    if path.suffix.lower() == ".xyz" and not form.header:
+    if path.suffix.lower() == ".xyz" and not form.header and wanted.dimension == 2:
         team.warn(f"{path} does not name its columns, so the third is read as theta, and not as z")
     return source
 
@@ -53,7 +56,25 @@ def path_of(init: object) -> str | None:
     return init if isinstance(init, str) and init not in GENERATED_STARTS else None
 
 
+def _in_its_dimension(read: Callable[[Wanted], T], wanted: Wanted) -> T:
+    """Read a start in the dimension that is stated. If none is, read it as flat unless it plainly is not."""
+    try:
+        return read(wanted)
+    except NotFlat as error:
+        evidence = str(error)
+    if wanted.stated_dimension:
+        raise InputError(f"{evidence}, but the new run has two; leave out dimension, and give box one side or three")
+    try:
+        return read(wanted.in_three_dimensions())
+    except InputError as error:
+        raise InputError(f"{evidence}, but {error}") from None
+
+
 def read_start(team: Team, init: object, wanted: Wanted) -> Source:
+    return _in_its_dimension(lambda wanted: _read(team, init, wanted), wanted)
+
+
+def _read(team: Team, init: object, wanted: Wanted) -> Source:
     if given := path_of(init):
         path = Path(given).expanduser()
         read = team.on_root(lambda: _reader_for(given, path))
@@ -69,7 +90,12 @@ def identify(init: object, wanted: Wanted) -> str:
         return str(Path(path).expanduser().absolute())
     if isinstance(init, str):
         return init
-    return arrays.digest(gsd_file.columns_and_box(init)[0] if gsd_file.is_gsd_frame(init) else init, wanted)
+
+    def digest(wanted: Wanted) -> str:
+        data = gsd_file.columns_and_box(init, wanted.dimension)[0] if gsd_file.is_gsd_frame(init) else init
+        return arrays.digest(data, wanted)
+
+    return _in_its_dimension(digest, wanted)
 
 
 def refuse_start_inside(output: Path, init: object) -> None:

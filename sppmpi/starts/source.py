@@ -1,5 +1,6 @@
 """The one form in which every reader hands over a start, and its conversion to records."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,13 +11,18 @@ import numpy as np
 from ..engine.state.box import Box
 from ..engine.state.layout import PIECE, Layout, Records
 from ..errors import InputError
+from ..formulas.names import component_names
 from ..formulas.texts import outline
 from ..parallel.team import Team
-from ..parameters.inheritance import is_of_a_run
-from ..parameters.model import dimension_of
-from ..parameters.options import Parameters
+from ..parameters.inheritance import is_of_a_run, stated_dimension
+from ..parameters.model import for_each_axis
+from ..parameters.options import Parameters, pick
 from ..storage.collective import Piece
 from ..storage.runs.frames import stored_checksum
+
+
+class NotFlat(InputError):
+    """The error of a start that was read in two dimensions, and plainly has three. Its message gives the evidence."""
 
 
 class Wanted(NamedTuple):
@@ -25,13 +31,31 @@ class Wanted(NamedTuple):
     n: int | None = None  # it settles whether blocks of rows are frames
     properties: tuple[str, ...] = ()  # the columns to look for
     vectors: tuple[str, ...] = ()  # the properties whose components are among those
+    stated_dimension: int | None = None  # without one, a start is flat if it can be
+
+    @property
+    def dimension(self) -> int:
+        return self.stated_dimension or 2
 
     @staticmethod
     def by(options: Parameters) -> "Wanted":
-        n = options.get("n") and max(options["n"] // math.prod(options.get("tile", ())), 1)
-        setup = options.get("setup", "").strip() and options["setup"]
-        formulas = outline(setup, "", options.get("constants", ()), dimension_of(options))
-        return Wanted(n, formulas.properties, formulas.setup.vectors)
+        dimension = stated_dimension(options)
+        tile = for_each_axis(pick(options, ["tile"]), dimension) if dimension else options
+        n = options.get("n") and max(options["n"] // math.prod(tile.get("tile", ())), 1)
+        setup, constants = options.get("setup", "").strip() and options["setup"], options.get("constants", ())
+        try:
+            formulas = outline(setup, "", constants, dimension or 2)
+        except InputError:
+            with contextlib.suppress(InputError):  # The start may yet bring the third dimension that setup needs.
+                formulas = outline(setup, "", constants, dimension or 3)
+                return Wanted(n, formulas.properties, formulas.setup.vectors)
+            raise
+        return Wanted(n, formulas.properties, formulas.setup.vectors, dimension)
+
+    def in_three_dimensions(self) -> "Wanted":
+        parts = (part for vector in self.vectors for part in component_names(vector, 3))
+        properties = tuple(name for name in dict.fromkeys([*self.properties, *parts]) if name != "z")
+        return self._replace(properties=properties, stated_dimension=3)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +64,7 @@ class Source:
 
     team: Team
     label: str  # for messages
-    known: Parameters  # n, perhaps the box, and perhaps a whole model
+    known: Parameters  # n, a dimension of 3, perhaps the box, and perhaps a whole model
     pieces: Callable[[], Iterator[Piece]]  # this rank's share of the positions, headings, ids and properties
     used_seed: int | None = None  # whose noise has shaped this state
     name: str = "array"  # the value of init that is stored
@@ -67,7 +91,7 @@ class Source:
                 numbers = np.arange(first, min(first + at_once, math.prod(tile)))
                 corners = np.column_stack(np.unravel_index(numbers, tile, order="F")) * box.sides
                 positions = (position % box.sides + corners[:, None]).reshape(-1, len(box.axes))
-                headings, *extras = (np.tile(values, len(numbers)) for values in (heading, *extra))
+                headings, *extras = (np.tile(values.T, len(numbers)).T for values in (heading, *extra))
                 yield [positions, headings, (ids + numbers[:, None] * self.known["n"]).ravel(), *extras]
 
     def _encoded(self, box: Box, layout: Layout, piece: Piece) -> Records:

@@ -51,7 +51,7 @@ def _words(value: str) -> list[str]:
     return re.findall(r"""[^\s,"'{}\[\]]+""", value)
 
 
-def _box(label: str, keys: dict[str, str]) -> FileBox | None:
+def _box(label: str, keys: dict[str, str], dimension: int) -> FileBox | None:
     lattice, origin = ([as_number(word) for word in _words(keys.get(key, "0 0 0"))] for key in ("lattice", "origin"))
     if None in lattice + origin or len(lattice) not in (2, 3, 4, 9) or len(origin) not in (2, 3):
         raise InputError(f"{label} must have nine numbers in its Lattice, and three in any Origin")
@@ -59,8 +59,8 @@ def _box(label: str, keys: dict[str, str]) -> FileBox | None:
         return None
     edges = np.array(lattice, float)
     edges = np.diag(edges) if len(edges) < 4 else edges.reshape(-1, round(len(edges) ** 0.5))
-    is_periodic = not any(word[0] in "Ff0" for word in _words(keys.get("pbc", ""))[:2])
-    return FileBox.of(label, edges, np.array(origin, float).tolist(), is_periodic)
+    is_periodic = not any(word[0] in "Ff0" for word in _words(keys.get("pbc", ""))[:dimension])
+    return FileBox.of(label, edges, np.array(origin, float).tolist(), is_periodic, dimension)
 
 
 def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> DumpFrame:
@@ -76,15 +76,16 @@ def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> DumpFrame:
         raise InputError(f"{label} has Properties={quoted(properties)}, which is not a list of name:type:count")
     entries = [(name, kind.upper(), int(size)) for name, kind, size in re.findall(_PROPERTY, properties, re.IGNORECASE)]
     titles = [title for entry in entries for title in _titles(*entry, wanted)]
-    needs = "pos with theta, velo, dipoles or orientation"
+    needs = f"pos with {'theta, ' * (wanted.dimension == 2)}velo, dipoles or orientation"
     with naming_errors(label, f"this extended XYZ file has Properties={properties}, and needs {needs}"):
-        columns = choose_columns(titles, properties=wanted.properties)
+        columns = choose_columns(titles, properties=wanted.properties, dimension=wanted.dimension)
     if ("orientation", "R", 2) in entries and columns.names.get("along") == "ex":
         team.warn(f"the two columns of orientation in {text.path} are read as a direction, not as part of a quaternion")
     lower = [title.lower() for title in titles]
     type_place = next((lower.index(title) for title in ("type", "type:s", f"{SPECIES}:s") if title in lower), None)
     text = text._replace(start=offset, label=label, first_line=2)
-    return DumpFrame(text, 2, int(count), _box(label, keys), columns, titles, type_place, any(map(str.strip, earlier)))
+    box = _box(label, keys, wanted.dimension)
+    return DumpFrame(text, 2, int(count), box, columns, titles, type_place, any(map(str.strip, earlier)))
 
 
 def from_extended_xyz(team: Team, text: TextFile, wanted: Wanted) -> Source:

@@ -180,6 +180,8 @@ def _without_header(path: Path, lines: list[str], data: int, subject: Subject) -
                 subject.choose(titles, ())
             except MissingColumns as error:
                 raise InputError(f"{path}, line {number + 1}: the header {quoted(lines[number])} {error}") from None
+    if 3 <= width < len(columns.places):
+        raise InputError(f"{path}, line {data + 1}: {width} columns are too few for {subject.needs}")
     if width > len(columns.places):
         is_xyz = subject.has_frames and data == 2 and lone_number(lines[0]) and not is_number(fields[0])
         hint = "; a plain XYZ file has no headings, so save it as extended XYZ" if is_xyz else ""

@@ -199,7 +199,7 @@ def test_a_simulation_and_an_open_run_pass_on_their_state_and_model(tmp_path, ca
 def test_tables_that_would_give_other_particles_are_refused(tmp_path, text, cause):
     (tmp_path / "t.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
-        Simulation(init=tmp_path / "t.txt", box=5, eta=1)
+        Simulation(init=tmp_path / "t.txt", box=(5, 5), eta=1)
 
 
 def test_a_species_named_t_a_unit_in_words_and_a_matrix():

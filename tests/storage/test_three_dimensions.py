@@ -4,6 +4,7 @@ import shutil
 
 import h5py
 import numpy as np
+import pyh5md
 import pytest
 import xarray
 from support import assert_same_results
@@ -13,7 +14,7 @@ from sppmpi.storage.runs.checkpoint import drop_newest_checkpoint
 
 BOX, BINS = (4, 5, 6), (2, 5, 3)
 MODEL = {"n": 90, "box": BOX, "eta": 1, "seed": 1, "unwrapped": True, "setup": "w = normal_vector()"}
-MODEL |= {"snapshot_every": 4, "observe_every": 4, "field_bins": BINS}
+MODEL |= {"snapshot_every": 4, "observe_every": 4, "field_bins": BINS, "msd_every": 0}
 
 
 @pytest.fixture(scope="module")
@@ -27,12 +28,27 @@ def test_the_layout_and_a_frame(folder):
     with h5py.File(folder / "run.h5") as file:
         particles = file["particles/all"]
         assert {particles[f"{name}/value"].shape for name in ("position", "heading", "image")} == {(7, 90, 3)}
-        assert particles["box"].attrs["dimension"] == 3 and list(particles["box/edges"]) == [*BOX]
+        assert particles["box"].attrs["dimension"] == 3 and particles["box/edges/value"][:].tolist() == [[*BOX]] * 7
+        assert particles["box/edges/step"] == particles["position/step"]
         assert file["fields/nematic/value"].shape == (4, 3, 5, 2, 3, 3)
     frame = sppmpi.open(folder).frame()
     table = frame.to_pandas()
     assert " ".join(table) == "id x y z ex ey ez image_x image_y image_z w_x w_y w_z"
     np.testing.assert_array_equal(table.iloc[:, 1:10], np.c_[frame.position, frame.heading, frame.image])
+
+
+@pytest.mark.slow
+def test_mdanalysis_and_pyh5md_read_the_file(folder):
+    import MDAnalysis  # slow to import
+
+    universe = MDAnalysis.Universe.empty(90).load_new(str(folder / "run.h5"), format="H5MD", convert_units=False)
+    with pyh5md.File(folder / "run.h5", "r") as file:
+        ids = pyh5md.element(file.particles_group("all"), "id").value[:]
+        assert list(pyh5md.element(file.particles_group("all")["box"], "edges").value[-1]) == [*BOX]
+    for read, frame, order in zip(universe.trajectory, sppmpi.open(folder).frames(), ids, strict=True):
+        np.testing.assert_array_equal(read.positions, frame.position[order].astype(np.float32))
+        assert (read.time, *read.dimensions) == (frame.time, *BOX, 90, 90, 90)
+    universe.trajectory.close()
 
 
 def test_a_property_cannot_pass_for_the_heading_in_a_table():

@@ -54,11 +54,23 @@ def create_particles(file: h5py.File, box: Box, layout: Layout, n: int) -> None:
     group = file.create_group(f"{PARTICLES}/box")
     boundary = [b"none" if is_closed else b"periodic" for is_closed in box.closed]
     group.attrs.update(dimension=np.int32(len(box.axes)), boundary=np.array(boundary))
-    group["edges"] = np.array(box.sides, float)
     for name, dtype in snapshot_elements(layout).items():
         shape, chunks = (n, *dtype.shape), (1, chunk_length(n), *dtype.shape)
         _create_element(file, name, dtype.base, shape, chunks, dcpl=allocated_early(), fill_time="never")
     link_image_times(file)
+    if len(box.axes) == 2:
+        group["edges"] = np.array(box.sides, float)
+        return
+    # MDAnalysis reads three dimensions only, and then wants the sides for each snapshot.
+    _create_rows(edges := group.create_group("edges"), "value", "<f8", len(box.axes))
+    edges.attrs["sides"], edges["step"], edges["time"] = box.sides, file[POSITION]["step"], file[POSITION]["time"]
+
+
+def _repeat_edges(file: h5py.File) -> None:
+    """Give each snapshot a row of the box's sides, in a file that has such rows."""
+    if isinstance(edges := file.get(f"{PARTICLES}/box/edges"), h5py.Group):
+        start = min(len(edges["value"]), count := len(edges["step"]))
+        _put(edges["value"], start, np.tile(edges.attrs["sides"], (count - start, 1)))
 
 
 def link_image_times(file: h5py.File) -> None:
@@ -166,6 +178,7 @@ def begin_frame(file: h5py.File, layout: Layout, step: int) -> int:
 def finish_frame(file: h5py.File, layout: Layout, index: int, step: int, dt: float) -> None:
     for name in snapshot_elements(layout):
         _put_steps(file[name], index, np.array([step]), dt)
+    _repeat_edges(file)
 
 
 def write_checksum(file: h5py.File, index: int, step: int, digest: bytes) -> None:
@@ -252,3 +265,4 @@ def rewind(file: h5py.File, step: int) -> None:
             dataset.resize(kept + 1 if has_closing_frame else kept, axis=0)
     if _CHECKSUMS in file:
         file[_CHECKSUMS].resize(len(file[POSITION]["step"]), axis=0)
+    _repeat_edges(file)
