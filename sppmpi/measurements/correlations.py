@@ -1,4 +1,7 @@
-"""How density and headings vary in space. With nematic alignment, "velocity" is the vector (cos 2θ, sin 2θ)."""
+"""How density and headings vary in space.
+
+With nematic alignment, "velocity" is the unit vector (cos 2θ, sin 2θ), or in three dimensions √(3/2) (e e - 1/3).
+"""
 
 import functools
 import math
@@ -13,7 +16,6 @@ from ..engine.compiling.calls import free, malloc
 from ..engine.compiling.cpu import WIDTH
 from ..engine.compiling.kernel import kernel
 from ..engine.compiling.lanes import (
-    FixedPoint,
     Headings,
     Lanes,
     address,
@@ -28,64 +30,78 @@ from ..engine.compiling.lanes import (
 )
 from ..engine.compiling.marks import traced, word
 from ..engine.maths.angles import cos_sin, fixed_point
+from ..engine.maths.directions import is_an_angle, products, vector_of
 from ..engine.state.particles import Particles
 from ..engine.state.units import TURN, UNIT, Integers, Numbers
 from ..model import Model
-from .fields import coarse_grain
+from .fields import channels, coarse_grain
 from .grids import at_offsets, block_shares, count_variances, padded, whole_rings
 from .measurement import Averages, Curve, Measurement, Observed, Plot, Row
-from .order import axis_of_order
+from .order import axis_of_order, moments_of, normal_to
 
 _MOST_WAVES = 20  # in each of the two directions
-_MOST_CELLS = 256  # along an axis
+_MOST_CELLS, _MOST_CELLS_IN_ALL = 256, 48**3  # along an axis, and about so many in three dimensions
 _DIRECTIONS = ("along", "across")
 _rings = functools.lru_cache(maxsize=4)(whole_rings)
-_FIELDS = 3  # the weights 1, cos pθ and sin pθ
+_NEMATIC_METRIC = 1.5 * np.array([1, 2, 2, 1, 2, 1])  # what the squares of xx, xy, xz, yy, yz and zz count for
+_MOST_CHANNELS = channels(3)
 _BATCH = 256 * WIDTH  # int32 holds the sum of 256 unit vectors
 
 
 @traced
 def _weights(heading: Headings, is_real: Lanes) -> tuple[Lanes, ...]:
-    return tuple(select(is_real, weight, 0) for weight in (filled(1, float32), *cos_sin(heading)))
+    """Give what a particle adds to each of the fields' `channels`."""
+    e = vector_of(heading)
+    second = cos_sin(heading * 2) if is_an_angle(heading) else products(e)
+    return tuple(select(is_real, weight, 0) for weight in (filled(1, float32), *e, *second))
 
 
 @traced
-def _terms(phase: Headings, *weights: Lanes) -> tuple[FixedPoint, ...]:
-    parts = cos_sin(phase)
-    return tuple(fixed_point(weight * part) for weight in weights for part in parts)
+def _wave(phase: Headings) -> tuple[Lanes, ...]:
+    return tuple(cos_sin(phase))
+
+
+@traced
+def _term(weight: Lanes, wave: Lanes) -> Lanes:
+    return fixed_point(weight * wave)
 
 
 @kernel
 def _add_waves(
-    particles: Particles, count: int, box_x: int, box_y: int, harmonic: int, waves: NDArray[int32], sums: Integers
+    particles: Particles, count: int, box: tuple[int, ...], chosen: Integers, waves: NDArray[int32], sums: Integers
 ) -> None:
-    """Add to the Fourier sums, indexed [wave, field, cos or sin]. A wave is its periods along x and along y."""
-    turns, weights = malloc(_BATCH), malloc(_FIELDS * _BATCH // 2)
-    u, v, w = view(turns, 0, int32), view(turns, _BATCH // 2, int32), view(weights, 0, float32)
+    """Add to the Fourier sums, indexed [wave, chosen channel, cos or sin]. A wave is its periods along each axis."""
+    memory = malloc((len(box) + 2 + _MOST_CHANNELS) * _BATCH // 2)
+    turns, wave_parts = view(memory, 0, int32), view(memory, len(box) * _BATCH // 2, float32)
+    weights = view(wave_parts, 2 * _BATCH, float32)
     for start in range(0, count, _BATCH):
         length = min(_BATCH, count - start)
-        for k in range(length):
-            u[k] = word(particles.position[0][start + k] % box_x * (TURN / box_x))
-            v[k] = word(particles.position[1][start + k] % box_y * (TURN / box_y))
+        for axis, side in enumerate(box):
+            for k in range(length):
+                turns[axis * _BATCH + k] = word(particles.position[axis][start + k] % side * (TURN / side))
         for k in range(0, length, WIDTH):
-            three = _weights(load(address(particles.heading), start + k) * harmonic, lane_numbers() < length - k)
-            for field in range(_FIELDS):
-                store(w, field * _BATCH + k, three[field])
+            heading = load(address(particles.heading), start + k)
+            for channel, weight in enumerate(_weights(heading, lane_numbers() < length - k)):
+                store(weights, channel * _BATCH + k, weight)
         for wave in range(len(waves)):
-            along_x, along_y = waves[wave, 0], waves[wave, 1]
-            a = b = c = d = e = f = filled(0, int32)
             for k in range(0, length, WIDTH):
-                phase = load(u, k) * along_x + load(v, k) * along_y
-                terms = _terms(phase, load(w, k), load(w, _BATCH + k), load(w, 2 * _BATCH + k))
-                a, b, c, d, e, f = a + terms[0], b + terms[1], c + terms[2], d + terms[3], e + terms[4], f + terms[5]
-            for number, lanes in enumerate((a, b, c, d, e, f)):
-                sums[wave, number // 2, number % 2] += total(convert(lanes, int64))
-    free(turns, weights)
+                phase = filled(0, int32)
+                for axis in range(len(box)):
+                    phase = phase + load(turns, axis * _BATCH + k) * waves[wave, axis]
+                for part, values in enumerate(_wave(phase)):
+                    store(wave_parts, part * _BATCH + k, values)
+            for number in range(2 * len(chosen)):
+                field, part, lanes = number // 2, number % 2, filled(0, int32)
+                weight_at, part_at = chosen[field] * _BATCH, part * _BATCH
+                for k in range(0, length, WIDTH):
+                    lanes = lanes + _term(load(weights, weight_at + k), load(wave_parts, part_at + k))
+                sums[wave, field, part] += total(convert(lanes, int64))
+    free(memory)
 
 
 def correlation_cells(box: Sequence[float], radius: float) -> tuple[int, ...]:
     """Count the cells along each axis. They are nearly square, and about a radius wide if they are few enough."""
-    width = max(radius, max(box) / _MOST_CELLS)
+    width = max(radius, max(box) / _MOST_CELLS, (math.prod(box) / _MOST_CELLS_IN_ALL) ** (1 / len(box)))
     return tuple(max(math.floor(side / width + 1e-9), 2) for side in box)
 
 
@@ -119,17 +135,17 @@ class Correlations(Measurement):
         # The waves go from the longest of the shorter side to one of two radii.
         periods = np.geomspace(1, min(model.box) / (2 * model.radius), _MOST_WAVES)
         self._per_length = np.unique(np.floor(periods + 1e-6)) / min(model.box)
+        self._channels = np.arange(1, channels(model.dimension))[moments_of(model.harmonic, model.dimension)]
+        is_a_tensor = len(self._channels) > model.dimension
+        self._metric = _NEMATIC_METRIC if is_a_tensor else np.ones(model.dimension)
 
     def measure(self, system: Observed) -> list[Row]:
-        domain, harmonic = system.domain, self.model.harmonic
+        domain = system.domain
         sums = domain.team.sum(coarse_grain(domain.particles, domain.count, domain.box, self._cells))
-        harmonics = sums[..., 1:].sum(axis=(0, 1)) / (UNIT * self.model.n)
-        mean, vectors = (
-            harmonics[2 * harmonic - 2 : 2 * harmonic],
-            sums[..., 2 * harmonic - 1 : 2 * harmonic + 1] / UNIT,
-        )
-        on_the_grid = self._on_the_grid(sums[..., 0], vectors - sums[..., :1] * mean)
-        return [on_the_grid | self._spectra(system, axis_of_order(harmonics, harmonic), mean)]
+        counts, vectors = sums[..., 0], np.moveaxis(sums, -1, 0)[self._channels]
+        mean = vectors.reshape(len(vectors), -1).sum(axis=1) / (UNIT * self.model.n)
+        on_the_grid = self._on_the_grid(counts, vectors / UNIT - np.multiply.outer(mean, counts))
+        return [on_the_grid | self._spectra(system, axis_of_order(mean, self.model.harmonic), mean)]
 
     def _on_the_grid(self, counts: Integers, departures: Numbers) -> dict[str, Numbers]:
         """Give the mean product of two particles' departures from the mean velocity, by their cells' distance."""
@@ -137,13 +153,12 @@ class Correlations(Measurement):
             _rings(counts.shape, self.model.geometry.sides)[1],
             padded(counts.shape, self.model.geometry.closed),
         )
-        spectra = scipy.fft.rfft2([counts, departures[..., 0], departures[..., 1]], shape)
-        powers = spectra.real**2 + spectra.imag**2
-        pairs, products = (
-            at_offsets(sums, counts.shape) for sums in scipy.fft.irfft2([powers[0], powers[1] + powers[2]], shape)
-        )
-        pairs, products = average(np.rint(pairs)), average(products)
-        correlation = np.divide(products, pairs, out=np.full(len(pairs), np.nan), where=pairs > 0)
+        spectra = (scipy.fft.rfftn(field, shape) for field in (counts.astype(float), *departures))
+        of_counts, *powers = (spectrum.real**2 + spectrum.imag**2 for spectrum in spectra)
+        of_departures = sum(factor * power for factor, power in zip(self._metric, powers, strict=True))
+        pairs, sums = (at_offsets(scipy.fft.irfftn(one, shape), counts.shape) for one in (of_counts, of_departures))
+        pairs, sums = average(np.rint(pairs)), average(sums)
+        correlation = np.divide(sums, pairs, out=np.full(len(pairs), np.nan), where=pairs > 0)
         return {
             "velocity_correlation": correlation,
             "count_variance": count_variances(counts.astype(float), self.model.geometry.closed),
@@ -152,16 +167,16 @@ class Correlations(Measurement):
     def _spectra(self, system: Observed, axis: Numbers, mean: Numbers) -> dict[str, Numbers]:
         """Give the spectra, indexed [along or across, wave]. Each wave is the nearest one that fits the box."""
         domain, box = system.domain, np.array(self.model.box)
-        directions = np.array([axis, (-axis[1], axis[0])])
+        directions, chosen = np.array([axis, normal_to(axis)]), np.append(0, self._channels)
         periods = np.rint(directions[:, None] * self._per_length[:, None] * box).astype(np.int32)
-        sums = np.zeros((periods.size // 2, _FIELDS, 2), np.int64)
-        _add_waves(domain.particles, domain.count, *domain.box.size, self.model.harmonic, periods.reshape(-1, 2), sums)
-        modes = (domain.team.sum(sums) / UNIT).reshape(2, -1, _FIELDS, 2)
+        sums = np.zeros((2 * len(self._per_length), len(chosen), 2), np.int64)
+        _add_waves(domain.particles, domain.count, domain.box.size, chosen, periods.reshape(-1, len(box)), sums)
+        modes = (domain.team.sum(sums) / UNIT).reshape(2, -1, len(chosen), 2)
         density, velocity = modes[:, :, 0], modes[:, :, 1:] - mean[:, None] * modes[:, :, :1]
         return {
             "waves": periods * (math.tau / box),
             "density_spectrum": (density * density).sum(axis=2) / self.model.n,
-            "velocity_spectrum": (velocity * velocity).sum(axis=(2, 3)) / self.model.n,
+            "velocity_spectrum": (self._metric[:, None] * velocity * velocity).sum(axis=(2, 3)) / self.model.n,
         }
 
     def tabulate(self, averages: Averages) -> None:
@@ -182,4 +197,6 @@ class Correlations(Measurement):
 
     def stored_numbers(self, steps: int) -> int:
         side = min(self.model.box) / self.model.radius
-        return int(min(side / 2, 128) + 8 * min(side / 2, 3 * math.log2(side)) + 15) * (steps // self.every)
+        return int(min(side / 2, 128) + (4 + 2 * self.model.dimension) * min(side / 2, 3 * math.log2(side)) + 15) * (
+            steps // self.every
+        )

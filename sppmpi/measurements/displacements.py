@@ -14,7 +14,7 @@ from ..engine.maths import philox
 from ..engine.state.units import Integers, Numbers
 from ..model import Model
 from .measurement import Averages, Curve, Measurement, Observed, Plot, Row
-from .order import axis_of_order
+from .order import axis_of_order, moments_of
 
 MOST_TRACERS = 1 << 14  # a larger system is sampled, anew for each origin
 _CURVES = [Curve("value", "whole"), Curve("along", "along the flock"), Curve("across", "across the flock")]
@@ -30,17 +30,24 @@ def _find_tracers(ids: Integers, id_mask: int, block_bits: int, chosen: Integers
 
 
 @kernel
-def _find_moments(now: Integers, then: Integers, found: Numbers) -> None:
-    """Find the mean displacement along x and y, and about that the means of xx, xy and yy."""
-    count = now.shape[1]
-    mean_x = mean_y = xx = xy = yy = 0.0
-    for i in range(count):
-        mean_x, mean_y = mean_x + (now[0, i] - then[0, i]), mean_y + (now[1, i] - then[1, i])
-    mean_x, mean_y = mean_x / count, mean_y / count
-    for i in range(count):
-        x, y = now[0, i] - then[0, i] - mean_x, now[1, i] - then[1, i] - mean_y
-        xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
-    found[0], found[1], found[2], found[3], found[4] = mean_x, mean_y, xx / count, xy / count, yy / count
+def _find_moments(now: Integers, then: Integers, mean: Numbers, covariance: Numbers) -> None:
+    """Find the mean displacement, and the upper triangle of its covariance."""
+    dimension, count = now.shape
+    for a in range(dimension):
+        total = 0.0
+        for i in range(count):
+            total += now[a, i] - then[a, i]
+        mean[a] = total / count
+        for b in range(a + 1):
+            total = 0.0
+            for i in range(count):
+                total += (now[b, i] - then[b, i] - mean[b]) * (now[a, i] - then[a, i] - mean[a])
+            covariance[b, a] = total / count
+
+
+def _in_turn(*terms: Numbers) -> float:
+    """Add up all entries from first to last, so that the rounding does not depend on numpy's or Python's version."""
+    return float(np.cumsum(np.concatenate(terms, axis=None))[-1])
 
 
 class Displacements(Measurement):
@@ -111,14 +118,16 @@ class Displacements(Measurement):
 
     def _since(self, system: Observed, origin: int) -> Numbers:
         """Give the lag, the mean square, and the variances along and across the flock."""
-        _find_moments(self._positions(system, origin), self._origins[origin], moments := np.empty(5))
-        x, y, xx, xy, yy = moments.tolist()
-        if self.model.harmonic == 1:
-            cos, sin = axis_of_order(np.array([x, y]), 1)
+        dimension, harmonic = self.model.dimension, self.model.harmonic
+        mean, covariance = np.zeros(dimension), np.zeros((dimension, dimension))
+        _find_moments(self._positions(system, origin), self._origins[origin], mean, covariance)
+        if harmonic == 1:
+            axis = axis_of_order(mean, 1)
         else:
-            cos, sin = axis_of_order(system.domain.team.sum(system.domain.heading_sums(0)).astype(float), 2)
-        along = cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy
-        squares = x * x + y * y + xx + yy, along, max(xx + yy - along, 0)
+            sums = system.domain.team.sum(system.domain.heading_sums(0))
+            axis = axis_of_order(sums[moments_of(2, dimension)].astype(float), 2)
+        along, variances = _in_turn((2 - np.eye(dimension)) * np.outer(axis, axis) * covariance), covariance.diagonal()
+        squares = _in_turn(mean * mean, variances), along, max(_in_turn(variances) - along, 0)
         return np.array([system.step - origin, *(square * system.domain.box.unit**2 for square in squares)])
 
     def tabulate(self, averages: Averages) -> None:
@@ -139,7 +148,7 @@ class Displacements(Measurement):
     def stored_numbers(self, steps: int) -> int:
         origins = (steps // self.every).bit_length() // 2 + 2  # that the last state holds, once and as text
         rows = (self.every.bit_length() + 2) * (steps // self.every + 1)
-        return 5 * rows + origins * min(self.model.n, MOST_TRACERS) * 4 // 3
+        return 5 * rows + origins * min(self.model.n, MOST_TRACERS) * 2 * self.model.dimension // 3
 
     def memory(self) -> dict[str, str]:
         return {

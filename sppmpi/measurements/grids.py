@@ -1,7 +1,9 @@
-"""Rings and blocks on a grid of cells, which is indexed [y, x]. Readers of results use it too."""
+"""Rings and blocks on a grid of cells, which is indexed [y, x] or [z, y, x]. Readers of results use it too."""
 
+import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -29,6 +31,10 @@ def wrapped_indices(shape: Shape) -> Sequence[Numbers]:
     return np.meshgrid(*(np.fft.fftfreq(length, 1 / length) for length in shape), indexing="ij")
 
 
+def length_of(components: Iterable[Numbers]) -> Numbers:
+    return functools.reduce(np.hypot, components)
+
+
 def padded(shape: Shape, closed: Closed) -> Shape:
     """Give the shape, filled up with zeros, at which a correlation by Fourier transform reaches across no wall."""
     return tuple(length * (1 + is_closed) for length, is_closed in zip(shape, closed[::-1], strict=True))
@@ -38,15 +44,13 @@ def at_offsets(values: Numbers, shape: Shape) -> Numbers:
     """Take from such a correlation its values at the offsets of `wrapped_indices`."""
     if values.shape == shape:
         return values
-    up, across = (np.rint(indices).astype(int) for indices in wrapped_indices(shape))
-    return np.asarray(values[up, across])
+    return np.asarray(values[tuple(np.rint(indices).astype(int) for indices in wrapped_indices(shape))])
 
 
 def overlaps(shape: Shape, closed: Closed) -> Numbers:
     """Count the pairs of cells at each of those offsets."""
     lengths = zip(shape, closed[::-1], wrapped_indices(shape), strict=True)
-    up, across = (length - is_closed * abs(offsets) for length, is_closed, offsets in lengths)
-    return up * across
+    return np.asarray(math.prod(length - is_closed * abs(offsets) for length, is_closed, offsets in lengths))
 
 
 def resolved(shape: Shape, box: Sequence[float]) -> list[tuple[float, float]]:
@@ -58,8 +62,8 @@ def resolved(shape: Shape, box: Sequence[float]) -> list[tuple[float, float]]:
 
 def distance_rings(shape: Shape, box: Sequence[float]) -> tuple[Numbers, Average]:
     """Give the rings of the offsets between cells, up to half the box. The first ring is the offset 0."""
-    (up, across), axes = wrapped_indices(shape), resolved(shape, box)
-    distance = np.hypot(across * box[0] / shape[1], up * box[1] / shape[0])
+    offsets, axes = zip(wrapped_indices(shape)[::-1], box, shape[::-1], strict=True), resolved(shape, box)
+    distance = length_of(offset * side / cells for offset, side, cells in offsets)
     return rings(distance, max(axes)[0], min(side for _, side in axes) / 2)
 
 
@@ -75,17 +79,20 @@ def _block_sides(shape: Shape) -> list[int]:
 
 
 def block_shares(shape: Shape) -> Numbers:
-    """Give the share of the box that square blocks of several sizes cover."""
-    return np.array(_block_sides(shape)) ** 2 / math.prod(shape)
+    """Give the share of the box that square or cubic blocks of several sizes cover."""
+    return np.array(_block_sides(shape)) ** len(shape) / math.prod(shape)
 
 
-def count_variances(counts: Numbers, closed: Closed = (False, False)) -> Numbers:
+def count_variances(counts: Numbers, closed: Closed = ()) -> Numbers:
     """Give the variance of the count in each such block. A fixed total damps the large ones, which is divided out."""
-    (rows, columns), sides = counts.shape, _block_sides(counts.shape)
-    below = np.pad(counts, (1, sides[-1]), "wrap").cumsum(axis=0).cumsum(axis=1)
-    strips = (below[side : side + rows] - below[:rows] for side in sides)
-    variances = []
-    for side, strip in zip(sides, strips, strict=True):
-        blocks = strip[:, side : side + columns] - strip[:, :columns]
-        variances.append(blocks[: rows - closed[1] * (side - 1), : columns - closed[0] * (side - 1)].var())
+    sides, variances = _block_sides(counts.shape), []
+    below = np.pad(counts, (1, sides[-1]), "wrap")
+    for axis in range(counts.ndim):
+        below = below.cumsum(axis=axis)
+    for side in sides:
+        blocks = below
+        for axis, (cells, is_closed) in enumerate(itertools.zip_longest(counts.shape, closed[::-1], fillvalue=0)):
+            before, places = (slice(None),) * axis, cells - is_closed * (side - 1)
+            blocks = blocks[(*before, slice(side, side + places))] - blocks[(*before, slice(places))]
+        variances.append(blocks.var())
     return np.array(variances) / np.maximum(1 - block_shares(counts.shape), 1e-9)

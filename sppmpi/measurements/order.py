@@ -6,6 +6,8 @@ from ..engine.state.units import UNIT, Integers, Numbers
 from ..engine.stepping.heading_sums import MOMENTS
 from ..model import Model
 
+_AS_TENSOR = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # the places of xx, xy, xz, yy, yz and zz
+
 
 def order_parameters(harmonics: Numbers, distribution: Numbers) -> dict[str, Numbers]:
     """Compute them from the means of cos θ, sin θ, cos 2θ and sin 2θ, and the density of headings, on the last axis."""
@@ -17,7 +19,7 @@ def order_parameters(harmonics: Numbers, distribution: Numbers) -> dict[str, Num
 
 def nematic_tensor(products: Numbers, count: Numbers | float = 1.0) -> Numbers:
     """Give Σ (3 e e - 1) / 2 in three dimensions, from the sums of xx, xy, xz, yy, yz and zz over so many headings."""
-    return 1.5 * products[..., [[0, 1, 2], [1, 3, 4], [2, 4, 5]]] - 0.5 * np.multiply.outer(count, np.eye(3))
+    return 1.5 * products[..., _AS_TENSOR] - 0.5 * np.multiply.outer(count, np.eye(3))
 
 
 def order_of_particles(heading_sums: Integers, model: Model) -> dict[str, Numbers]:
@@ -30,11 +32,35 @@ def order_of_particles(heading_sums: Integers, model: Model) -> dict[str, Number
     return {"polar_order": polar, "nematic_order": nematic, "s_lc": nematic}
 
 
-def axis_of_order(harmonics: Numbers, harmonic: int) -> Numbers:
-    """Give the unit vector along the mean heading, or along the director. Only exact operations are used."""
-    cos, sin = harmonics[2 * harmonic - 2 : 2 * harmonic]
-    if harmonic == 2:  # halfway between x and the vector
-        length = np.sqrt(cos * cos + sin * sin)
-        cos, sin = (length + cos, sin) if cos >= 0 else (sin, length - cos)
-    length = np.sqrt(cos * cos + sin * sin)
-    return np.array([cos, sin]) / length if length else np.array([1.0, 0.0])
+def moments_of(harmonic: int, dimension: int) -> slice:
+    """Find the polar or the nematic part among the `moments` of headings."""
+    return slice(dimension) if harmonic == 1 else slice(dimension, MOMENTS[dimension])
+
+
+def _director(products: Numbers) -> Numbers:
+    """Give a vector along the main axis of Σ e e, by squaring it again and again. LAPACK's bits vary with the CPU."""
+    tensor = products[_AS_TENSOR]
+    for _ in range(32):
+        square = (tensor[:, :, None] * tensor).sum(axis=1)
+        tensor = square / (square.max() or 1)
+    return np.asarray(tensor[tensor.diagonal().argmax()])
+
+
+def axis_of_order(moments: Numbers, harmonic: int) -> Numbers:
+    """Give the unit vector along the mean heading or the director, from `moments_of` it, by exact operations."""
+    vector = moments
+    if harmonic == 2 and len(moments) > 2:
+        vector = _director(moments)
+    elif harmonic == 2:  # halfway between x and the vector
+        (cos, sin), length = moments, np.sqrt((moments * moments).sum())
+        vector = np.array([length + cos, sin] if cos >= 0 else [sin, length - cos])
+    length = np.sqrt((vector * vector).sum())
+    return vector / length if length else np.eye(len(vector))[0]
+
+
+def normal_to(axis: Numbers) -> Numbers:
+    """Give a unit vector across this one. In three dimensions it is the one that is nearest to an axis of the box."""
+    if len(axis) == 2:
+        return np.array([-axis[1], axis[0]])
+    least = abs(axis).argmin()
+    return axis_of_order(np.eye(3)[least] - axis[least] * axis, 1)

@@ -1,5 +1,6 @@
-"""The profile across a band, where there is one."""
+"""The profile across a band, where there is one. In three dimensions a band is a sheet."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -7,36 +8,44 @@ import numpy as np
 from scipy import ndimage
 
 from ...engine.state.box import Closed
+from ...engine.state.units import Integers
 from ...measurements.grids import wrapped_indices
 from ...storage.runs.moments import Fields
 from ..series.autocorrelation import Samples
 from ..series.frame_series import Curves, FrameSeries, Measure, uncertainty_over_frames
-from .spectra import power, wave_numbers
+from .spectra import components, power, wave_numbers
 
 PROFILES = ("density", "polar", "nematic")
 _COMPARED_WAVES = 24
 _LEAST_CONTRAST = 5  # of a band's wave over the others; one frame needs 25 more, as chance favours some wave
 
 
-def band_profile(last: Fields, box: Sequence[float], closed: Closed) -> Measure:
-    """Measure across the strongest density wave of the last frame, with each frame's densest place in the middle.
+def strongest_wave(fields: Fields, box: Sequence[float], closed: Closed) -> tuple[int, Integers]:
+    """Find the density's strongest wave, and the periods on the grid's axes of the longest one in that direction.
 
-    A band cannot travel through a wall, so only waves along periodic axes count.
+    A band cannot travel through a wall, so only waves along periodic axes count. The wave points along the flow.
     """
-    ups, acrosses = wrapped_indices(shape := last.density.shape)
-    strongest = int((power(last.density) * (acrosses * closed[0] == 0) * (ups * closed[1] == 0)).argmax())
-    up, across = round(ups.flat[strongest]), round(acrosses.flat[strongest])
-    repeats = math.gcd(up, across) or 1
-    up, across = (up // repeats, across // repeats) if up or across else (int(closed[0]), int(not closed[0]))
-    if last.polar.sum(axis=(0, 1)) @ (across / box[0], up / box[1]) < 0:  # the band travels to the right
-        up, across = -up, -across
-    bins = min(length for length, waves in zip(shape, (up, across), strict=True) if waves)
-    rows, columns = np.indices(shape)
-    place = (np.rint((up * rows / shape[0] + across * columns / shape[1]) * bins).astype(int) % bins).ravel()
+    shape, is_closed = fields.density.shape, np.array(closed[::-1])
+    periods = np.rint(wrapped_indices(shape)).astype(np.int64).reshape(len(shape), -1)
+    strongest = int((power(fields.density, shape).ravel() * ~periods[is_closed].any(axis=0)).argmax())
+    wave = periods[:, strongest]
+    wave = wave // math.gcd(*wave) if wave.any() else np.eye(len(shape), dtype=np.int64)[-1 - closed.index(False)]
+    flow = fields.polar.sum(axis=tuple(range(len(shape))))
+    return strongest, -wave if flow @ (wave[::-1] / box) < 0 else wave
+
+
+def band_profile(last: Fields, box: Sequence[float], closed: Closed) -> Measure:
+    """Measure across the strongest density wave of the last frame, with each frame's densest place in the middle."""
+    shape, (strongest, wave) = last.density.shape, strongest_wave(last, box, closed)
+    bins = min(length for length, along in zip(shape, wave, strict=True) if along)
+    turns = sum(along * index / length for along, index, length in zip(wave, np.indices(shape), shape, strict=True))
+    place = (np.rint(turns * bins).astype(int) % bins).ravel()
     cells = np.maximum(np.bincount(place, minlength=bins), 1)
 
     # The waves of most similar length in other directions. A band's own harmonics are no measure of the noise.
-    lengths, aside = wave_numbers(ups, acrosses, box).ravel(), np.flatnonzero(np.rint(ups * across - acrosses * up))
+    lengths, periods = wave_numbers(wrapped_indices(shape), box).ravel(), np.rint(wrapped_indices(shape))
+    crossed = (periods[a] * wave[b] != periods[b] * wave[a] for a, b in itertools.combinations(range(len(shape)), 2))
+    aside = np.flatnonzero(np.any([*crossed], axis=0))
     others = aside[np.argsort(abs(lengths[aside] - lengths[strongest]), kind="stable")[:_COMPARED_WAVES]]
 
     def project(values: Samples) -> Samples:
@@ -45,16 +54,16 @@ def band_profile(last: Fields, box: Sequence[float], closed: Closed) -> Measure:
     def of(fields: Fields) -> Curves:
         profile = {"density": project(fields.density)}
         for name in PROFILES[1:]:
-            vectors = getattr(fields, name)
-            mean = vectors.sum(axis=(0, 1))
+            vectors = components(fields, name)
+            mean = vectors.sum(axis=tuple(range(len(shape))))
             profile[name] = project(vectors @ mean / (np.linalg.norm(mean) or 1))
         middle = int(ndimage.gaussian_filter1d(profile["density"], bins / 32, mode="wrap").argmax())
-        structure = power(fields.density).ravel() * math.prod(box) / fields.density.mean()
+        structure = power(fields.density, shape).ravel() * math.prod(box) / fields.density.mean()
         noise = structure[others].mean() if len(others) else 1
         strengths = {"wave": structure[[strongest]], "noise": np.array([noise])}
         return {name: np.roll(values, bins // 2 - middle) for name, values in profile.items()} | strengths
 
-    return Measure("position", (np.arange(bins) - bins // 2) / bins / math.hypot(across / box[0], up / box[1]), of)
+    return Measure("position", (np.arange(bins) - bins // 2) / bins / math.hypot(*wave[::-1] / box), of)
 
 
 def has_band(series: FrameSeries) -> bool:
