@@ -2,21 +2,21 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection
 from matplotlib.colors import Normalize
-from matplotlib.image import AxesImage
 from scipy import stats
 
 from ..engine.state.units import Integers, Numbers
 from ..parameters.schedule import default_field_bins
 from ..storage.runs.moments import Fields, Frame
 from ..storage.runs.reader import Run
-from .style import ANGLE_COLOURS, Maker, Picture, angle_bar, new_figure
+from . import solid
+from .boxes import draw_cloud, draw_grid, empty_box
+from .style import ANGLE_COLOURS, Maker, Picture, angle_bar
 
 _MOST_DOTS, _MOST_ARROWS = 200_000, 2500
 Limits = tuple[float, float]  # of the colour scale
@@ -43,38 +43,20 @@ def _draw_particles(axes: Axes, frame: Frame, box: Sequence[float], values: Numb
     marks.set(norm=scale.norm, cmap=scale.cmap, rasterized=True)
 
 
-def _draw_grid(axes: Axes, values: Numbers, **style: Any) -> AxesImage:
-    """Fill the box with an image of its cells."""
-    extent = *axes.get_xlim(), *axes.get_ylim()
-    return axes.imshow(values, origin="lower", extent=extent, aspect=axes.get_aspect(), **style)
-
-
-def _empty_box(run: Run, time: float) -> tuple[Picture, Axes]:
-    """Make a figure of the box's shape, with thick lines for its walls."""
-    box = run.model.box
-    ratio = np.clip(box[1] / box[0], 0.12, 2)
-    width = min(9.0, 4.6 / ratio)
-    figure, axes = new_figure(size=(width + 1.6, width * ratio + 0.9))
-    for ends, is_closed in zip((["left", "right"], ["bottom", "top"]), run.model.geometry.closed, strict=True):
-        for end in ends if is_closed else ():
-            axes.spines[end].set(visible=True, linewidth=3)
-    aspect = "equal" if 0.1 < box[1] / box[0] < 10 else "auto"
-    axes.set(xlim=(0, box[0]), ylim=(0, box[1]), aspect=aspect, xlabel="x", ylabel="y")
-    axes.set_title(f"t = {time:.8g}", fontsize="medium")
-    return figure, axes
-
-
 def _nearest(steps: Integers, step: int | None) -> int:
     return -1 if step is None else int(abs(steps - step).argmin())
 
 
 def by_property(run: Run, name: str, step: int | None = None, limits: Limits | None = None) -> Picture:
     box, frame = run.model.box, run.frame(_nearest(run.frame_steps, step))
-    figure, axes = _empty_box(run, frame.time)
+    figure, axes = empty_box(run.model.geometry, frame.time)
     values = frame.properties[name]
-    if len(values) <= _MOST_DOTS:
+    if len(values) <= _MOST_DOTS or len(box) == 3:
         scale = ScalarMappable(Normalize(*(limits or (values.min(), values.max()))), "viridis")
-        _draw_particles(axes, frame, box, values, scale)
+        if len(box) == 3:
+            draw_cloud(figure, frame.position, values, scale)
+        else:
+            _draw_particles(axes, frame, box, values, scale)
         bar = figure.colorbar(scale, ax=axes, label=name)
         if len(kinds := np.unique(values)) <= 8 and not limits:
             bar.set_ticks(kinds.tolist())
@@ -82,7 +64,7 @@ def by_property(run: Run, name: str, step: int | None = None, limits: Limits | N
         bins = default_field_bins(box, run.model.radius)
         means = stats.binned_statistic_2d(*frame.position.T, values, bins=bins, range=[(0, side) for side in box])[0]
         norm = Normalize(*(limits or np.nanquantile(means, [0.005, 0.995])))
-        image = _draw_grid(axes, means.T, cmap="viridis", norm=norm)
+        image = draw_grid(axes, means.T, cmap="viridis", norm=norm)
         figure.colorbar(image, label=f"mean {name}", extend="neither" if limits else "both")
         figure.note("White cells are empty.")
     return figure
@@ -99,17 +81,21 @@ def snapshot(run: Run, step: int | None = None, as_fields: bool = False) -> Pict
     has_a_frame = len(run.frame_steps) > 0 if step is None else step in run.frame_steps
     if not as_fields and run.model.n <= _MOST_DOTS and has_a_frame:
         frame = run.frame(_nearest(run.frame_steps, step))
-        figure, axes = _empty_box(run, frame.time)
+        if run.model.dimension == 3:
+            return solid.particles(run.model, frame)
+        figure, axes = empty_box(run.model.geometry, frame.time)
         scale = ScalarMappable(Normalize(-np.pi, np.pi), ANGLE_COLOURS)
         _draw_particles(axes, frame, run.model.box, frame.heading, scale)
         angle_bar(axes)
         return figure
     fields, harmonic = _fields_at(run, step), run.model.harmonic
-    figure, axes = _empty_box(run, fields.time)
+    if run.model.dimension == 3:
+        return solid.order(run.model, fields)
+    figure, axes = empty_box(run.model.geometry, fields.time)
     vectors = (fields.polar if harmonic == 1 else fields.nematic) @ (1, 1j)
     hue = ANGLE_COLOURS(np.angle(vectors) / (2 * np.pi) + 0.5)[..., :3]
     strength = np.minimum(abs(vectors) / _high_density(fields.density, 0.9), 1)[..., None]
-    _draw_grid(axes, 1 - strength * (1 - hue), interpolation="nearest")
+    draw_grid(axes, 1 - strength * (1 - hue), interpolation="nearest")
     angle_bar(axes, "mean heading θ" if harmonic == 1 else "director θ", harmonic)
     figure.note("The colour is paler where the density or the local order is lower.")
     return figure
@@ -117,9 +103,11 @@ def snapshot(run: Run, step: int | None = None, as_fields: bool = False) -> Pict
 
 def density(run: Run, step: int | None = None) -> Picture:
     fields = _fields_at(run, step)
-    figure, axes = _empty_box(run, fields.time)
+    if run.model.dimension == 3:
+        return solid.density(run.model, fields)
+    figure, axes = empty_box(run.model.geometry, fields.time)
     top = _high_density(fields.density, 0.999)  # a few clumps would leave the rest dark
-    image = _draw_grid(axes, fields.density, interpolation="nearest", vmax=top)
+    image = draw_grid(axes, fields.density, interpolation="nearest", vmax=top)
     figure.colorbar(image, label="density ρ", extend="max" if fields.density.max() > top else "neither")
     return figure
 
@@ -129,5 +117,9 @@ def makers(run: Run, step: int | None, color: str | None) -> dict[str, Maker]:
     if len(run.field_steps):
         found["snapshot"] = lambda: by_property(run, color, step) if color else snapshot(run, step)
         found["density"] = lambda: density(run, step)
+        if run.model.dimension == 3:
+            found["slice"] = lambda: solid.middle_slice(run.model, _fields_at(run, step))
+            if not all(run.model.geometry.closed):  # no sheet can travel then
+                found["profile"] = lambda: solid.profile(run.model, _fields_at(run, step))
     properties = run.properties if len(run.frame_steps) else ()
     return found | {f"property-{name}": functools.partial(by_property, run, name, step) for name in properties}

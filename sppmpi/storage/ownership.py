@@ -7,7 +7,18 @@ from pathlib import Path
 from ..measurements.registry import PICTURES
 
 _OF_BOTH = (*(picture.name for picture in PICTURES), "fluctuations", "ramp", "observable-*")
-RUN_PICTURES = ("snapshot", "density", "spatial", "series", "distribution", "movie", "property-*", *_OF_BOTH)
+RUN_PICTURES = (
+    "snapshot",
+    "density",
+    "slice",
+    "profile",
+    "spatial",
+    "series",
+    "distribution",
+    "movie",
+    "property-*",
+    *_OF_BOTH,
+)
 SWEEP_PICTURES = (
     *("order", "susceptibility", "binder", "critical_eta", "max_growth_rate"),
     *("phase_diagram", "stability", "collapse", "histogram", "extrapolation", *_OF_BOTH),
