@@ -20,7 +20,10 @@ def main(arguments: argparse.Namespace) -> None:
     def solve() -> dict[str, object]:
         result = meanfield(output=arguments.output, overwrite=arguments.overwrite, **parameters)
         if result.parameters.get("scheme") == "spectral" and abs(result.order - result.exact_order) > 1e-3:
-            warn("the order is not yet steady after the given time or steps; exact_order is its limit")
+            if result.results.get("order_from_disorder", result.exact_order) == result.exact_order:
+                warn("the order is not yet steady after the given time or steps; exact_order is its limit")
+            else:
+                warn("disorder is stable here too: order is from a nearly flat start, exact_order from an aligned one")
         time = {"time": result.history.time[-1]} if result.history else {}
         return result.results | time | pick(result.parameters, ("scheme", "seed"))
 

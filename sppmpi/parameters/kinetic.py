@@ -1,16 +1,16 @@
 """The parameters of the kinetic equation in space."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import Self
 
+from ..engine.state.box import UNIT_BALL
 from ..errors import InputError
 from ..model import HARMONICS
-from .model import check_dynamics, resolve_density, resolve_size
+from .model import check_dynamics, dimension_of, resolve_density, resolve_size
 from .options import Options, Parameters, pick, require
 
-PHYSICS_NAMES = ("n", "density", "box", "alignment", "dynamics", "gamma", "diffusion", "speed", "radius")
+PHYSICS_NAMES = ("n", "density", "box", "dimension", "alignment", "dynamics", "gamma", "diffusion", "speed", "radius")
 GROWTH_NAMES = (*PHYSICS_NAMES, "state")
 KINETIC_SCHEDULE = ("steps", "observe_every", "angle_bins", "field_every", "checkpoint_every", "walltime")
 KINETIC_NAMES = (*PHYSICS_NAMES, "dt", "grid", "harmonics", "init", "perturbation", "wave", "seed", *KINETIC_SCHEDULE)
@@ -21,6 +21,7 @@ class Physics:
     """The particles that a theory describes. The fields are the parameters of the same names."""
 
     alignment: str
+    dimension: int = 2
     density: float = 1.0
     radius: float = 1.0
     neighbours: int | None = None  # the nearest so many, in place of all within the radius
@@ -41,7 +42,7 @@ class Physics:
 
     @property
     def mean_neighbours(self) -> float:
-        return float(self.neighbours or self.density * math.pi * self.radius**2)
+        return float(self.neighbours or self.density * UNIT_BALL[self.dimension] * self.radius**self.dimension)
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -57,13 +58,20 @@ class KineticModel(Physics):
     wave: Sequence[int] = ()
 
 
+def refuse_three_dimensions(options: Parameters) -> None:
+    if dimension_of(options) == 3 or len(options.get("box", ())) == 3:
+        reason = "the kinetic equation and its stability in space are solved only in two dimensions"
+        raise InputError(f"{reason}, and this system has three; meanfield gives its homogeneous state")
+
+
 def resolve_physics(options: Parameters) -> Options:
+    refuse_three_dimensions(options)
     if options.get("dynamics") == "discrete":
         raise InputError("the kinetic equation is for continuous dynamics, not discrete")
     check_dynamics(options, continuous=True)
     require(options, ("gamma", "diffusion"), "the kinetic equation")
     defaults = {"alignment": "polar", "dynamics": "continuous", "speed": 0.5, "radius": 1.0}
-    return defaults | pick(options, GROWTH_NAMES[3:]) | {"density": resolve_density(options)}
+    return defaults | pick(options, GROWTH_NAMES[4:]) | {"density": resolve_density(options)}
 
 
 def resolve_box(options: Parameters) -> list[float]:

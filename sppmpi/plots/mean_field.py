@@ -13,7 +13,8 @@ from ..storage.sweeps.reader import Sweep
 from ..theory import homogeneous
 from .curves import Row
 
-PHYSICS = ("alignment", "dynamics", "density", "radius", "eta", "noise", "gamma", "diffusion", "neighbours", "walls")
+_RULE = ("alignment", "dynamics", "eta", "noise", "gamma", "diffusion")
+PHYSICS = (*_RULE, "dimension", "density", "radius", "neighbours", "walls")
 
 
 def draw_mean_field(

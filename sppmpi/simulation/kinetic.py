@@ -12,7 +12,15 @@ from ..engine.state.units import Numbers
 from ..errors import InputError, Unresolved, warn
 from ..measurements.order import order_parameters
 from ..parallel.memory import require_memory
-from ..parameters.kinetic import KINETIC_NAMES, KINETIC_SCHEDULE, KineticModel, Physics, resolve_box, resolve_physics
+from ..parameters.kinetic import (
+    KINETIC_NAMES,
+    KINETIC_SCHEDULE,
+    KineticModel,
+    Physics,
+    refuse_three_dimensions,
+    resolve_box,
+    resolve_physics,
+)
 from ..parameters.model import GENERATED_STARTS, make_model
 from ..parameters.options import OPTIONS, Options, Parameters, pick, refuse_unused
 from ..parameters.schedule import is_due, make_schedule
@@ -44,6 +52,7 @@ class _KineticSystem(System):
     has_snapshots = False
 
     def configure(self, options: Options, from_start: bool) -> Iterable[Records]:
+        refuse_three_dimensions(options)
         init = options.setdefault("init", "random")
         is_generated = isinstance(init, str) and init in GENERATED_STARTS
         if not is_generated:

@@ -21,8 +21,8 @@ from ..storage.rows import observed
 from ..storage.runs.runfile import RunFile
 from . import homogeneous
 from .homogeneous import History
+from .sphere import equation_of
 from .stability import LinearProblem
-from .steady import AngularEquation
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,17 +44,17 @@ class MeanField:
         return f"<MeanField of {model_in_words(self.parameters)}: {results}>"
 
     def harmonic_growth_rate(self, n: int) -> float:
-        """Give the growth rate of e^(inθ) around the flat distribution, for continuous dynamics."""
+        """Give the growth rate of e^(inθ), or of degree n on the sphere, around the flat distribution."""
         model = MeanFieldModel.of(self.parameters)
         if model.dynamics == "discrete":
             raise InputError("the discrete rule has a multiplier per step, not a growth rate")
-        return AngularEquation.of(model).growth_rate(n)
+        return equation_of(model).growth_rate(n)
 
 
 def meanfield(*, output: str | os.PathLike[str] | None = None, overwrite: bool = False, **parameters: Any) -> MeanField:
     """Solve the homogeneous theory, with the parameters of `sppmpi meanfield`. It uses one rank.
 
-    With `output`, C(θ, t) and the order over time go to that folder.
+    With `output`, the order over time and, in two dimensions, C(θ, t) go to that folder.
     """
     options = read_options(parameters, MEANFIELD_NAMES)
     resolved = resolve_meanfield(options)
@@ -64,6 +64,8 @@ def meanfield(*, output: str | os.PathLike[str] | None = None, overwrite: bool =
     overwrite = read_switch("overwrite", overwrite)
     if "perturbation" in resolved:
         resolved.setdefault("seed", secrets.randbits(63))
+    elif output is not None and "dimension" in resolved:
+        raise InputError("only the spectral scheme has an order over time to save; leave out the output")
     elif output is not None:
         raise InputError("only the spectral and upwind schemes have a C(θ, t) to save; leave out the output")
     if output is not None:
@@ -80,6 +82,8 @@ def _save(path: Path, overwrite: bool, parameters: Options, history: History) ->
     file = RunFile(Team(), folder.writable, "meanfield", parameters)
     file.create()
     orders = order_parameters(np.ascontiguousarray(history.harmonics).view(float), history.distribution)
+    if "dimension" in parameters:  # as for particles in three dimensions
+        orders["s_lc"] = orders["nematic_order"]
     file.append([observed(history.step, orders)])
     file.sync()
     folder.update(status="finished")

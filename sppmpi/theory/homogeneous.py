@@ -13,6 +13,7 @@ from ..parameters.meanfield import MeanFieldModel
 from ..parameters.options import Parameters
 from ..storage.labelled import bin_centres
 from . import discrete, spectral, upwind
+from .sphere import SphericalEquation, equation_of
 from .stability import LinearProblem, stability_results
 from .steady import AngularEquation, Modes, distribution_of
 
@@ -26,8 +27,8 @@ class History:
 
     step: Integers
     dt: float
-    harmonics: Modes  # ⟨e^(iθ)⟩ and ⟨e^(2iθ)⟩
-    distribution: Numbers  # C(θ, t), normalised to 1
+    harmonics: Modes  # ⟨e^(iθ)⟩ and ⟨e^(2iθ)⟩, or in three dimensions ⟨P_1⟩ and ⟨P_2⟩
+    distribution: Numbers  # C(θ, t), normalised to 1; in three dimensions it has no bins
 
     @property
     def time(self) -> Numbers:
@@ -46,7 +47,7 @@ def check(parameters: Parameters) -> None:
         problem.harmonics(problem.largest_wave_number())
     if model.scheme == "upwind":
         _upwind_steps(AngularEquation.of(model), model)
-    elif model.scheme == "spectral" and AngularEquation.of(model).modes_needed() > spectral.MOST_MODES:
+    elif model.scheme == "spectral" and equation_of(model).modes_needed() > spectral.MOST_MODES:
         raise InputError(f"so little diffusion needs more than {spectral.MOST_MODES} harmonics; use scheme = exact")
 
 
@@ -77,18 +78,24 @@ def _upwind_steps(equation: AngularEquation, model: MeanFieldModel) -> tuple[flo
     return dt, round(steps)
 
 
-def _integrate(equation: AngularEquation, model: MeanFieldModel) -> History:
+def _integrate(equation: AngularEquation, model: MeanFieldModel) -> tuple[History, float]:
+    """Give the history, and the largest value of the distribution at its end."""
     bins = model.angle_bins
     if model.scheme == "upwind":
         dt, count = _upwind_steps(equation, model)
         steps = np.unique(np.arange(_SAMPLES + 1) * count // _SAMPLES)
         density = upwind.integrate(equation, model, dt, steps)
         harmonics = density @ np.exp(1j * np.outer(bin_centres(bins), [1, 2])) * (2 * np.pi / bins)
-        return History(steps, dt, np.asarray(harmonics, complex), density)
+        return History(steps, dt, np.asarray(harmonics, complex), density), float(density[-1].max())
     steps, dt = np.arange(_SAMPLES + 1), _duration(equation, model, model.dt or 0.01) / _SAMPLES
     start = spectral.perturbed_modes(int(equation.modes_needed()), model.perturbation, model.seed)
+    if isinstance(equation, SphericalEquation):
+        means = equation.integrate(start, np.asarray(steps * dt))
+        peak = float(means[-1] @ (2 * np.arange(len(start)) + 1)) / (4 * math.pi)
+        return History(steps, dt, means[:, 1:3].astype(complex), np.empty((len(steps), 0))), peak
     modes = spectral.integrate(equation, start, np.asarray(steps * dt))
-    return History(steps, dt, modes[:, 1:3], distribution_of(modes, bins))
+    density = distribution_of(modes, bins)
+    return History(steps, dt, modes[:, 1:3], density), float(density[-1].max())
 
 
 def solve(parameters: Parameters) -> tuple[dict[str, Any], History | None]:
@@ -96,19 +103,21 @@ def solve(parameters: Parameters) -> tuple[dict[str, Any], History | None]:
     model = MeanFieldModel.of(parameters)
     if model.dynamics == "discrete":
         return discrete.solve(model), None
-    equation, p = AngularEquation.of(model), model.harmonic
+    equation, p = equation_of(model), model.harmonic
     is_scaled, exact = model.c_star is not None, equation.steady_order()
-    history = None if model.scheme == "exact" else _integrate(equation, model)
-    peak = float(history.distribution[-1].max()) if history else equation.steady_peak()
+    history, peak = (None, equation.steady_peak()) if model.scheme == "exact" else _integrate(equation, model)
     coupling_per_density = 2 * math.pi if is_scaled else equation.coupling / model.density
+    critical_coupling = (2 * p if model.dimension == 2 else (3, 7.5)[p - 1]) * equation.diffusion
     results = {
         "order": float(abs(history.harmonics[-1, p - 1])) if history else exact,
         "exact_order": exact,
         "critical_diffusion": equation.critical_diffusion,
-        "critical_density": 2 * p * equation.diffusion / coupling_per_density if equation.coupling else math.inf,
+        "critical_density": critical_coupling / coupling_per_density if equation.coupling else math.inf,
         "growth_rate": equation.growth_rate(p),
         "peak": peak * equation.coupling if is_scaled else peak,
     }
+    if isinstance(equation, SphericalEquation) and p == 2:
+        results |= equation.jump()
     if model.neighbours:  # the density then plays no part
         del results["critical_density"]
     return results | stability_results(model) if model.stability else results, history

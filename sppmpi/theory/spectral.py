@@ -4,6 +4,7 @@ df_n/dt = −D n² f_n + (g n / 2) (f_p f_(n−p) − conj(f_p) f_(n+p))
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -34,20 +35,26 @@ def perturbed_modes(count: int, amplitude: float, seed: int) -> Modes:
 
 
 def integrate(equation: AngularEquation, start: Modes, times: Numbers) -> Modes:
-    """Give the modes at each time. The solver picks its steps, and turns implicit where that pays."""
+    """Give the modes at each time."""
+    n, p = np.arange(len(start)), equation.harmonic
+
+    def rate(parts: Numbers, coupling: float, diffusion: float) -> Numbers:
+        modes = parts[::2] + 1j * parts[1::2]
+        padded = np.concatenate([modes[p:0:-1].conj(), modes, np.zeros(p)])
+        return np.asarray(alignment_term(padded, coupling * modes[p], n) - diffusion * n**2 * modes).view(float)
+
+    return solved(equation, rate, start.view(float), times).view(complex)
+
+
+def solved(
+    equation: AngularEquation, rate: Callable[[Numbers, float, float], Numbers], start: Numbers, times: Numbers
+) -> Numbers:
+    """Integrate rate(state, g, D). The solver picks its steps, and turns implicit where that pays."""
     scale = max(equation.coupling, equation.diffusion)
     if not scale or not times[-1]:
         return np.tile(start, (len(times), 1))
-    n, p = np.arange(len(start)), equation.harmonic
-    damping = equation.diffusion / scale * n**2
-
-    def rate(time: float, parts: Numbers) -> Numbers:
-        modes = parts[::2] + 1j * parts[1::2]
-        padded = np.concatenate([modes[p:0:-1].conj(), modes, np.zeros(p)])
-        return np.asarray(alignment_term(padded, equation.coupling / scale * modes[p], n) - damping * modes).view(float)
-
-    times = times * scale
-    solution = solve_ivp(rate, (0, times[-1]), start.view(float), "LSODA", times, rtol=1e-11, atol=1e-15)
+    times, scaled = times * scale, (equation.coupling / scale, equation.diffusion / scale)
+    solution = solve_ivp(lambda _, y: rate(y, *scaled), (0, times[-1]), start, "LSODA", times, rtol=1e-11, atol=1e-15)
     if not solution.success:
         raise SppmpiError(f"the spectral scheme failed: {solution.message}")
-    return np.ascontiguousarray(solution.y.T).view(complex)
+    return np.ascontiguousarray(solution.y.T)

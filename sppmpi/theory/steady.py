@@ -20,7 +20,7 @@ class AngularEquation:
     """The equation ∂t f = D ∂θθ f − ∂θ[f g ∫ sin p(θ′ − θ) f(θ′) dθ′]."""
 
     harmonic: int  # p
-    coupling: float  # g = γ ρ π ε²
+    coupling: float  # g = γ × the mean number of neighbours
     diffusion: float
 
     @staticmethod
@@ -29,7 +29,7 @@ class AngularEquation:
             return AngularEquation(physics.harmonic, 2 * math.pi * physics.c_star, physics.scaled_diffusion)
         coupling = physics.gamma * physics.mean_neighbours
         if not math.isfinite(coupling):
-            raise InputError("gamma × density × radius² is too large a number")
+            raise InputError(f"gamma × density × radius{'²³'[physics.dimension - 2]} is too large a number")
         return AngularEquation(physics.harmonic, coupling, physics.diffusion)
 
     @property
