@@ -28,9 +28,14 @@ def _crowd(model: Model) -> float:
 
 
 def _springs(model: Model) -> float:
-    """Estimate that eigenvalue for discs that repel: 3 for a triangle, 6 for a packed cluster, and more if squeezed."""
+    """Estimate that eigenvalue for discs that repel: 3 for a triangle, 6 for a packed cluster, and more if squeezed.
+
+    Balls have 4 for a tetrahedron, and 8 when they are packed.
+    """
     mean = _mean_neighbours(model)
-    return min(max(6, 4 + 0.4 * mean) if mean > 1 else 3, model.n) * (model.n > 1)
+    return min(max(2 * model.dimension + 2, 4 + 0.4 * mean) if mean > 1 else model.dimension + 1, model.n) * (
+        model.n > 1
+    )
 
 
 def _of_two_species(model: Model, values: Values) -> float | Numbers:
