@@ -10,13 +10,14 @@ from ..errors import InputError
 from ..formulas.lookup import ByName
 from ..parameters.arithmetic import with_numbers
 from ..parameters.history import History, changed, has_ramps
-from ..parameters.options import Options, read_value
+from ..parameters.options import OPTIONS, Options, read_options, read_value
 from ..storage import results
 from ..storage.rows import Series
 from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
 from ..studies.study import with_constants_by_name
 from ..tables.encodings import read_head
+from .finite_size.disorder import binder_of_disorder
 from .finite_size.jump import evidence_of_jump
 from .measured import MeasuredRows
 from .report import Report
@@ -89,7 +90,8 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
         if name == f"{run.model.alignment}_order":
             first_step = max(result.transient, burn_in)
             if is_steady and not math.isnan(result.order):
-                report.notes += [f"Two phases seem to coexist: {evidence}." for evidence in evidence_of_jump(result)]
+                signs = evidence_of_jump(result, binder_of_disorder(run.model.dimension, run.model.alignment))
+                report.notes += [f"Two phases seem to coexist: {evidence}." for evidence in signs]
                 if result.too_short:
                     report.note("The run is too short to trust its errors.")
     for name in run.own_observables:
@@ -126,16 +128,26 @@ def is_table(source: object) -> bool:
     return path.suffix != ".h5" and read_head(path, 4) != b"\x89HDF"
 
 
-def analyze(folder: results.Source, *, burn_in: int | None = None, convention: str | None = None) -> Report:
+def analyze(
+    folder: results.Source,
+    *,
+    burn_in: int | None = None,
+    convention: str | None = None,
+    dimension: int | None = None,
+    alignment: str | None = None,
+) -> Report:
     """Give averages with errors; for a sweep also finite-size scaling, for a run also spatial statistics.
 
-    For a file with a table of sizes and controls, it gives what `scaling` does with that `convention`.
-    It writes nothing, and uses one rank.
+    For a file with a table of sizes and controls, it gives what `scaling` does with that `convention`,
+    `dimension` and `alignment`. It writes nothing, and uses one rank.
     """
+    of_the_order = read_options({"dimension": dimension, "alignment": alignment}, OPTIONS)
     if is_table(folder):
         if burn_in is not None:
             raise InputError(f"burn_in can have no effect on {folder}, which is read as a table of finished averages")
-        return scaling(folder, convention=convention)
+        return scaling(folder, convention=convention, **of_the_order)
+    if of_the_order:
+        raise InputError(f"{min(of_the_order)} is for a table of your own; a result has its own")
     if convention is not None:
         raise InputError("convention is for a table of your own; the Binder cumulant of a result is 1 - R/3")
     result = results.open(folder)

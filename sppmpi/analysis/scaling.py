@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..parameters.options import read_value
 from .finite_size.curves import BINDER, Curve
+from .finite_size.disorder import IN_THE_PLANE, binder_of_disorder
 from .finite_size.exponents import add_exponents
 from .finite_size.landmarks import add_landmarks, note_missing_landmarks
 from .finite_size.scaling_table import read_table
@@ -45,7 +47,7 @@ def read_convention(given: object) -> Convention:
     return _CONVENTIONS[_WORDS.get(text, text)]
 
 
-def read_curves(table: object, convention: object) -> list[Curve]:
+def read_curves(table: object, convention: object, disorder: float = IN_THE_PLANE) -> list[Curve]:
     """Read a table as curves, the smallest size first, with the Binder cumulant in our convention."""
     numbers, known = read_table(table), read_convention(convention)
     size, control, absent = numbers["size"], numbers["control"], np.full(len(numbers["size"]), np.nan)
@@ -62,16 +64,21 @@ def read_curves(table: object, convention: object) -> list[Curve]:
     if (values[:, BINDER] > 2 / 3 + 0.005 + 5 * errors[:, BINDER]).any():
         raise InputError(f"binder has values that {convention or '1 - R/3'} cannot take; give {_CHOICES}")
     flags, rows = numbers["too_short"] != 0, {float(one): size == one for one in np.unique(size)}
-    return [Curve.of(one, control[own], values[own], errors[own], np.eye(3), flags[own]) for one, own in rows.items()]
+    return [
+        Curve.of(one, control[own], values[own], errors[own], np.eye(3), flags[own], disorder)
+        for one, own in rows.items()
+    ]
 
 
-def scaling(table: object, *, convention: str | None = None) -> Report:
+def scaling(table: object, *, convention: str | None = None, dimension: int = 2, alignment: str = "polar") -> Report:
     """Find crossings, peaks and exponents in measurements of any origin, taken as independent.
 
     `table`, in memory or in a file, has the columns size and control, and any of order, susceptibility and binder,
     each with its `_error`. With R = ⟨m⁴⟩/⟨m²⟩², binder is "1 - R/3" unless `convention` is "R" or "(3 - R)/2".
+    `dimension` and `alignment` give the cumulant of disorder, and so the points that are fitted. The size is a length.
     """
-    curves, report = read_curves(table, convention), Report()
+    disorder = binder_of_disorder(read_value("dimension", dimension), read_value("alignment", alignment))
+    curves, report = read_curves(table, convention, disorder), Report()
     add_landmarks(report, curves, {})
     add_exponents(report, curves, {})
     note_missing_landmarks(report, curves, {})

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..parameters.model import stored_model
+from ..parameters.model import axis_columns, side_of, stored_model
 from ..parameters.options import OPTIONS
 from ..parameters.schedule import make_schedule
 from ..storage.rows import Series
@@ -14,6 +14,7 @@ from ..storage.sweeps.point_log import RAMPED
 from ..storage.sweeps.reader import Sweep
 from ..studies.lengths import AT_THE_LIMIT
 from .finite_size.curves import Curve
+from .finite_size.disorder import IN_THE_PLANE, binder_of_disorder
 from .finite_size.exponents import add_exponents, has_enough_sizes
 from .finite_size.extrapolation import add_extrapolation
 from .finite_size.jump import cliff, evidence_of_jump
@@ -45,9 +46,10 @@ class SweepPoint:
         self.is_steady = not any(is_drifting(*change) for change in self._changes)
         names = (*OPTIONS, *sweep.varied, *sweep.parameters.get("constants", ()), "last_change")
         self.parameters = {name: table[name][(self.rows or [row])[0]].item() for name in names if name in table}
-        self.parameters["box"] = table["box"][row].item(), table["box_y"][row].item()
+        self.parameters["box"] = tuple(table[name][row].item() for name in axis_columns("box", sweep.dimension))
         self.model = stored_model(self.parameters)
-        self.size = math.sqrt(math.prod(self.model.box))
+        self.size = side_of(math.prod(self.model.box), sweep.dimension)
+        self.disorder = binder_of_disorder(sweep.dimension, self.model.alignment)
 
     def series(self, name: str) -> list[Series]:
         return [self.sweep.series(row, name) for row in self.rows if name in self.sweep.series_names]
@@ -91,11 +93,12 @@ def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[SweepPoint]:
         point = SweepPoint(sweep, row, burn_in)
         if result := point.pooled():
             point.statistics = dataclasses.replace(result, kept=[])
-            point.jump = evidence_of_jump(result) if point.is_steady and not math.isnan(result.order) else []
+            can_jump = point.is_steady and not math.isnan(result.order)
+            point.jump = evidence_of_jump(result, point.disorder) if can_jump else []
             yield point
 
 
-def curve_of(points: list[SweepPoint], control: str) -> Curve:
+def curve_of(points: list[SweepPoint], control: str, disorder: float = IN_THE_PLANE) -> Curve:
     return Curve.of(
         float(np.mean([point.size for point in points])),
         np.array([point.varied[control] for point in points], float),
@@ -103,6 +106,7 @@ def curve_of(points: list[SweepPoint], control: str) -> Curve:
         np.array([[getattr(point.statistics, f"{name}_error") for name in QUANTITIES] for point in points]),
         np.array([point.statistics.correlation for point in points]),
         np.array([point.statistics.too_short for point in points]),
+        disorder,
     )
 
 
@@ -111,7 +115,7 @@ def _add_study(report: Report, points: list[SweepPoint], control: str, size: str
     prefix = "".join(f"{name} = {value}: " for name, value in label.items())
     usable = sorted((one for one in points if math.isfinite(one.statistics.order_error)), key=lambda one: one.size)
     by_size = [group for _, group in grouped(usable, [size] if size else [], lambda point: point.varied)]
-    curves = [curve_of(group, control) for group in by_size]
+    curves = [curve_of(group, control, group[0].disorder) for group in by_size]
     add_landmarks(report, curves, label)
     for curve, group in zip(curves, by_size, strict=True):
         if found := cliff(curve):
@@ -163,7 +167,8 @@ def analyze_sweep(sweep: Sweep, burn_in: int | None = None) -> Report:
             _add_study(report, members, controls[0], size, label)
     if size:
         for label, members in grouped(steady, distinguishing(sweep, size), lambda point: point.varied):
-            add_extrapolation(report, [(point.size, point.statistics) for point in members], label)
+            add_extrapolation(report, [(point.size, point.statistics) for point in members], label, members[0].disorder)
     if report.tables.keys() & {"crossings", "peaks", "jump", "exponents", "power_law"}:
-        report.note(f"The columns 'at' and 'critical' are values of {controls[0]}; the size is √(LX LY).")
+        root = "√(LX LY)" if sweep.dimension == 2 else "∛(LX LY LZ)"
+        report.note(f"The columns 'at' and 'critical' are values of {controls[0]}; the size is {root}.")
     return report

@@ -5,13 +5,15 @@ import argparse
 from ..analysis.api import analyze, is_table
 from ..errors import InputError
 from ..parallel.team import Team
+from ..parameters.options import pick
 from ..storage.files import check_new_file
 from .arguments import Parser, report
 
 
 def add_arguments(parser: Parser) -> None:
     parser.add_folder("a result folder, or a file with your own table of sizes and controls")
-    parser.add_parameters(["burn_in"], config=False)
+    of_a_table = {"dimension": "of a table: 2 (default) or 3", "alignment": "of a table: polar (default) or nematic"}
+    parser.add_parameters(["burn_in", *of_a_table], config=False, **of_a_table)
     conventions = '"1 - R/3" (the default), R or "(3 - R)/2"'
     parser.add_argument("--convention", help=f"of the Binder column in a table: {conventions}")
     output = "the netCDF file (DIR/analysis.nc, and none for a table); a .txt goes beside it"
@@ -30,7 +32,7 @@ def main(arguments: argparse.Namespace) -> None:
             if source.is_file() and path.exists() and path.samefile(source):
                 raise InputError(f"the analysis would replace {source} itself; give another name with -o")
             check_new_file(path, arguments.overwrite)
-        result = analyze(source, burn_in=arguments.burn_in, convention=arguments.convention)
+        result = analyze(source, convention=arguments.convention, **pick(vars(arguments), arguments.parameter_names))
         if is_saved:
             result.save(netcdf, text)
         if arguments.json:

@@ -91,7 +91,15 @@ def _path(text: str) -> Path:
     return Path(text)
 
 
-_OF_ANOTHER_MODEL = ("eta", "noise", "rule", "model", "neighbours", "walls")  # a theory cannot pass over these
+_OF_ANOTHER_MODEL = (
+    "eta",
+    "noise",
+    "rule",
+    "model",
+    "neighbours",
+    "walls",
+    "dimension",
+)  # a theory cannot pass over these
 
 
 def given_parameters(team: Team, arguments: argparse.Namespace, is_shared: bool = False) -> Options:
@@ -111,6 +119,7 @@ def _from_file(team: Team, arguments: argparse.Namespace, is_shared: bool) -> Op
     names = arguments.parameter_names
     from_file = team.on_root(lambda: read_config(Path(arguments.config)))
     if is_shared:
+        from_file = {key: value for key, value in from_file.items() if (canonical(key), value) != ("dimension", 2)}
         from_file = {key: value for key, value in from_file.items() if without_defaults({canonical(key): value})}
     of_runs_only = {*PARTICLE_NAMES, *KINETIC_NAMES} - {*names, *_OF_ANOTHER_MODEL}
     foreign = [key for key in from_file if is_shared and canonical(key) in of_runs_only]

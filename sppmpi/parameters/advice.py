@@ -3,7 +3,8 @@
 _CALLED = {
     "n": "particles nparticles numparticles numberofparticles npart natoms agents nagents",
     "density": "rho rho0 ρ numberdensity",
-    "box": "l lx ly size side length boxsize boxlength systemsize",
+    "box": "l lx ly lz size side length boxsize boxlength systemsize",
+    "dimension": "dim dims ndim ndims dimensions",
     "speed": "v v0 vel velocity",
     "radius": "r r0 rc rcut cutoff epsilon ε interactionradius interactionrange",
     "eta": "η noisestrength noiseamplitude",
@@ -28,9 +29,8 @@ _EXPLAINED = {
     f"there is no code for a GPU. {_CORES}": "gpu gpus cuda device",
     "the number of steps is steps, and the time step is dt": "step",
     "give the length of the run as steps, each of which takes the time dt": "time tmax tend tfinal totaltime duration",
-    "give density, which counts the particles per unit area": "phi φ packingfraction areafraction",
+    "give density, the number of particles per area or volume": "phi φ packingfraction areafraction volumefraction",
     "the box is periodic, except along the axes that walls names": "pbc periodic boundary boundaries bc",
-    "the particles move in two dimensions": "dim dims ndim dimension dimensions",
 }
 _PARAMETERS = {word: name for name, words in _CALLED.items() for word in words.split()}
 _ADVICE = {word: advice for advice, words in _EXPLAINED.items() for word in words.split()}

@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from ..formulas.arithmetic import calculated
 from ..formulas.lookup import ByName
 from ..formulas.names import CHANGEABLE
+from .model import BY_AXIS, axis_columns
 from .options import Options, Parameters, with_values
 from .values import AUTO
 
 Table = Mapping[str, NDArray[Any]]
+SIDES = ("Lx", "Ly", "Lz")
 _NO_NUMBER = contextlib.suppress(KeyError, ValueError, RecursionError)  # it depends on t, is faulty, or needs itself
 
 
@@ -26,7 +28,7 @@ def _number(name: str, given: Parameters, changeable: tuple[str, ...]) -> float:
     def value_of(name: str) -> float:
         with contextlib.suppress(ValueError):
             return float(given[name])
-        return calculated(name, given[name], changeable, value_of)
+        return calculated(name, given[name], (*changeable, *SIDES), value_of)
 
     return value_of(name)
 
@@ -34,7 +36,7 @@ def _number(name: str, given: Parameters, changeable: tuple[str, ...]) -> float:
 def with_numbers(parameters: Parameters) -> Options:
     """Give a run's parameters with a number in place of each formula that does not depend on t."""
     constants = parameters.get("constants", {})
-    given = {**parameters, **constants, **dict(zip(("Lx", "Ly"), parameters.get("box", ()), strict=False))}
+    given = {**parameters, **constants, **dict(zip(SIDES, parameters.get("box", ()), strict=False))}
     changeable, numbers = (*CHANGEABLE, *constants), dict(constants)
     for name in (name for name in changeable if isinstance(given.get(name), str)):
         with _NO_NUMBER:
@@ -45,7 +47,8 @@ def with_numbers(parameters: Parameters) -> Options:
 def with_numeric_columns(table: Table, constants: Collection[str]) -> dict[str, NDArray[Any]]:
     """Give a sweep's table with numbers in each column whose formulas do not depend on t."""
     changeable, found = tuple(name for name in (*CHANGEABLE, *constants) if name in table), ByName(table)
-    titles = {name: name for name in (*changeable, "n", "dt", "radius")} | {"Lx": "box", "Ly": "box_y"}
+    titles = dict(zip(SIDES, axis_columns("box", 3), strict=True))
+    titles |= {name: name for name in (*changeable, "n", "dt", "radius")}  # a constant Lz wins
 
     def number(name: str, row: int) -> float:
         given = {word: table[title][row].item() for word, title in titles.items() if title in table}
@@ -57,7 +60,9 @@ def with_numeric_columns(table: Table, constants: Collection[str]) -> dict[str, 
     return found
 
 
-def as_in_the_table(name: str, values: list[Any], table: Table, shape: tuple[int, ...], axis: int) -> list[Any]:
+def as_in_the_table(
+    name: str, values: list[Any], table: Table, dimension: int, shape: tuple[int, ...], axis: int
+) -> list[Any]:
     """Give the values along an axis of a sweep as numbers, if each formula among them came to a single one.
 
     Axis 0 is that of the cases, and the last is that of the replicas.
@@ -66,7 +71,7 @@ def as_in_the_table(name: str, values: list[Any], table: Table, shape: tuple[int
     is_text = [any(isinstance(part, str) and part != AUTO for part in one) for one in parts]
     if not any(is_text) or name not in table or table[name].dtype.kind == "U":
         return values
-    titles = [name, f"{name}_y"] if name in ("box", "tile", "field_bins") else [name]
+    titles = axis_columns(name, dimension) if name in BY_AXIS else [name]
     found = list(values)
     for place in np.flatnonzero(is_text).tolist():
         cells = (table[title].reshape(shape).take([place], axis) for title in titles)

@@ -28,6 +28,7 @@ _DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
 PARTICLE_NAMES = (*MODEL_NAMES, "model", "seed", "init", "tile", *SCHEDULE_NAMES)
 SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_steps", "ranks_per_point")
 MAY_BE_CONSTANTS = ("dimension",)  # released programs may have constants with these names, which then win
+BY_AXIS = ("box", "tile", "field_bins")
 GENERATED_STARTS = ("random", "aligned")
 
 
@@ -58,13 +59,27 @@ def default_dt(options: Parameters) -> float:
 
 def dimension_of(options: Parameters) -> int:
     """Give the dimension that is stated, or else the one that the box implies."""
-    return int(options.get("dimension", 3 if len(options.get("box", ())) == 3 else 2))
+    box = options.get("box")  # in a sweep it may be the text of a formula
+    return int(options.get("dimension", 3 if isinstance(box, list | tuple) and len(box) == 3 else 2))
+
+
+def side_of(volume: float, dimension: int) -> float:
+    """Give the side of a square or a cube."""
+    # Libraries differ in the last bit of a cube root, and the trajectory follows from the side.
+    return math.sqrt(volume) if dimension == 2 else float(f"{math.cbrt(volume):.13g}")
+
+
+def axis_columns(name: str, dimension: int) -> list[str]:
+    """Name the columns in which a sweep's table has a parameter with a value for each axis."""
+    return [name, f"{name}_y", f"{name}_z"][:dimension]
 
 
 def for_each_axis(options: Parameters, dimension: int) -> Options:
     """Give `box`, `tile` and `field_bins` one value for each axis. A wrong number of values is refused."""
     found = dict(options)
-    for name, value in pick(options, ("box", "tile", "field_bins")).items():
+    for name, value in pick(options, BY_AXIS).items():
+        if isinstance(value, str):  # a sweep's formula
+            continue
         found[name] = (value[0],) * dimension if isinstance(value, ForAllAxes) else value
         if len(found[name]) != dimension:
             what = f"{name} has {len(value)} {'sides' if name == 'box' else 'numbers'}"
@@ -113,8 +128,7 @@ def resolve_size(options: Parameters) -> tuple[int, tuple[float, ...]]:
     n, density, dimension = options.get("n"), options.get("density"), dimension_of(options)
     box = for_each_axis(pick(options, ["box"]), dimension).get("box")
     if box is None and n is not None and density is not None:
-        # Libraries differ in the last bit of a cube root, and the trajectory follows from the side.
-        return n, (math.sqrt(n / density) if dimension == 2 else float(f"{math.cbrt(n / density):.13g}"),) * dimension
+        return n, (side_of(n / density, dimension),) * dimension
     if box is None or (n is None and density is None):
         raise InputError("give two of n, density and box")
     area = math.prod(box)

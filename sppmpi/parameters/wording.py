@@ -1,5 +1,6 @@
 """Parameters in few words, for captions and for reprs."""
 
+from .model import dimension_of
 from .options import Parameters, pick
 
 SYMBOLS = {"n": "N", "box": "L", "density": "ρ", "eta": "η", "gamma": "γ", "diffusion": "D", "speed": "v₀"}
@@ -10,7 +11,8 @@ MODEL_WORDS = ("alignment", "dynamics", "noise", "rule", "move", "neighbours", "
 
 def brief(value: object) -> str:
     if isinstance(value, list | tuple):
-        return " × ".join(dict.fromkeys(map(brief, value)))
+        sides = [*map(brief, value)]
+        return " × ".join(sides[:1] if len({*sides}) == 1 else sides)
     if isinstance(value, int | float):
         return str(value) if isinstance(value, int) else f"{value:.6g}"
     text = " ".join(str(value).split())
@@ -28,9 +30,10 @@ def model_in_words(parameters: Parameters) -> str:
     else:
         words = [f"{parameters[name]} {name}" for name in ("alignment", "noise") if parameters.get(name)]
         words += ["continuous time"] if parameters.get("dynamics") == "continuous" else []
+    words += ["three dimensions"] if dimension_of(parameters) == 3 else []
     if isinstance(count := parameters.get("neighbours"), int | float):
         words.append(f"{count:g} nearest neighbours")
-    if (axes := parameters.get("walls")) in ("x", "y", "xy"):
+    if (axes := parameters.get("walls")) and axes != "none":
         words.append(f"walls in {' and '.join(axes)}")
     numbers = pick(parameters, [name for name in _NUMBERS if name not in ("radius", "dt") or parameters.get(name) != 1])
     numbers |= parameters.get("constants", {}) | pick(parameters, ["move"])

@@ -10,7 +10,7 @@ from ..analysis.report import OF_AN_ARRAY, Report, Row
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import analyze_sweep
 from ..measurements.registry import NUMBERS
-from ..parameters.model import stored_model
+from ..parameters.model import axis_columns, stored_model
 from ..parameters.options import pick
 from ..parameters.wording import MODEL_WORDS, SYMBOLS, model_in_words, named
 from ..storage.sweeps.reader import Sweep
@@ -25,11 +25,11 @@ def caption(sweep: Sweep) -> str:
     """Put into words what all points of a sweep share."""
     formulas = {name: value for name, value in pick(sweep.parameters, MODEL_WORDS).items() if isinstance(value, str)}
     shared = formulas | {name: value for name, value in sweep.common.items() if name != "box"}
-    if sweep.common.keys() >= {"box", "box_y"}:
-        shared["box"] = sweep.common["box"], sweep.common["box_y"]
+    if len(sides := pick(sweep.common, axis_columns("box", sweep.dimension))) == sweep.dimension:
+        shared["box"] = tuple(sides.values())
     constants = {name: value for name, value in sweep.parameters.get("constants", {}).items() if name in sweep.table}
     constants = {name: shared.get(name, value) for name, value in constants.items() if name not in sweep.varied}
-    words = model_in_words(shared | {"constants": constants})
+    words = model_in_words(shared | {"constants": constants, "dimension": sweep.dimension})
     if sweep.of == "meanfield":
         return f"mean field, {words}"
     return f"{words}; {sweep.replicas}\N{NO-BREAK SPACE}replicas" if sweep.replicas > 1 else words
@@ -39,6 +39,7 @@ def _draw_theories(axes: Axes, sweep: Sweep, groups: list[Group], x: str, y: str
     drawn: list[Row] = []
     for number, (others, rows) in enumerate(groups):
         model = {name: cells[rows[0]["row"]].item() for name, cells in pick(sweep.table, PHYSICS).items() if name != x}
+        model["dimension"] = sweep.dimension  # in two dimensions, a column of that name is the user's own
         is_shared = list(others) in ([], [size_of(sweep)])
         if not stored_model(model).walls and model not in drawn and not (is_shared and drawn):
             label = "mean field" if y == "order" else "mean-field threshold"

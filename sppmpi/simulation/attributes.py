@@ -10,12 +10,19 @@ from ..formulas.names import normalised
 from ..model import FORMULA_NAMES
 from ..parameters.arithmetic import with_numbers
 from ..parameters.measurements import MEASURING
+from ..parameters.model import dimension_of
 from ..parameters.options import OPTIONS, Options, canonical
 from .copies import is_present_value
 from .driver import Driver
 from .timeline import refusal
 
-_NEWER_NAMES = ("neighbours", "walls", "tile", *MEASURING)  # older scripts may have attributes of these names
+_NEWER_NAMES = (
+    "neighbours",
+    "walls",
+    "tile",
+    "dimension",
+    *MEASURING,
+)  # older scripts may have attributes of these names
 
 
 class Attributes:
@@ -44,6 +51,8 @@ class Attributes:
             if "_driver" in vars(self) and (known := self._changeable_name(name)):
                 present = with_numbers(self._driver.present_parameters())
                 return (present | present.get("constants", {}))[known]
+            if "_driver" in vars(self) and name == "dimension":  # a constant or an attribute of that name wins
+                return dimension_of(self._driver.system.parameters)
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _check_assignment(self, name: str, value: object) -> bool:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..formulas.lookup import ByName, Properties, as_stored
 from ..formulas.names import CHANGEABLE
 from ..parallel.team import Team
-from ..parameters.model import PARTICLE_NAMES
+from ..parameters.model import MAY_BE_CONSTANTS, PARTICLE_NAMES, dimension_of, for_each_axis
 from ..parameters.options import OPTIONS, Options, Parameters, canonical, reader_of
 from .timeline import TO_CHANGE_PARTICLES, refusal
 
@@ -22,12 +22,13 @@ G = TypeVar("G", bound=np.generic)
 
 
 def is_present_value(name: str, value: object, parameters: Parameters) -> bool:
+    parameters = {**parameters, "dimension": (dimension := dimension_of(parameters))}
     if name not in OPTIONS or name not in parameters:
         return False
     read = reader_of(name, PARTICLE_NAMES)
     try:
-        return bool(read(value) == read(parameters[name]))
-    except ValueError:
+        return bool(for_each_axis({name: read(value)}, dimension)[name] == read(parameters[name]))
+    except (ValueError, InputError):
         return False
 
 
@@ -83,7 +84,8 @@ class Copies:
         values, refusals = copy.deepcopy(dict(present)), self.refusals  # The copy must not keep the particles alive.
 
         def note(name: str, value: object) -> None:
-            if name in names and not is_present_value(name, value, present):
+            is_own = name in MAY_BE_CONSTANTS and name not in present  # older scripts may add such an entry
+            if name in names and not is_own and not is_present_value(name, value, present):
                 advice = "that changes only a copy; use set" if name in (*CHANGEABLE, "constants") else refusal(name)
                 refusals.add(f"parameters[{name!r}] was set, but {advice}. For a copy, use dict(sim.parameters)")
 

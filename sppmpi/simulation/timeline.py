@@ -10,7 +10,7 @@ from ..engine.stepping.rule import Values
 from ..errors import InputError, SppmpiError, Unresolved, suggestion
 from ..formulas.graph import labels
 from ..formulas.names import CHANGEABLE, CLOCKS, STEP, normalised
-from ..model import MODEL_NAMES, Model
+from ..model import MODEL_FIELDS, MODEL_NAMES, Model
 from ..parameters import time_step
 from ..parameters import values as readers
 from ..parameters.history import Change, History, changed
@@ -44,7 +44,7 @@ class Timeline:
     @staticmethod
     def of(parameters: Parameters, changes: Iterable[Change] = ()) -> "Timeline":
         """Make the timeline of a stored run, or of a sweep's point."""
-        timeline = Timeline(make_model(pick(parameters, MODEL_NAMES)))
+        timeline = Timeline(make_model(pick(parameters, MODEL_FIELDS)))
         timeline.history = History(changes)
         return timeline
 

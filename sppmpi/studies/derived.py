@@ -11,8 +11,9 @@ from ..formulas.arithmetic import calculated
 from ..formulas.names import CHANGEABLE, CLOCKS, OF_THE_SYSTEM, clocks_among, names_in, normalised
 from ..measurements.registry import BY_INTERVAL
 from ..parameters import values
+from ..parameters.arithmetic import SIDES
 from ..parameters.inheritance import names_used
-from ..parameters.model import check_constant_names, resolve_size, without_defaults
+from ..parameters.model import check_constant_names, dimension_of, for_each_axis, resolve_size, without_defaults
 from ..parameters.options import OPTIONS, Options, Parameters, omit, pick, read_value, reader_of, with_values
 
 SIZES = ("n", "density", "box", "tile")
@@ -30,10 +31,10 @@ def reader_in_sweeps(name: str, known: Collection[str]) -> values.Reader:
     def read(value: object) -> object:
         parts = list(value) if OPTIONS[name].is_pair and isinstance(value, list | tuple) else [value]
         words = {word.lower() for word in names_in(*parts)}
-        if len(parts) > 2 or words <= {"inf", "nan", values.AUTO}:
+        if len(parts) > 3 or words <= {"inf", "nan", values.AUTO}:
             return read_plain(value)
         parts = [values.constant(part) for part in parts]
-        return tuple(parts) if len(parts) == 2 else parts[0]
+        return tuple(parts) if len(parts) > 1 else parts[0]
 
     return read if name in NUMBERS else read_plain
 
@@ -52,7 +53,9 @@ class _Evaluator:
 
     def __init__(self, options: Parameters, has_ramps: bool) -> None:
         self.given = {**without_defaults(options), **options.get("constants", {})}
-        self._names = (*NUMBERS, "neighbours", *options.get("constants", ()))
+        self._dimension = dimension_of(options)
+        self._sides = [side for side in SIDES[: self._dimension] if side not in self.given]  # a constant Lz wins
+        self._names = (*NUMBERS, "neighbours", *self._sides, *options.get("constants", ()))
         self._in_time = {*CHANGEABLE, *options.get("constants", ())} if has_ramps else set()
         self._waiting: list[str] = []
         self.used: set[str] = set()
@@ -84,7 +87,10 @@ class _Evaluator:
         if not all(map(math.isfinite, numbers)):
             raise InputError(f"{name} = {self.given[name]} is not a finite number")
         numbers = [round(number) if name in _WHOLE else number for number in numbers]
-        return read_value(name, numbers if len(numbers) > 1 else numbers[0]) if name in NUMBERS else numbers[0]
+        if name not in NUMBERS:
+            return numbers[0]
+        read = read_value(name, numbers if len(numbers) > 1 else numbers[0])
+        return for_each_axis({name: read}, self._dimension)[name]
 
     def _substitute(self, word: re.Match[str]) -> str:
         return f"({self._number('a formula of t', word[0])!r})" if word[0] in _ONLY_IN_SWEEPS else word[0]
@@ -93,12 +99,12 @@ class _Evaluator:
         self.used.add(name)
         if name in CLOCKS or self._changes_in_time(name):
             raise InputError(f"{user} cannot change in time, so its formula cannot use {name}")
-        if name in ("box", "Lx", "Ly") or (name in ("n", "density") and name not in self.given):
+        if name in ("box", *self._sides) or (name in ("n", "density") and name not in self.given):
             return self._size(user, name)
         if name not in self.given:
             raise InputError(f"the formula for {user} uses {name}, which has not been given")
-        first, *second = _parts(self.value(name))
-        if second not in ([], [first]):
+        first, *others = _parts(self.value(name))
+        if any(other != first for other in others):
             raise InputError(f"the formula for {user} uses {name}, which has two different values")
         return float(first)
 
@@ -106,10 +112,12 @@ class _Evaluator:
         if "box" in self.given and name not in ("n", "density"):
             n, box = 0, self.value("box")
         else:
-            n, box = resolve_size({one: self.value(one) for one in ("n", "density", "box") if one in self.given})
+            sizes = {one: self.value(one) for one in ("n", "density", "box") if one in self.given}
+            n, box = resolve_size(sizes | {"dimension": self._dimension})
         if name == "box" and len(set(box)) > 1:
-            raise InputError(f"the box is not square, so the formula for {user} must use Lx or Ly in place of box")
-        return float({"n": n, "density": n / math.prod(box), "Ly": box[1]}.get(name, box[0]))
+            shape, sides = ("square", "Lx or Ly") if len(box) == 2 else ("a cube", "Lx, Ly or Lz")
+            raise InputError(f"the box is not {shape}, so the formula for {user} must use {sides} in place of box")
+        return float({"n": n, "density": n / math.prod(box), **dict(zip(SIDES, box, strict=False))}.get(name, box[0]))
 
 
 def with_derived_numbers(

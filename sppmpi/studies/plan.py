@@ -10,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.state.box import UNIT_BALL
 from ..errors import InputError
 from ..formulas.names import names_in
 from ..model import Model
 from ..parameters.inheritance import check_tile, completed, names_used
 from ..parameters.meanfield import resolve_meanfield
 from ..parameters.measurements import refuse_taken_names, with_intervals
-from ..parameters.model import default_dt, make_model, without_defaults
+from ..parameters.model import MAY_BE_CONSTANTS, PARTICLE_NAMES, default_dt, dimension_of, make_model, without_defaults
 from ..parameters.options import Options, Parameters, omit, pick, with_values
-from ..parameters.schedule import CHANGEABLE_ON_RESUME, SCHEDULE_NAMES
+from ..parameters.schedule import CHANGEABLE_ON_RESUME, SCHEDULE_NAMES, with_angle_bins
 from .derived import NUMBERS, SIZES, names_in_numbers, split_off_helpers, with_derived_numbers
 from .lengths import LENGTHS, with_lengths
 from .spot_checks import spot_checks
-from .study import NAMES, Study, with_constants_by_name
+from .study import CAN_VARY, Study, with_constants_by_name
 
 _PARTICLE_DEFAULTS: Options = {"init": "random", "burn_in": 0, "observe_every": 10, "angle_bins": 0}
 # Watching a point more closely does not change its trajectory. `_physics` puts back the constants that do.
@@ -40,6 +41,11 @@ class Point(NamedTuple):
     replica: int
     cost: float
     problem: str = ""  # why it cannot be computed, if that was not seen before the work began
+
+
+def options_for_a_run(parameters: Parameters) -> Options:
+    """Pick what a point's run takes. Its box tells the dimension, as a varied constant may stand under that name."""
+    return omit(pick(parameters, PARTICLE_NAMES), MAY_BE_CONSTANTS)
 
 
 def _digest(parameters: Parameters, replica: int) -> str:
@@ -62,7 +68,8 @@ def step_cost(model: Model) -> float:
     """Estimate the time of a step, in units of that for one particle without neighbours."""
     if model.neighbours:
         return 200 + model.n * (1.5 + model.neighbours / 6 + model.neighbours**2 / 200)
-    return 100 + model.n * (1 + model.density * model.radius**2 / 12)
+    reach = UNIT_BALL[model.dimension] / UNIT_BALL[2] * model.radius**model.dimension
+    return 100 + model.n * (1 + model.density * reach / 12)
 
 
 def _resolve_particles(study: Study, options: Options) -> tuple[Options, float, Options]:
@@ -70,12 +77,14 @@ def _resolve_particles(study: Study, options: Options) -> tuple[Options, float, 
     options, used_by_sizes = with_derived_numbers(_PARTICLE_DEFAULTS | options, has_ramps=True, only=SIZES)
     check_tile(options)
     if (start := study.starts.get(options["init"])) and start.inherited:
+        if dimension_of(start.inherited) > study.dimension:
+            raise InputError(f"the start {options['init']} has three dimensions, so the sweep needs dimension = 3")
         options = completed(options, start.inherited, options["init"])
     defaults = {"speed": Model.speed, "radius": Model.radius, "dt": default_dt(options)}
     options, used = with_derived_numbers(options, has_ramps=True, defaults=defaults)
     options, helpers = split_off_helpers(with_lengths(options), used | used_by_sizes)
     model = make_model(options)
-    options = with_intervals(options, model.n)
+    options = with_intervals(with_angle_bins(options, model.dimension), model.n)
     refuse_taken_names(options, model.formulas.measure.names if model.measure else ())
     parameters = without_defaults(options) | model.options() | {"box": list(model.box), "density": model.density}
     return parameters, options["steps"] * step_cost(model), helpers
@@ -84,7 +93,7 @@ def _resolve_particles(study: Study, options: Options) -> tuple[Options, float, 
 def _resolve(study: Study, index: int) -> tuple[Options, Options, float]:
     """Give a combination's parameters for the table, those that its seed follows from, and its cost."""
     varied = study.combination(index)
-    options = with_values(study.fixed, varied, constants=omit(varied, NAMES[study.kind]))
+    options = with_values(study.fixed, varied, constants=omit(varied, CAN_VARY[study.kind]))
     if study.kind == "particles":
         parameters, cost, helpers = _resolve_particles(study, options)
     else:
@@ -93,6 +102,8 @@ def _resolve(study: Study, index: int) -> tuple[Options, Options, float]:
         if options.get("dynamics") != "discrete" and not asks_for_time:
             options = {"scheme": "exact"} | options
         parameters, cost, helpers = options | resolve_meanfield(options), 1.0, {}
+    if study.dimension == 2:
+        parameters = omit(parameters, ["dimension"])  # Stating the default changes no key.
     return parameters | pick(helpers, varied), _physics(study.in_keys(parameters)), cost
 
 

@@ -13,15 +13,17 @@ from ..parameters import options, values
 from ..parameters.config import beside, read_toml
 from ..parameters.inheritance import with_shipped_model
 from ..parameters.meanfield import MEANFIELD_NAMES
-from ..parameters.model import SWEEP_NAMES
+from ..parameters.model import BY_AXIS, MAY_BE_CONSTANTS, SWEEP_NAMES, dimension_of, for_each_axis
 from ..parameters.options import Options, Parameters, canonical, omit, pick, read_options, read_value
 from .derived import reader_in_sweeps, without_constants
-from .varied import MOST_POINTS, VariedReader
+from .varied import MOST_POINTS, VariedReader, without_repeats
 
 # These change no result, so a later job may change them.
 ARRANGEMENTS = ("replicas", "ranks_per_point", "walltime", "checkpoint_every", "balance_every", "balance_threshold")
 _PARTS = ("fixed", "vary", "cases")
 NAMES = {"meanfield": (*MEANFIELD_NAMES, "walltime"), "particles": SWEEP_NAMES}
+# Any other name that a sweep varies is a constant.
+CAN_VARY = {kind: {*names} - {*MAY_BE_CONSTANTS} for kind, names in NAMES.items()}
 
 
 class KnownStart(NamedTuple):
@@ -46,13 +48,18 @@ class Study:
     cases: list[Options] = dataclasses.field(default_factory=list)
 
     @property
+    def dimension(self) -> int:
+        """The dimension, which all points share."""
+        return dimension_of(self.fixed)
+
+    @property
     def varied_names(self) -> list[str]:
         return list(dict.fromkeys(itertools.chain(*self.cases, self.vary)))
 
     @property
     def constant_names(self) -> list[str]:
         layers = (self.fixed, *(start.inherited for start in self.starts.values()))
-        varied = (name for name in self.varied_names if name not in NAMES[self.kind])
+        varied = (name for name in self.varied_names if name not in CAN_VARY[self.kind])
         return list(dict.fromkeys(itertools.chain(*(layer.get("constants", ()) for layer in layers), varied)))
 
     def values_of(self, name: str, default: object = None) -> list[Any]:
@@ -141,8 +148,9 @@ def make_study(description: Parameters, changes: Parameters) -> Study:
     fixed |= top
     if "constants" in fixed and "constants" in overrides:
         overrides["constants"] = fixed["constants"] | overrides["constants"]
+    fixed, vary, cases = _in_one_dimension(fixed | overrides, vary, cases)
     # A varied value takes the place of a shipped model's, and of one in `constants`.
-    fixed = omit(without_constants(with_shipped_model(fixed | overrides), always_varied), always_varied)
+    fixed = omit(without_constants(with_shipped_model(fixed), always_varied), always_varied)
     arrangements = {name: fixed.pop(name) for name in ARRANGEMENTS if name in fixed}
     count = math.prod(map(len, vary.values())) * (len(cases) or 1) * arrangements.get("replicas", 1)
     if count > MOST_POINTS:
@@ -151,6 +159,17 @@ def make_study(description: Parameters, changes: Parameters) -> Study:
     if not all(isinstance(init, str) for init in study.values_of("init")):
         raise InputError("in a sweep, init must be random, aligned or a path")
     return study
+
+
+def _in_one_dimension(fixed: Options, vary: Options, cases: list[Options]) -> tuple[Options, Options, list[Options]]:
+    """State the dimension if any box implies 3, and spell out each axis, since a stored study has only lists."""
+    boxes = [*vary.get("box", ()), *(table.get("box") for table in (fixed, *cases))]
+    if any(dimension_of({"box": box}) == 3 for box in boxes):
+        fixed = {"dimension": 3} | fixed
+    dimension = dimension_of(fixed)
+    for name, listed in pick(vary, BY_AXIS).items():
+        vary = vary | {name: without_repeats(name, [for_each_axis({name: one}, dimension)[name] for one in listed])}
+    return for_each_axis(fixed, dimension), vary, [for_each_axis(case, dimension) for case in cases]
 
 
 def takes_dt_for_the_step(description: Parameters, changes: Parameters, study: Study) -> bool:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..formulas.names import CHANGEABLE, TEXTS, names_in, normalised
 from ..parameters import options, values
 from ..parameters.inheritance import with_shipped_model
+from ..parameters.model import MAY_BE_CONSTANTS
 from ..parameters.options import OPTIONS, Options, Parameters, canonical, pick, read_value, reader_of, require
 from .derived import names_in_numbers, reader_in_sweeps
 
@@ -53,10 +54,12 @@ class VariedReader:
             if canonical(key) == "constants" and "constants" in known:
                 if not isinstance(given, Mapping):
                     raise InputError(f"to vary a constant, list its values under its own name in {place}")
-                if misplaced := [name for name in given if name in known]:
+                if misplaced := [name for name in given if name in known and name not in MAY_BE_CONSTANTS]:
                     raise InputError(f"{misplaced[0]} is a parameter, not a constant; list it in {place} itself")
                 entries += [(normalised(name), given[name], True) for name in given]
-            elif canonical(key) in known and key not in self._certain:
+            elif canonical(key) in MAY_BE_CONSTANTS and normalised(key) not in self._possible:
+                raise InputError(f"{key} cannot be varied; put it in [fixed], and make a sweep for each value")
+            elif canonical(key) in known and key not in self._certain and canonical(key) not in MAY_BE_CONSTANTS:
                 entries += [] if given is None else [(canonical(key), given, False)]
             elif normalised(key) in self._possible:
                 entries.append((normalised(key), given, True))
@@ -92,7 +95,10 @@ def _values(name: str, given: object, read_one: values.Reader) -> list[object]:
     given = _range(name, given) if isinstance(given, Mapping) else values.without_numpy(given)
     if not isinstance(given, list | tuple | range) or not 0 < len(given) <= MOST_POINTS:
         raise InputError(f"{name} in [vary] must be a list of values, or {{ start, stop, num }}")
-    read = [read_value(name, value, read_one) for value in given]
+    return without_repeats(name, [read_value(name, value, read_one) for value in given])
+
+
+def without_repeats(name: str, read: list[object]) -> list[object]:
     if len({value if isinstance(value, float) else str(value) for value in read}) < len(read):
         raise InputError(f"{name} in [vary] has a value twice; to repeat a point, set replicas")
     return read

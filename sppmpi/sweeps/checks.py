@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..parallel.memory import require_room, room_for
 from ..parallel.team import Team
 from ..parameters.measurements import refuse_never_measured
-from ..parameters.model import SWEEP_NAMES, check_all_is_used, check_resolution, make_model
+from ..parameters.model import check_all_is_used, check_resolution, make_model
 from ..parameters.options import Options, Parameters, pick
 from ..parameters.time_step import TIME_STEP, can_be_unstable
 from ..parameters.wording import named
@@ -17,8 +17,8 @@ from ..simulation.size import bytes_needed
 from ..simulation.timeline import Timeline
 from ..simulation.warnings import warnings_about_formulas
 from ..studies.lengths import most_steps
-from ..studies.plan import Check, Plan, refuse_equal_cases
-from ..studies.study import Study, with_constants_by_name
+from ..studies.plan import Check, Plan, options_for_a_run, refuse_equal_cases
+from ..studies.study import CAN_VARY, Study, with_constants_by_name
 from ..theory import homogeneous
 from .estimate import sampled
 from .names import check_names
@@ -35,13 +35,13 @@ def _check_ramps(parameters: Parameters) -> None:
 def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Check:
     """Make the check of one point. It adds the first warning on each topic to `warnings`."""
     varied = study.varied_names
-    varied_constants = {*varied} - {*SWEEP_NAMES}
+    varied_constants = {*varied} - CAN_VARY[study.kind]
     seen_texts: set[tuple[str, ...]] = set()
 
     def check_particles(parameters: Options) -> None:
-        model = make_model(parameters)
+        model = make_model(options_for_a_run(parameters))
         check_all_is_used(model)
-        check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names)
+        check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names, model.dimension)
         refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
         if (texts := (model.setup, model.rule, model.measure, model.walls)) not in seen_texts:
             seen_texts.add(texts)

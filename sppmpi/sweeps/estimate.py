@@ -11,12 +11,12 @@ from ..measurements.registry import BY_INTERVAL
 from ..model import MODEL_NAMES
 from ..parallel.team import Team
 from ..parameters.measurements import intervals_in
-from ..parameters.model import make_model, stored_model
+from ..parameters.model import make_model, side_of, stored_model
 from ..parameters.options import Parameters, pick
 from ..parameters.schedule import default_field_bins, make_schedule
 from ..simulation.particles import restored
 from ..studies.lengths import most_steps
-from ..studies.plan import Plan, Point, step_cost
+from ..studies.plan import Plan, Point, options_for_a_run, step_cost
 from ..theory import homogeneous
 from .continuation import keeps_folder
 from .remaining import Task, Tasks
@@ -27,6 +27,7 @@ _SAMPLE = 1000
 _SECONDS_PER_POINT = 0.01  # to set it up, average it and log it
 _BYTES_PER_ROW = 1000  # in the log and the table
 _BYTES_PER_FOLDER = 200_000
+_BYTES_PER_CELL = {2: 40, 3: 104}  # of the density, polar and nematic fields, by dimension
 
 
 class Estimate(NamedTuple):
@@ -70,9 +71,9 @@ def _in_words(hours: float, size: int) -> str:
 def _seconds_per_cost(point: Point) -> float:
     """Time a moment's run of the point's model, in a smaller box if need be."""
     model, schedule = stored_model(point.parameters), make_schedule(point.parameters)
-    options = pick(point.parameters, (*MODEL_NAMES, "observe_every", "angle_bins", "unwrapped"))
+    options = pick(options_for_a_run(point.parameters), (*MODEL_NAMES, "observe_every", "angle_bins", "unwrapped"))
     if model.n > _TRIAL_PARTICLES:
-        side = max(math.sqrt(_TRIAL_PARTICLES / options.pop("density")), 2 * model.radius)
+        side = max(side_of(_TRIAL_PARTICLES / options.pop("density"), model.dimension), 2 * model.radius)
         options |= {"n": _TRIAL_PARTICLES, "box": (side,) * len(model.box)}
     simulation, steps, seconds = restored(Team(), options | {"init": "aligned", "seed": 0}, None), 1, 0.0
     simulation.run(schedule.observe_every if schedule.observe_every <= 10 else 1)  # This compiles the kernels.
@@ -98,7 +99,12 @@ def _disk(parameters: Parameters, first: int, steps: int) -> int:
         (steps - first) // every + 1 if every else 0 for every in (schedule.snapshot_every, schedule.field_every)
     )
     cells = math.prod(schedule.field_bins or default_field_bins(model.box, model.radius))
-    return int(3 * series + _BYTES_PER_FOLDER + state * (max(snapshots, 1) + 2) + 2 * 40 * cells * fields)
+    return int(
+        3 * series
+        + _BYTES_PER_FOLDER
+        + state * (max(snapshots, 1) + 2)
+        + 2 * _BYTES_PER_CELL[model.dimension] * cells * fields
+    )
 
 
 def sampled(tasks: Tasks) -> list[tuple[Task, float]]:

@@ -7,10 +7,10 @@ from ..analysis.statistics import Statistics
 from ..errors import InputError
 from ..formulas.names import ORDER_PARAMETERS
 from ..measurements.registry import PICTURES
-from ..parameters.model import SWEEP_NAMES
+from ..parameters.model import BY_AXIS, SWEEP_NAMES, axis_columns
 
 _STATISTICS = [field.name for field in dataclasses.fields(Statistics) if field.repr]
-_IN_THE_TABLE = {*SWEEP_NAMES, *ORDER_PARAMETERS, *_STATISTICS, "box_y", "field_bins_y", "tile_y"}
+_IN_THE_TABLE = {*SWEEP_NAMES, *ORDER_PARAMETERS, *_STATISTICS} - {"dimension"}
 _IN_THE_TABLE |= {"replica", "case", "key", "status", "reason", "state_hash", "last_change"}
 _IN_POINTS = {"size", "row"}
 _IN_THE_ANALYSIS = _IN_POINTS | {column for picture in PICTURES for column in picture.columns()}
@@ -25,12 +25,16 @@ def _refuse(name: str, what: str) -> InputError:
     return InputError(f"a sweep's results have a column {name} already, so the {what} needs another name")
 
 
-def check_names(constants: Collection[str], varied: Collection[str], observables: Collection[str]) -> None:
+def check_names(
+    constants: Collection[str], varied: Collection[str], observables: Collection[str], dimension: int
+) -> None:
+    in_the_table = _IN_THE_TABLE.union(*(axis_columns(name, dimension) for name in BY_AXIS))
+    in_the_table |= {"dimension"} if dimension == 3 else set()
     for name in constants:
         stem = name.removesuffix("_error").removesuffix("_too_short")
-        if name in _IN_THE_TABLE or (name in varied and stem in _IN_THE_ANALYSIS):
+        if name in in_the_table or (name in varied and stem in _IN_THE_ANALYSIS):
             raise _refuse(name, "constant")
-    taken = {*_IN_THE_TABLE, *_IN_POINTS, *constants}
+    taken = {*in_the_table, *_IN_POINTS, *constants}
     for name in observables:
         for column in (name, f"{name}_error", f"{name}_too_short"):
             if column in taken:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from ..analysis.series.frozen import NO_TARGET
 from ..errors import CannotResume, InputError
 from ..parallel.team import Team
-from ..parameters.model import PARTICLE_NAMES
 from ..parameters.options import Options, Parameters, pick
 from ..simulation.driver import Driver
 from ..simulation.evolution import driver_of
@@ -21,7 +20,7 @@ from ..simulation.wall_clock import Deadline
 from ..storage.folder import SETTINGS, read_settings
 from ..storage.runs.checkpoint import checkpoint_steps, drop_newest_checkpoint
 from ..studies.lengths import AT_THE_LIMIT, most_steps, possible_ends
-from ..studies.plan import Point
+from ..studies.plan import Point, options_for_a_run
 from . import continuation
 from .averages import Arrays, averages
 from .continuation import STOPPED, TAKEN, folder_of, keeps_folder
@@ -89,7 +88,7 @@ def _open_simulation(group: Team, point: Point, earlier: Earlier | None, work: W
         except InputError as error:
             problem = error.args[0] if isinstance(error, CannotResume) else error
             raise InputError(f"{problem}. If you move that folder away, the point is computed again") from None
-    options = pick(point.parameters, PARTICLE_NAMES) | changeable
+    options = options_for_a_run(point.parameters) | changeable
     if earlier and (past := continuation.past_of(group, earlier.logged, work.path)):
         return restored(group, options, past)
     has_folder = keeps_folder(point.parameters) or _is_long(group, point, point.parameters["steps"], work)
@@ -131,7 +130,7 @@ def particle_point(group: Team, point: Point, earlier: Earlier | None, work: Wor
         assert work.callback is not None
         work.callback(simulation)
         recorded = {*driver.steering.recorded, *driver.steering.requests.records}
-        check_names(system.model.constants, (), [*system.observed_names, *recorded])
+        check_names(system.model.constants, (), [*system.observed_names, *recorded], system.model.dimension)
 
     simulation = _open_simulation(group, point, earlier, work)
     driver: Driver[ParticleSystem] = driver_of(simulation)

@@ -12,14 +12,14 @@ from ..engine.state.units import Numbers
 from ..errors import InputError, SppmpiError
 from ..parallel.team import Team
 from ..parameters.inheritance import is_of_a_run
-from ..parameters.model import GENERATED_STARTS, PARTICLE_NAMES
-from ..parameters.options import Options, pick
+from ..parameters.model import GENERATED_STARTS
+from ..parameters.options import Options, omit, pick
 from ..simulation.particles import Simulation
 from ..starts.reading import read_start
 from ..starts.source import Source, Wanted
 from ..storage.sweeps.point_log import read_logs
 from ..studies.derived import names_in_numbers
-from ..studies.plan import Plan, plan
+from ..studies.plan import Plan, options_for_a_run, plan
 from ..studies.study import KnownStart, Study
 
 
@@ -106,7 +106,7 @@ def _repeats_a_stored_point(team: Team, source: Source, old_path: str, stored: S
         for point in Plan(stored):
             if point.parameters["init"] == old_path and point.key in logs and logs[point.key].status == "done":
                 series = logs[point.key].series()
-                watched = pick(point.parameters, set(PARTICLE_NAMES) - {"snapshot_every", "field_every"})
+                watched = omit(options_for_a_run(point.parameters), ("snapshot_every", "field_every"))
                 return watched, series["polar_order"][:2], int(series["step"][:2][-1])
         return None
 

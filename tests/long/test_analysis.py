@@ -1,9 +1,14 @@
 """The statistical checks of tests/analysis, with more seeds and more kinds of series."""
 
+import tomllib
+
 import pytest
 from analysis import test_fields as fields
 from analysis import test_scaling as scaling
 from analysis import test_statistics as statistics
+from support import ROOT
+
+import sppmpi
 
 pytestmark = pytest.mark.slow
 
@@ -45,3 +50,17 @@ def test_errors_hold_with_two_states(low_stay, high_stay):
 @pytest.mark.parametrize("memory", [0, 0.95])
 def test_errors_agree_with_pyerrors(memory):
     statistics.test_errors_agree_with_pyerrors(memory)
+
+
+def test_fast_particles_in_three_dimensions_have_the_mean_fields_threshold(tmp_path):
+    fit = sppmpi.analyze(sppmpi.sweep(ROOT / "jobs/sweep-three-dimensions.toml", tmp_path / "s")).rows("exponents")[0]
+    for name, value in scaling.exponents(3.7224, 0.75, 1.5, 1.5).items():
+        assert abs(fit[name] - value) < 3 * fit[f"{name}_error"] < 0.1 * value
+    assert abs(fit["critical"] - 3.7) > 5 * fit["critical_error"]
+
+
+def test_the_sheet_forms_only_below_the_threshold(tmp_path):
+    job = tomllib.loads((ROOT / "jobs/run-sheet.toml").read_text()) | {"steps": 4000}
+    sheet, gas = (sppmpi.Simulation(**job | {"eta": eta}, output=tmp_path / str(eta)).run() for eta in (0.615, 0.65))
+    profile = sppmpi.analyze(sheet).tables["band_profile"]["density"]
+    assert profile.max() > 10 * profile.min() and "band_profile" not in sppmpi.analyze(gas).tables

@@ -29,7 +29,7 @@ GOOD = {"n": 100, "density": 2, "eta": 1}
         ({"box": 30}, "disagree"),
         ({"density": None, "box": (5, -1)}, "positive"),
         ({"density": None, "box": (5, 1.9)}, "two radii"),
-        ({"density": None, "box": (1, 2, 3)}, "one number or two"),
+        ({"density": None, "box": (1, 2, 3, 4)}, "one number or two"),
         ({"density": 1e-20}, "at most 1e\\+06 radii"),
         ({"gamma": 1}, "gamma is not used by discrete"),
         ({"dynamics": "continuous", "gamma": 1, "diffusion": 1}, "eta is not used by continuous"),

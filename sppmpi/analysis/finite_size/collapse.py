@@ -13,9 +13,10 @@ from scipy import optimize
 
 from ..series.autocorrelation import Samples
 from .curves import BINDER, ORDER, SUSCEPTIBILITY, Curve, bootstrap_errors
+from .disorder import moved
 
 NAMES = ("critical", "beta_over_nu", "gamma_over_nu", "one_over_nu")
-CRITICAL_REGION = (0.40, 0.65)  # of the Binder cumulant, which marks the same range of x at every size
+_CRITICAL_REGION = (0.40, 0.65)  # of the Binder cumulant in the plane, which marks the same range of x at every size
 _LEAST_HEIGHT = 0.3  # without it: of the susceptibility, over its peak, which does so too
 _INVERSE_NU = (0.1, 4.0)
 
@@ -34,14 +35,18 @@ class Collapse(NamedTuple):
         return not _INVERSE_NU[0] * 1.01 < self.values[3] < _INVERSE_NU[1] * 0.99
 
 
+def _critical_region(curve: Curve) -> list[float]:
+    return [moved(limit, curve.disorder) for limit in _CRITICAL_REGION]
+
+
 def critical_part(curve: Curve) -> Curve:
     """Keep the points near the transition, where scaling can hold."""
     keep = ~(curve.values[:, :BINDER] <= 0).any(axis=1)
     if curve.has(BINDER):
         from_order = slice(None, None, curve.disordering)
-        binder = curve.values[from_order, BINDER]
-        not_yet_disordered = np.minimum.accumulate(binder) > CRITICAL_REGION[0]
-        no_longer_ordered = np.maximum.accumulate(binder[::-1])[::-1] < CRITICAL_REGION[1]
+        binder, (low, high) = curve.values[from_order, BINDER], _critical_region(curve)
+        not_yet_disordered = np.minimum.accumulate(binder) > low
+        no_longer_ordered = np.maximum.accumulate(binder[::-1])[::-1] < high
         keep &= (not_yet_disordered & no_longer_ordered)[from_order]
     elif curve.has(SUSCEPTIBILITY):
         heights = curve.values[:, SUSCEPTIBILITY]
@@ -51,7 +56,7 @@ def critical_part(curve: Curve) -> Curve:
 
 def describe_critical_part(curve: Curve) -> str:
     if curve.has(BINDER):
-        return "with a Binder cumulant, 1 − ⟨S⁴⟩/3⟨S²⟩², between {} and {}".format(*CRITICAL_REGION)
+        return "with a Binder cumulant, 1 − ⟨S⁴⟩/3⟨S²⟩², between {:.3g} and {:.3g}".format(*_critical_region(curve))
     return "around the peak of the susceptibility" if curve.has(SUSCEPTIBILITY) else "where the order falls"
 
 

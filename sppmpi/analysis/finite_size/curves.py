@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..series.autocorrelation import Samples
+from .disorder import IN_THE_PLANE
 
 ORDER, SUSCEPTIBILITY, BINDER = range(3)
 RESAMPLES = 200
@@ -23,6 +24,7 @@ class Curve:
     errors: Samples
     mixing: Samples  # for each point, a square root of the correlation between its errors
     too_short: NDArray[np.bool_]
+    disorder: float = IN_THE_PLANE  # the Binder cumulant there
 
     @staticmethod
     def of(
@@ -32,15 +34,17 @@ class Curve:
         errors: Samples,
         correlation: Samples,
         too_short: ArrayLike = False,
+        disorder: float = IN_THE_PLANE,
     ) -> "Curve":
         weights, directions = np.linalg.eigh(np.broadcast_to(correlation, (len(control), 3, 3)))
         mixing = directions * np.sqrt(np.maximum(weights, 0))[:, None, :]
         flags = np.full(len(control), too_short, bool)
-        return Curve(size, control, values, np.maximum(errors, 1e-12), mixing, flags).where(np.argsort(control))
+        curve = Curve(size, control, values, np.maximum(errors, 1e-12), mixing, flags, disorder)
+        return curve.where(np.argsort(control))
 
     def where(self, keep: NDArray[np.bool_ | np.intp] | np.bool_) -> "Curve":
         control, values, errors = self.control[keep], self.values[keep], self.errors[keep]
-        return Curve(self.size, control, values, errors, self.mixing[keep], self.too_short[keep])
+        return Curve(self.size, control, values, errors, self.mixing[keep], self.too_short[keep], self.disorder)
 
     def has(self, quantity: int) -> bool:
         return not np.isnan(self.values[:, quantity]).any()

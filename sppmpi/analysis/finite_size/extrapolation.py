@@ -10,10 +10,11 @@ from ..report import Label, Report, Row
 from ..series.autocorrelation import Samples
 from ..statistics import Statistics
 from .curves import fits_well
+from .disorder import IN_THE_PLANE, moved
 
 LONG_RANGE, POWER_LAW, UNDECIDED = "long-range", "power law", "undecided"
 _LEAST_SIZES, _LEAST_SPAN = 4, 4
-_ORDERED = 0.65  # the least Binder cumulant; perfect order has 2/3
+_ORDERED = 0.65  # the least Binder cumulant in the plane; perfect order has 2/3
 _EXPONENTS = np.geomspace(0.02, 4, 1500)
 _RESAMPLES = 1000
 _LEAST_GAIN = 16  # in χ², over the pure power law: four errors
@@ -88,12 +89,14 @@ def _add_laws(report: Report, data: _Orders, fit: Row, label: Label) -> None:
         report.add_row("extrapolation_laws", **label, size=size, with_limit=with_limit, pure=pure)
 
 
-def add_extrapolation(report: Report, points: Sequence[tuple[float, Statistics]], label: Label) -> None:
+def add_extrapolation(
+    report: Report, points: Sequence[tuple[float, Statistics]], label: Label, disorder: float = IN_THE_PLANE
+) -> None:
     """Extrapolate one model in size, if it is ordered at all sizes and its order falls with size."""
     points = sorted(points, key=lambda point: point[0])
     rows = [(size, one.order, one.order_error, one.binder) for size, one in points]
     sizes, orders, errors, binders = np.array(rows).T
-    if len(points) < _LEAST_SIZES or not (all(binders > _ORDERED) and all(errors > 0)):
+    if len(points) < _LEAST_SIZES or not (all(binders > moved(_ORDERED, disorder)) and all(errors > 0)):
         return
     if orders[0] - orders[-1] < 5 * math.hypot(errors[0], errors[-1]):
         return

@@ -7,8 +7,10 @@ from ..report import with_error
 from ..series.autocorrelation import uncertainty
 from ..statistics import Statistics
 from .curves import ORDER, Curve
+from .disorder import IN_THE_PLANE, moved
 
 _BINS = 50
+_DIP = 0.3  # of the Binder cumulant in the plane, where disorder has 1/3
 
 
 def _two_peaks(point: Statistics) -> tuple[float, float] | None:
@@ -29,9 +31,9 @@ def _two_peaks(point: Statistics) -> tuple[float, float] | None:
     return (low - 0.5) / _BINS, (high - 0.5) / _BINS
 
 
-def evidence_of_jump(point: Statistics) -> list[str]:
+def evidence_of_jump(point: Statistics, disorder: float = IN_THE_PLANE) -> list[str]:
     evidence = []
-    if point.binder + 3 * point.binder_error < 0.3 and len(np.concatenate(point.kept)) >= 100:  # disorder has 1/3
+    if point.binder + 3 * point.binder_error < moved(_DIP, disorder) and len(np.concatenate(point.kept)) >= 100:
         evidence.append(f"the Binder cumulant dips to {with_error(point.binder, point.binder_error)}")
     if peaks := _two_peaks(point):
         evidence.append("the order's histogram has peaks at {:.2f} and {:.2f}".format(*peaks))

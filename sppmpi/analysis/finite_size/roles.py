@@ -6,11 +6,12 @@ from typing import TypeVar
 import numpy as np
 
 from ...formulas.names import names_in
+from ...parameters.arithmetic import SIDES
 from ...parameters.options import pick
 from ...storage.sweeps.reader import Sweep
 from ...studies.derived import SIZES, names_in_numbers
 from ...studies.plan import NOT_IN_SEED
-from ...studies.study import NAMES, with_constants_by_name
+from ...studies.study import CAN_VARY, with_constants_by_name
 from ..report import Label
 
 T = TypeVar("T")
@@ -20,7 +21,7 @@ _OTHER_CONTROLS = ("density", "c_star", "gamma", "speed", "radius", "dt", "neigh
 
 def controls_of(sweep: Sweep) -> list[str]:
     """List the varied numbers that can drive the transition, the likeliest first."""
-    constants = [name for name in sweep.varied if name not in (*NAMES[sweep.of], size_of(sweep))]
+    constants = [name for name in sweep.varied if name not in (*CAN_VARY[sweep.of], size_of(sweep))]
     names = (name for name in (*_NOISES, *constants, *_OTHER_CONTROLS) if len(sweep.varied.get(name, ())) > 1)
     return [name for name in names if not any(isinstance(value, str) for value in sweep.labels(name))]
 
@@ -34,7 +35,7 @@ def model_follows_size(sweep: Sweep) -> bool:
         words -= {"n"}  # a rule may well divide by it
         while more := set[str]().union(*(names_in(given.get(word)) for word in words)) - words:
             words |= more
-        if words & {"box", "n", "tile", "Lx", "Ly", size_of(sweep)}:
+        if words & {"box", "n", "tile", *SIDES[: sweep.dimension], size_of(sweep)}:
             return True
     return False
 
@@ -43,7 +44,7 @@ def size_of(sweep: Sweep) -> str | None:
     """Name the varied parameter that changes the size at a given density."""
     has_density = "density" in sweep.parameters or "density" in sweep.varied
     if has_density or _has_one_density(sweep):
-        constants = names_in_numbers(pick(sweep.parameters, ("box", "n"))).difference(NAMES[sweep.of])
+        constants = names_in_numbers(pick(sweep.parameters, ("box", "n"))).difference(CAN_VARY[sweep.of])
         return next((name for name in ("box", "n", "tile", *sorted(constants)) if name in sweep.varied), None)
     return "tile" if "tile" in sweep.varied else None
 

@@ -15,6 +15,7 @@ from ...errors import InputError, suggestion
 from ...formulas.lookup import ByName, Names, as_stored, with_constants_as_typed
 from ...parameters.arithmetic import as_in_the_table, with_numeric_columns
 from ...parameters.measurements import with_tables_of_their_own
+from ...parameters.model import BY_AXIS, axis_columns
 from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS, Options
 from ...parameters.wording import model_in_words
 from ...studies.plan import MOST_AT_ONCE, Plan
@@ -121,12 +122,14 @@ def _most_complete(folder: Path, settings: Settings) -> _FromFile | _FromLogs:
 
 
 def _labels(values: list[Any]) -> list[Any]:
-    """Turn values into labels for an axis. A pair becomes one number if all pairs are square, and text if not."""
+    """Turn values into labels for an axis. Sides become one number if those of each box are equal, and text if not."""
     if all(isinstance(value, int | float) for value in values):
         return values
     if not all(isinstance(value, list) and not any(isinstance(one, str) for one in value) for value in values):
         return ["not set" if value is None else str(value) for value in values]  # numbers may stand among formulas
-    return [x for x, _ in values] if all(x == y for x, y in values) else [f"{x:.12g} x {y:.12g}" for x, y in values]
+    if all(len({*sides}) == 1 for sides in values):
+        return [sides[0] for sides in values]
+    return [" x ".join(f"{side:.12g}" for side in sides) for sides in values]
 
 
 class Sweep(contextlib.AbstractContextManager["Sweep"]):
@@ -155,7 +158,8 @@ class Sweep(contextlib.AbstractContextManager["Sweep"]):
         described, columns = Study.described_by(study), self._source.columns
         texts = {name: np.char.decode(column, "utf-8") for name, column in columns.items() if column.dtype.kind == "S"}
         self.table: Columns = with_numeric_columns(columns | texts, described.constant_names)
-        grid = self.table, (*described.shape, self.replicas)
+        self.dimension = described.dimension
+        grid = self.table, self.dimension, (*described.shape, self.replicas)
         in_cases = {name: as_in_the_table(name, values, *grid, 0) for name, values in in_cases.items()}
         vary = {name: as_in_the_table(name, study["vary"][name], *grid, k) for k, name in enumerate(study["vary"], 1)}
         self._case_labels = {name: _labels(values) for name, values in in_cases.items()}
@@ -228,7 +232,9 @@ class Sweep(contextlib.AbstractContextManager["Sweep"]):
     def common(self) -> Options:
         """The parameters and constants that all rows share, as in the table."""
         constants = self.parameters.get("constants", ())
-        names = (name for name in self.table if name.removesuffix("_y") in OPTIONS or name in constants)
+        known = {*OPTIONS} - ({"dimension"} if self.dimension == 2 else set())  # there it can only be a user's name
+        known = known.union(*(axis_columns(name, self.dimension) for name in BY_AXIS))
+        names = (name for name in self.table if name in known or name in constants)
         columns = {name: self.table[name] for name in names if name not in (*self.axes, "seed")}
         return ByName((name, column[0].item()) for name, column in columns.items() if (column == column[0]).all())
 

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...parallel.team import Team
+from ...parameters.model import axis_columns
 from ...parameters.options import Parameters
 from ...studies.plan import Point
 from ...studies.study import with_constants_by_name
@@ -51,16 +52,17 @@ def _column(values: list[object]) -> NDArray[np.generic]:
         texts = ("" if value is None else str(value) for value in values)
         return np.array([text.encode("utf-8", "backslashreplace") for text in texts], "S")
     if any(value is None for value in values):
-        gap = [np.nan] * 2 if any(isinstance(value, list | tuple) for value in values) else np.nan
+        gap = next(([np.nan] * len(value) for value in values if isinstance(value, list | tuple)), np.nan)
         return np.array([gap if value is None else value for value in values], float)
     return np.array(values, np.int8 if isinstance(values[0], bool) else None)
 
 
 def split_pairs(columns: Columns) -> Columns:
-    """Split a pair such as box into the columns box and box_y, since a table's cell holds one value."""
+    """Split a parameter such as box into a column for each axis, since a table's cell holds one value."""
     split: Columns = {}
     for name, column in columns.items():
-        split |= {name: column[:, 0], f"{name}_y": column[:, 1]} if column.ndim == 2 else {name: column}
+        parts = column.T if column.ndim == 2 else [column]
+        split.update(zip(axis_columns(name, len(parts)), parts, strict=True))
     return split
 
 
