@@ -25,7 +25,7 @@ def test_a_stored_run_resumes_to_what_this_release_computes(old, tmp_path, name,
     assert list(run.series("s_lc").step) == [0, 2, 4, 6, 8, 10] and run.fields().step == 10
     kind(**run.parameters | {"steps": 20}, output=tmp_path / "new").run()
     kind.resume(old / name, steps=20).run()
-    for dataset, values in stored(tmp_path / "new").items():
+    for dataset, values in stored(tmp_path / "new", checksums=not tolerance).items():
         np.testing.assert_allclose(stored(old / name)[dataset], values, rtol=0, atol=tolerance, err_msg=dataset)
 
 
@@ -95,3 +95,13 @@ def test_properties_changes_and_records(tmp_path, version):
     assert sppmpi.Simulation.resume(old / "run", steps=20).run().state_hash == continued(old, "run")
     more = sppmpi.sweep({"kind": "particles", "fixed": sweep.parameters, "vary": {"J_AB": [0, 1, 2]}}, old / "sweep")
     assert list(more.table["state_hash"]) == continued(old, "sweep") and len(read_logs(old / "sweep")) == 3
+
+
+def test_three_dimensions(tmp_path):
+    old = shutil.copytree(ROOT / "tests/data/format-3/three-dimensions", tmp_path / "old")
+    frame, sweep = sppmpi.open(old / "run").frame(), sppmpi.open(old / "sweep")
+    assert frame.heading.shape == frame.image.shape == frame.properties["w"].shape == (20, 3) and frame.image.any()
+    assert sweep.table["box_z"].tolist() == [5, 5]
+    assert sppmpi.Simulation.resume(old / "run", steps=20).run().state_hash == continued(old, "run")
+    study = {"kind": "particles", "fixed": sweep.parameters | {"steps": 40}, "vary": {"eta": [1, 2]}}
+    assert list(sppmpi.sweep(study, old / "sweep").table["state_hash"]) == continued(old, "sweep")
