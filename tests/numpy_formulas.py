@@ -37,19 +37,20 @@ def vec(*parts):
 
 
 FUNCTIONS |= {"vec": vec, "norm": norm, "unit": unit, "steer": steer, "dot": lambda a, b: (a * b).sum(axis=0)}
-FUNCTIONS["cross"] = lambda a, b: a[0] * b[1] - a[1] * b[0]
+FUNCTIONS["cross"] = lambda a, b: a[0] * b[1] - a[1] * b[0] if len(a) == 2 else np.cross(a, b, axis=0)
 
 
 def pairs(frame, box, radius=1.0):
-    """Give dx, dy and r as [particle, other], which pairs are neighbours, and who has none right at the radius."""
-    dx, dy = np.moveaxis(wrapped(frame.position[None] - frame.position[:, None], np.array(box)), 2, 0)
-    r = np.hypot(dx, dy)
-    return dx, dy, r, (r <= radius) & ~np.eye(len(r), dtype=bool), (abs(r / radius - 1) > 2e-6).all(axis=1)
+    """Give dx, dy (and dz) and r as [particle, other], which pairs are neighbours, and who has none at the radius."""
+    apart = np.moveaxis(wrapped(frame.position[None] - frame.position[:, None], np.array(box)), 2, 0)
+    r = norm(apart)
+    return *apart, r, (r <= radius) & ~np.eye(len(r), dtype=bool), (abs(r / radius - 1) > 2e-6).all(axis=1)
 
 
 def evaluate(text, frame, parameters, jitter=None):
     """Give each name's last value. `jitter` is a generator that adds float32's roundings, to test conditioning."""
-    dx, dy, r, near, _ = pairs(frame, parameters["box"], parameters["radius"])
+    *apart, r, near, _ = pairs(frame, parameters["box"], parameters["radius"])
+    axes = "xyz"[: len(apart)]
 
     def rough(value, absolute=0.0):
         value = np.asarray(value, float)
@@ -58,19 +59,25 @@ def evaluate(text, frame, parameters, jitter=None):
         noise = jitter.uniform(-1, 1, value.shape) * (2e-7 * abs(value) + absolute)
         return np.where(value == np.round(value), value, value + noise)
 
-    own = {"x": frame.position[:, 0], "y": frame.position[:, 1], "theta": frame.heading, "id": frame.id}
+    e = [np.cos(frame.heading), np.sin(frame.heading)] if len(axes) == 2 else frame.heading.T
+    own = {"id": frame.id} | ({"theta": frame.heading} if len(axes) == 2 else {})
+    own |= dict(zip(axes, frame.position.T, strict=True)) | {
+        f"e_{a}": rough(one, 1e-7) for a, one in zip(axes, e, strict=True)
+    }
     own = {name: np.asarray(values, float) for name, values in (own | dict(frame.properties)).items()}
     names = {name: value for name, value in parameters.items() if isinstance(value, int | float)}
     names |= parameters.get("constants", {}) | {"t": frame.time, "pi": np.pi, "count": near.sum(1, keepdims=True)}
-    names |= dict(zip(("Lx", "Ly"), parameters["box"], strict=True))
-    names |= {name: rough(value, 5e-7 * parameters["radius"]) for name, value in (("dx", dx), ("dy", dy), ("r", r))}
+    names |= dict(zip(("Lx", "Ly", "Lz"), parameters["box"], strict=False))
+    names |= {
+        name: rough(value, 5e-7 * parameters["radius"])
+        for name, value in zip(("r", "dx", "dy", "dz"), (r, *apart), strict=False)
+    }
     names |= {name: values[:, None] for name, values in own.items()}
     names |= {f"{name}_j": values[None] for name, values in own.items()}
     for end in ("", "_j"):
-        names[f"e{end}"] = rough(vec(np.cos(names[f"theta{end}"]), np.sin(names[f"theta{end}"])), 1e-7)
         for stem in [name.removesuffix("_x") for name in own if name.endswith("_x")]:
-            names[stem + end] = vec(names[f"{stem}_x{end}"], names[f"{stem}_y{end}"])
-    names |= {"position": vec(names["x"], names["y"]), "d": vec(names["dx"], names["dy"])}
+            names[stem + end] = vec(*(names[f"{stem}_{axis}{end}"] for axis in axes))
+    names |= {"position": vec(*map(names.get, axes)), "d": vec(*(names[f"d{axis}"] for axis in axes))}
 
     def value(node):
         match node:
@@ -123,7 +130,14 @@ def random_expression(rng, depth, names=(), in_sum=False):
 OWN_VECTORS, PAIR_VECTORS = ("e", "e", "w", "(position / Lx)", "vec(a, 0.3)"), ("d", "d", "e_j", "w_j", "(w_j - w)")
 VECTOR_SHAPES = ("(V + V)", "(V - V)", "(N * V)", "(V * N)", "(V / (2 + sin(N)))", "(-V)", "unit(V)", "steer(V, V)")
 VECTOR_SHAPES += ("where(N < N, V, V)", "vec(N, N)")
-NUMBER_SHAPES = ("dot(V, V)", "cross(V, V)", "norm(V)", "V[0]", "V[1]", "tanh(N)", "(N * N)")
+# The space marks the end of a cross product, for `in_space`.
+NUMBER_SHAPES = ("dot(V, V)", "cross(V, V )", "norm(V)", "V[0]", "V[1]", "tanh(N)", "(N * N)")
+
+
+def in_space(text):
+    """Make a random text three-dimensional. There a cross product is a vector, of which it takes one component."""
+    text = re.sub(r"\btheta(_j)?", r"e\1[2]", text).replace("vec(", "vec(z / Lz, ")
+    return text.replace(" )", f")[{len(text) % 3}]")
 
 
 def random_vector(rng, depth, kind="V", in_sum=False):

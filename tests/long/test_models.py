@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from long.reference_values import reference_values
+from models import test_nearest_and_walls as geometries
 from models.test_exact_results import LORENTZIAN, chiral_order
-from models.test_nearest_and_walls import check_on_ranks
 from models.test_reference_values import CASES, LIMITS, TRANSIENTS, check_averages, check_limit, check_transient, misses
+from models.test_three_dimensions import check_cap_noise
 
 pytestmark = pytest.mark.slow
 
@@ -34,7 +35,16 @@ def test_the_nearest_neighbours_and_a_channel(case):
 
 @pytest.mark.parametrize("ranks", [3, 6])
 def test_geometries_agree_on_ranks_that_may_be_empty(ranks):
-    check_on_ranks(ranks, every=7)
+    geometries.check_on_ranks(ranks, every=7)
+
+
+@pytest.mark.parametrize("search", [{"neighbours": "radius"}, {}], ids=["radius", "nearest"])
+def test_all_geometries_in_three_dimensions(search):
+    geometries.test_seeded_geometries_in_three_dimensions(search, every=1)
+
+
+def test_cap_noise_in_three_dimensions():
+    assert check_cap_noise(steps=500_000)["polar_order"][1] < 0.0002
 
 
 def test_chiral_mean_field_results():

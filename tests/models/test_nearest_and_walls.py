@@ -22,9 +22,20 @@ def test_seeded_geometries(first):
         assert_geometry_agrees(seed)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("search", [{"neighbours": "radius"}, {}], ids=["radius", "nearest"])
+def test_seeded_geometries_in_three_dimensions(search, every=7):
+    """tests/long/test_models.py takes every seed."""
+    for seed in range(0, COUNT, every):
+        assert_geometry_agrees(seed, dimension=3, **search)
+
+
 def check_on_ranks(ranks, every):
     script = f"import sys; sys.path.insert(0, {str(ROOT / 'tests')!r}); from geometries import *\n"
-    script += f"for seed in range({ranks}, COUNT, {every}): assert_geometry_agrees(seed, balance_every=seed % 2)"
+    script += f"for seed in range({ranks}, COUNT, {every}): assert_geometry_agrees(seed, balance_every=seed % 2)\n"
+    script += f"for seed in range({ranks}, COUNT, {every}):\n"
+    script += "    search = {'neighbours': 'radius'} if seed % 4 < 2 else {}\n"
+    script += "    assert_geometry_agrees(seed, 3, balance_every=seed % 2, **search)"
     cli(python=("-c", script), ranks=ranks, timeout=280)
 
 
@@ -57,8 +68,9 @@ def test_a_tie_that_float64_cannot_see_and_one_that_it_invents():
         ({"neighbours": 65, "n": 100}, "64"),
         ({"neighbours": 0}, "neighbours = 0"),
         ({"neighbours": 2.5}, "whole"),
-        ({"walls": "z"}, "x or y or xy"),
-        ({"walls": True}, "x or y or xy"),
+        ({"walls": "z"}, "closes z, but the dimension is 2"),
+        ({"walls": "w"}, "x or y or z or xy"),
+        ({"walls": True}, "x or y or z or xy"),
         ({"walls": "y", "setup": "y = y - 1"}, "beyond a wall"),
         ({"walls": "x", "init": random_rows(20, (5, 5)) - 2.5}, "beyond a wall"),
     ],
@@ -105,7 +117,7 @@ def test_free_particles_stay_uniform_and_hit_the_walls_at_the_exact_rate(walls, 
 def test_a_straggler_keeps_its_neighbours():
     """A flock leaves one particle behind, whose neighbours get ever further away."""
     rows = np.vstack([random_rows(30, (2, 2)) * (1, 1, 0), [1, 1, np.pi]])
-    simulation = Simulation(init=rows, box=300, neighbours=2, rule=RULE.replace("0.3", "0"), setup=SETUP).run(200)
+    simulation = Simulation(init=rows, box=300, neighbours=2, rule=RULE, setup=SETUP).run(200)
     assert simulation.properties["far"][-1] > 190 and (simulation.properties["number"] == 2).all()
 
 

@@ -3,7 +3,7 @@
 import gsd.hoomd
 import numpy as np
 import pytest
-from numpy_formulas import evaluate, pairs, random_vector
+from numpy_formulas import evaluate, in_space, pairs, random_vector
 from scipy import stats
 from support import wrapped
 
@@ -14,16 +14,17 @@ SMALL = {"n": 150, "box": (7, 5.5), "seed": 3}
 
 
 def unit_vectors(angles):
-    return np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.column_stack([np.cos(angles), np.sin(angles)]) if angles.ndim == 1 else angles
 
 
-def share_compared(seed):
+def share_compared(seed, box):
     rng = np.random.default_rng(seed)
     rule = f"link = J * {random_vector(rng, 2, in_sum=True)}\nout = sum(link) + {random_vector(rng, 3)}\n"
     rule += f"velocity = unit({random_vector(rng, 2)}) * tanh({random_vector(rng, 1, 'N')})\n"
     rule += f"e = unit(e + {random_vector(rng, 2)})"
-    setup = "a = normal(); b = floor(3 * uniform()); w = normal_vector(); out = vec(0, 0)"
-    simulation = Simulation(**SMALL | {"seed": seed}, dt=0.25, constants={"J": 0.8}, rule=rule, setup=setup)
+    setup = "a = normal(); b = floor(3 * uniform()); w = normal_vector(); out = 0 * e"
+    rule = rule if len(box) == 2 else in_space(rule)
+    simulation = Simulation(**SMALL | {"seed": seed, "box": box}, dt=0.25, constants={"J": 0.8}, rule=rule, setup=setup)
     before, p = simulation.gather(), simulation.parameters
     after = simulation.run(1).gather()
     exact, rough = evaluate(rule, before, p), [evaluate(rule, before, p, rng) for _ in range(6)]
@@ -35,7 +36,7 @@ def share_compared(seed):
         "e": unit_vectors(after.heading),
     }.items():
         scale = np.maximum(abs(exact[name]).max(axis=1, keepdims=True), 1)
-        trusted = pairs(before, p["box"])[4] & np.all(
+        trusted = pairs(before, p["box"])[-1] & np.all(
             [abs(one[name] - exact[name]) < 2e-6 * scale for one in rough], (0, 2)
         )
         trusted &= exact[name].any(axis=1) | (name != "e")
@@ -45,8 +46,10 @@ def share_compared(seed):
 
 
 @pytest.mark.slow
-def test_one_step_of_a_random_formula_is_that_of_numpy():
-    assert np.mean([share_compared(seed) for seed in range(8)]) > 0.6
+@pytest.mark.parametrize("box", [(7, 5.5), (5, 4.5, 4)], ids=str)
+def test_one_step_of_a_random_formula_is_that_of_numpy(box):
+    """tests/long/test_formulas.py has more seeds."""
+    assert np.mean([share_compared(seed, box) for seed in range(6)]) > 0.6
 
 
 def test_vicseks_rule_in_one_line_aligns_as_the_built_in_one():
