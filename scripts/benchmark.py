@@ -1,4 +1,4 @@
-"""Measure sppmpi against baseline.c. Run it with nothing else running.
+"""Measure sppmpi against baseline.c and baseline3d.c. Run it with nothing else running.
 
     python scripts/benchmark.py [PART ...] [--repeats 5] [--against COMMIT]
 
@@ -41,13 +41,21 @@ CASES = [
     (2**14, 16, 2, "polar", 400, 400),
     (2**14, 0.125, 2, "polar", 500, 1000),
 ]
+CASES_IN_3D = [
+    (n, density, eta, "polar", warm_up if eta == 2 else warm_up // 5, steps)
+    for n, warm_up, steps in ((2**14, 500, 300), (2**20, 25, 5))
+    for density in (1, 4)
+    for eta in (2, 6)
+]
 
 
-def against_baseline(scratch: Path, repeats: int, cases: list[Any], march: str, env: dict[str, str]) -> None:
-    baseline = compiled_baseline(scratch, march)
+def against_baseline(
+    scratch: Path, repeats: int, cases: list[Any], march: str, env: dict[str, str], dimension: int = 2
+) -> None:
+    baseline = compiled_baseline(scratch, march, "baseline" if dimension == 2 else "baseline3d")
 
     def one_case(n: int, density: float, eta: float, alignment: str, warm_up: int, steps: int) -> None:
-        model = {"n": n, "density": density, "eta": eta, "alignment": alignment}
+        model = {"n": n, "density": density, "eta": eta, "alignment": alignment, "dimension": dimension}
         sides = {
             "baseline": lambda: baseline(n, density, eta, warm_up, steps, alignment),
             "sppmpi": lambda: timed(warm_up, steps, 1, env, **model)["ns"],
@@ -63,9 +71,19 @@ def speed(scratch: Path, repeats: int) -> None:
     against_baseline(scratch, repeats, CASES, "native", {})
 
 
+def three_dimensions(scratch: Path, repeats: int) -> None:
+    """The same in three dimensions, and the memory that a particle takes there."""
+    against_baseline(scratch, repeats, CASES_IN_3D, "native", {}, 3)
+    for density in (1, 4):
+        small, big = (timed(2, 1, n=n, density=density, eta=2, dimension=3)["memory"] for n in (1000, 10**7))
+        print(f"N = 10^7, ρ = {density}: {(big - small) / 1e7:.1f} bytes a particle")
+
+
 def avx2(scratch: Path, repeats: int) -> None:
     """Both programs restricted to AVX2."""
     against_baseline(scratch, repeats, CASES[2:4], "haswell", AVX2)
+    print("in three dimensions")
+    against_baseline(scratch, repeats, CASES_IN_3D[:4], "haswell", AVX2, 3)
 
 
 def extras(scratch: Path, repeats: int) -> None:
@@ -176,7 +194,7 @@ def large(scratch: Path, repeats: int) -> None:
 
 
 PARTS = {part.__name__: part for part in (speed, avx2, extras, ranks, band, counts, startup, sweeps, kinetic, large)}
-PARTS |= {part.__name__: part for part in (formulas, lammps, compilation, measurements)}
+PARTS |= {part.__name__: part for part in (three_dimensions, formulas, lammps, compilation, measurements)}
 PARTS |= {part.__name__: part for part in (resuming, huge_sweep, balancing, exchange, nearest, walls)}
 
 

@@ -74,7 +74,7 @@ def seconds_of(command: list[Any], env: dict[str, str] | None = None) -> float:
     return time.perf_counter() - started
 
 
-def compiled_baseline(scratch: Path, march: str = "native") -> Callable[..., float]:
-    """It takes n, density, eta, the steps to warm up, the steps timed, and the alignment."""
-    output_of(["cc", "-O3", f"-march={march}", "-ffast-math", HERE / "baseline.c", "-lm", "-o", scratch / "baseline"])
-    return lambda *arguments: float(output_of([scratch / "baseline", *arguments]).split()[0])
+def compiled_baseline(scratch: Path, march: str = "native", name: str = "baseline") -> Callable[..., float]:
+    """It takes n, density, eta, the steps to warm up, the steps timed, and in two dimensions the alignment."""
+    output_of(["cc", "-O3", f"-march={march}", "-ffast-math", HERE / f"{name}.c", "-lm", "-o", scratch / name])
+    return lambda *arguments: float(output_of([scratch / name, *arguments]).split()[0])
