@@ -1,6 +1,8 @@
 # Makes the Python environments; sourced by the other scripts, from the top of the checkout.
 # The two MPI stacks cannot share one: parallel h5py aborts beside the mpich wheel.
 
+unset PYTHONDONTWRITEBYTECODE  # or each of the tests' many processes would compile the package again
+
 new_environment() {
     "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         { echo "sppmpi needs Python 3.11 or newer; set PYTHON to one" >&2; exit 1; }
