@@ -31,7 +31,7 @@ from ...compiling.lanes import (
 from ...compiling.marks import Scalar, subroutine, traced
 from ...state.units import CUTOFF, RADIUS, RADIUS_BITS, Indices, Integers
 
-_MOST_CELLS_PER_PARTICLE, _FREE_CELLS = 2, 1 << 20  # these bound the memory
+_MOST_CELLS_PER_PARTICLE, _FREE_CELLS = {2: 2, 3: 1}, 1 << 20  # these bound the memory, by dimension
 _FULL_ENOUGH, _DEEPEST_BITS = 6, RADIUS_BITS + 8  # a row with fewer particles is made deeper, but int32 must span three
 
 
@@ -67,7 +67,7 @@ class Grid(NamedTuple):
         density = max(particles, 1) * RADIUS / length
         # Narrow cells cost time in the sort, and wide ones in candidates that are no neighbours.
         best = RADIUS / math.sqrt(density * max(density, crowding)) / (len(size) - 1)
-        narrowest = length / (_MOST_CELLS_PER_PARTICLE * particles + _FREE_CELLS)
+        narrowest = length / (_MOST_CELLS_PER_PARTICLE[len(size)] * particles + _FREE_CELLS)
         width_bits = max(int(min(max(best, narrowest), size[0])).bit_length(), RADIUS_BITS - 4)
         reach, own = max(RADIUS >> width_bits, 1), ((size[0] - 1 >> width_bits) + 1, *across, layers)
         columns, rows = own[0] + 2 * reach + 2, math.prod(count + 2 for count in across)
