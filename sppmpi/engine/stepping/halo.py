@@ -41,10 +41,13 @@ class _Border(NamedTuple):
         count, dimension = ZERO, len(particles.position)
         for k in range(0, self.length, WIDTH):
             inside = lanes_before(self.length - k)
-            for axis in range(dimension):
+            for axis in range(dimension - 1, -1, -1):
                 place = load(self.position, axis * self.stride + k)
                 inside &= mask_bits((place >= region[axis]) & (place < region[HIGH * dimension + axis]))
-            count = list_lanes(self.chosen, count, inside, k)
+                if axis == 2 and not inside:  # Most of the 26 regions end here, and the border is in the order of z.
+                    break
+            else:
+                count = list_lanes(self.chosen, count, inside, k)
         return count
 
 

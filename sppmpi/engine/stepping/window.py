@@ -34,6 +34,10 @@ class Window(NamedTuple):
         """Point to a plane before the others, in which the search keeps the position in 32 bits."""
         return self.plane(-1 - axis, dtype)
 
+    def packed(self) -> Pointer:
+        """Point to the free half of a coarse plane, in which the search may keep a whole position in 32 bits."""
+        return view(self.coarse(0, int32), self.slots, int32)
+
     @traced
     def _copy_block(self, slot: Operand, source: Particles, indices: Pointer) -> None:
         arrays = (address(source.heading), address(source.id), *addresses(source.position))

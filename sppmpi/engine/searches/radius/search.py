@@ -17,6 +17,7 @@ from ...stepping.window import Window
 from ...stepping.workspace import Workspace
 from ..search import PARTICLE_COST, Search, Subdomain
 from ..sorting import new_cell_starts, sort_by_cell
+from . import sieve
 from .grid import Grid
 from .neighbourhood import GAP, Upcoming, WindowRow, WithinRadius
 
@@ -101,6 +102,8 @@ class CompiledRadiusSearch(NamedTuple):
         for axis, place in enumerate(across):
             store(window.coarse(axis, int32), slot, convert(place >> QUANTUM_BITS, int32))
         store(self._heights(window), slot, convert(convert((height - floor) >> QUANTUM_BITS, int32), float32))
+        if sieve.is_used(len(self.grid.low)):
+            store(window.packed(), slot, sieve.packed([*across, height]))
 
     @traced
     def _heights(self, window: Window) -> Pointer:
