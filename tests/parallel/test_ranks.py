@@ -231,3 +231,15 @@ def test_both_writers_store_what_one_rank_does(world, shared_path, monkeypatch, 
     if world.rank == 0:
         Simulation(output=shared_path / "alone", comm=MPI.COMM_SELF, **parameters).run(3)
         assert_same_results(shared_path / "split", shared_path / "alone")
+
+
+@pytest.mark.parametrize("writer", ["default", "rank0"])
+def test_both_writers_store_and_resume_three_dimensions(world, shared_path, monkeypatch, writer):
+    monkeypatch.setenv("SPPMPI_WRITER", writer)
+    parameters = {"n": 500, "box": (7, 8, 9), "eta": 1, "seed": 2, "unwrapped": True, "msd_every": 0}
+    parameters |= {"snapshot_every": 2, "observe_every": 1, "field_every": 3}
+    Simulation(output=shared_path / "split", **parameters).run(3)
+    Simulation.resume(shared_path / "split").run(4)
+    if world.rank == 0:
+        Simulation(output=shared_path / "alone", comm=MPI.COMM_SELF, **parameters).run(7)
+        assert_same_results(shared_path / "split", shared_path / "alone")
