@@ -29,7 +29,7 @@ has_parallel_hdf5() {
     mpicc --showme:version 2>/dev/null | grep -q "Open MPI" && pkg-config --exists hdf5-openmpi 2>/dev/null
 }
 
-openmpi_environment() {
+parallel_h5py() {
     new_environment .venv-openmpi
     if ! .venv-openmpi/bin/python -c 'import h5py; assert h5py.get_config().mpi' 2>/dev/null; then
         echo "Building h5py against parallel HDF5, which takes about two minutes"
@@ -38,5 +38,9 @@ openmpi_environment() {
         CFLAGS="-O1 -g0" CC=mpicc HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi \
             "${pip[@]}" --force-reinstall --no-deps --no-cache-dir --no-build-isolation --no-binary=h5py h5py
     fi
+}
+
+openmpi_environment() {
+    parallel_h5py
     install_extras .venv-openmpi test
 }
