@@ -9,11 +9,16 @@ from ..model import Model
 _AS_TENSOR = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # the places of xx, xy, xz, yy, yz and zz
 
 
+def s_lc_from(nematic_order: Numbers, dimension: int) -> Numbers:
+    """Give the paper's order parameter. In three dimensions it is the nematic order itself."""
+    return 0.25 + 0.75 * nematic_order if dimension == 2 else nematic_order
+
+
 def order_parameters(harmonics: Numbers, distribution: Numbers) -> dict[str, Numbers]:
     """Compute them from the means of cos θ, sin θ, cos 2θ and sin 2θ, and the density of headings, on the last axis."""
     squares = harmonics * harmonics  # and no hypot, whose last bit differs between libraries
     polar, nematic = (np.minimum(np.sqrt(squares[..., k] + squares[..., k + 1]), 1.0) for k in (0, 2))
-    values = {"polar_order": polar, "nematic_order": nematic, "s_lc": 0.25 + 0.75 * nematic}
+    values = {"polar_order": polar, "nematic_order": nematic, "s_lc": s_lc_from(nematic, 2)}
     return values | ({"angular_distribution": distribution} if distribution.shape[-1] else {})
 
 

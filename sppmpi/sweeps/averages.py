@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis.series.frozen import is_frozen, without_numbers
 from ..analysis.series.observables import average, first_averaged, is_drifting
 from ..analysis.statistics import METHOD_VERSION, statistics
+from ..measurements.order import s_lc_from
 from ..parameters.options import Options, Parameters
 from ..storage.rows import Series
 from ..storage.sweeps.point_log import METHOD, LoggedPoint
@@ -31,7 +33,7 @@ def averages(row: Parameters, series: Arrays) -> Options:
     means |= {name: math.nan for name in means if is_frozen([series[name]], given)}
     is_blank = math.isnan(means[order])
     results: Options = (without_numbers(summary, given) if is_blank else summary).numbers() | means
-    results |= {"s_lc": 0.25 + 0.75 * means["nematic_order"], METHOD: METHOD_VERSION}
+    results |= {"s_lc": float(s_lc_from(np.array(means["nematic_order"]), len(row["box"]))), METHOD: METHOD_VERSION}
     for name in (key.removesuffix("/value") for key in series if key.endswith("/value") and series[key].ndim == 1):
         steps = series[f"{name}/step"]
         results |= average([Series(steps, steps * row["dt"], series[f"{name}/value"])], summary.transient).columns(name)

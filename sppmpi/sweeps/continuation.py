@@ -14,6 +14,7 @@ import numpy as np
 from ..engine.state.layout import Records
 from ..errors import InputError, SppmpiError, warn
 from ..formulas.names import NOT_FOR_OBSERVABLES
+from ..measurements.order import s_lc_from
 from ..measurements.registry import measured_names
 from ..parallel.team import Team
 from ..parameters.history import Change
@@ -96,16 +97,16 @@ def save_state(driver: Driver[ParticleSystem], point: Point, sweep: Path) -> tup
     return {STATE_FILE: path.name}, {}
 
 
-def _rows(arrays: Arrays, recorded: Iterable[str]) -> Iterator[Rows]:
+def _rows(arrays: Arrays, recorded: Iterable[str], dimension: int) -> Iterator[Rows]:
     orders = {name: arrays[name] for name in ("polar_order", "nematic_order")}
-    orders["s_lc"] = 0.25 + 0.75 * orders["nematic_order"]
+    orders["s_lc"] = s_lc_from(orders["nematic_order"], dimension)
     orders |= {name: arrays[name] for name in ["angular_distribution"] if name in arrays}
     yield Rows(arrays["step"], {f"observables/{name}": values for name, values in orders.items()})
     for name in (key.removesuffix("/value") for key in arrays if key.endswith("/value")):
         yield Rows(arrays[f"{name}/step"], {f"observables/{name}": arrays[f"{name}/value"]}, name in recorded)
 
 
-def past_of(team: Team, earlier: LoggedPoint, sweep: Path) -> Past | None:
+def past_of(team: Team, earlier: LoggedPoint, sweep: Path, dimension: int) -> Past | None:
     """Read what a finished point can go on from. Give None if its state was not saved, or has been lost."""
     results, arrays = earlier.results, team.on_root(earlier.arrays)
     particles: Iterable[Records]
@@ -124,7 +125,7 @@ def past_of(team: Team, earlier: LoggedPoint, sweep: Path) -> Past | None:
     else:
         return None
     changes = [Change(*change) for change in results.get(CHANGES, ())]
-    return Past(results[TAKEN], particles, changes, _rows(arrays, results.get(RECORDED, ())), memory)
+    return Past(results[TAKEN], particles, changes, _rows(arrays, results.get(RECORDED, ()), dimension), memory)
 
 
 def remove_leftovers(point: Point, sweep: Path, superseded: LoggedPoint | None) -> None:

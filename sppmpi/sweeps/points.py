@@ -89,7 +89,7 @@ def _open_simulation(group: Team, point: Point, earlier: Earlier | None, work: W
             problem = error.args[0] if isinstance(error, CannotResume) else error
             raise InputError(f"{problem}. If you move that folder away, the point is computed again") from None
     options = options_for_a_run(point.parameters) | changeable
-    if earlier and (past := continuation.past_of(group, earlier.logged, work.path)):
+    if earlier and (past := continuation.past_of(group, earlier.logged, work.path, len(options["box"]))):
         return restored(group, options, past)
     has_folder = keeps_folder(point.parameters) or _is_long(group, point, point.parameters["steps"], work)
     options["init"] = work.starts.read(options["init"])

@@ -107,6 +107,9 @@ def test_a_point_without_a_folder_goes_on_from_its_log(tmp_path):
     sppmpi.sweep(CUBES, tmp_path / "s")
     longer, whole = (sppmpi.sweep(CUBES | {"steps": 40}, tmp_path / name).table for name in ("s", "whole"))
     assert longer["state_hash"].tolist() == whole["state_hash"].tolist()
+    assert longer["s_lc"].tolist() == whole["nematic_order"].tolist()
+    sweep = sppmpi.open(tmp_path / "s")
+    np.testing.assert_array_equal(sweep.series(0, "s_lc"), sweep.series(0, "nematic_order"))
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ import numpy as np
 from ...engine.state.units import Integers, Numbers
 from ...errors import InputError, suggestion
 from ...formulas.lookup import ByName, Names, as_stored, with_constants_as_typed
+from ...measurements.order import s_lc_from
 from ...parameters.arithmetic import as_in_the_table, with_numeric_columns
 from ...parameters.measurements import with_tables_of_their_own
 from ...parameters.model import BY_AXIS, axis_columns
@@ -226,7 +227,8 @@ class Sweep(contextlib.AbstractContextManager["Sweep"]):
             hint = suggestion(name, known) or f"; it has {', '.join(self.series_names) or 'none'}"
             raise InputError(f"{self.path} has no series {name}{hint}")
         steps, values = self._source.series(range(len(self.table["key"]))[row], source)
-        return Series(steps, steps * self.table["dt"][row], 0.25 + 0.75 * values if name == "s_lc" else values)
+        values = s_lc_from(values, self.dimension) if name == "s_lc" else values
+        return Series(steps, steps * self.table["dt"][row], values)
 
     @property
     def common(self) -> Options:
