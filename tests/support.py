@@ -109,6 +109,9 @@ def wait_for(condition, timeout=120):
         time.sleep(0.005)
 
 
+ROTATION_COLUMNS = ["rotation", "rotation_error", "rotation_too_short"]  # points of formats 1 and 2 lack them
+
+
 def stored(folder, checksums=True):
     """Every dataset of run.h5, read with plain h5py, with particles in id order."""
     with h5py.File(Path(folder, "run.h5")) as file:

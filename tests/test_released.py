@@ -8,7 +8,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, stored
+from support import ROOT, ROTATION_COLUMNS, stored
 
 import sppmpi
 from sppmpi.storage.sweeps.point_log import read_logs
@@ -25,8 +25,13 @@ def test_a_stored_run_resumes_to_what_this_release_computes(old, tmp_path, name,
     assert list(run.series("s_lc").step) == [0, 2, 4, 6, 8, 10] and run.fields().step == 10
     kind(**run.parameters | {"steps": 20}, output=tmp_path / "new").run()
     kind.resume(old / name, steps=20).run()
+    resumed = stored(old / name)
     for dataset, values in stored(tmp_path / "new", checksums=not tolerance).items():
-        np.testing.assert_allclose(stored(old / name)[dataset], values, rtol=0, atol=tolerance, err_msg=dataset)
+        # That release did not observe these. The direction begins at the resume, and the rotation after it.
+        values = (
+            values[{"_direction": -6, "_rotation": -5}.get(dataset.split("/")[1], 0) :] if "/_" in dataset else values
+        )
+        np.testing.assert_allclose(resumed[dataset], values, rtol=0, atol=tolerance, err_msg=dataset)
 
 
 def test_a_stored_sweep_is_recognised_as_done(old, tmp_path):
@@ -34,7 +39,8 @@ def test_a_stored_sweep_is_recognised_as_done(old, tmp_path):
     assert list(sppmpi.sweep(old / "study.toml", old / "sweep").table["state_hash"]) == hashes
     assert len(list(old.glob("sweep/points/*.log"))) == 1
     new = sppmpi.sweep(old / "study.toml", tmp_path / "new")
-    pd.testing.assert_frame_equal(pd.DataFrame(sppmpi.open(old / "sweep").table), pd.DataFrame(new.table))
+    expected = pd.DataFrame(new.table).drop(columns=ROTATION_COLUMNS)
+    pd.testing.assert_frame_equal(pd.DataFrame(sppmpi.open(old / "sweep").table), expected)
 
 
 def continued(old, name):

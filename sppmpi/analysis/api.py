@@ -1,5 +1,7 @@
 """`sppmpi.analyze`, and the analysis of one run."""
 
+import copy
+import functools
 import math
 import os
 from pathlib import Path
@@ -7,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..formulas.lookup import ByName
+from ..formulas.lookup import ByName, stored_observable
+from ..formulas.names import OBSERVED_COUNT, ORDER_PARAMETERS, ROTATION
 from ..parameters.arithmetic import with_numbers
 from ..parameters.history import History, changed, has_ramps
+from ..parameters.measurements import check_order_parameter
 from ..parameters.options import OPTIONS, Options, read_options, read_value
 from ..storage import results
 from ..storage.rows import Series
@@ -17,16 +21,18 @@ from ..storage.runs.reader import Run
 from ..storage.sweeps.reader import Sweep
 from ..studies.study import with_constants_by_name
 from ..tables.encodings import read_head
-from .finite_size.disorder import binder_of_disorder
 from .finite_size.jump import evidence_of_jump
 from .measured import MeasuredRows
-from .report import Report
+from .order import UNIT_RANGE, add_rotation, averaged_names, disorder_of, mean_count, order_statistics
+from .report import SPATIAL, Report
 from .scaling import scaling
 from .series import frozen
 from .series.observables import add_array_average, average, first_averaged, is_drifting
 from .series.ramps import Ramp, add_ramp
+from .space.dynamic import add_dynamic_structure_factor
+from .space.snapshots import add_snapshot_tables
 from .space.spatial import add_spatial_statistics
-from .statistics import statistics
+from .statistics import Statistics
 from .study import analyze_sweep
 
 _ORDERS = ("polar_order", "nematic_order")
@@ -53,15 +59,39 @@ def _add_ramps(report: Report, run: Run, parameters: Options, burn_in: int) -> i
     from ..simulation.timeline import Timeline  # it needs the compiler, which is slow to import
 
     timeline = Timeline.of(run.parameters, run.changes)
-    steps, _, orders = run.series(f"{run.model.alignment}_order")
-    last_change = timeline.last_change(int(steps[-1]))
-    if not frozen.is_always_frozen(parameters | {"last_change": last_change}):
+    steps, _, orders = run.series(run.order_parameter)
+    last_change = timeline.last_change(int(run.series(_ORDERS[0]).step[-1]))
+    is_of_headings = run.order_parameter in ORDER_PARAMETERS
+    if not (is_of_headings and frozen.is_always_frozen(parameters | {"last_change": last_change})):
         for name, values in timeline.leading_to(steps).items():
             add_ramp(report, name, [Ramp(values[steps >= burn_in], orders[steps >= burn_in])], {})
     return last_change
 
 
+def _series_if_stored(run: Run, name: str) -> list[Series]:
+    stored = run.stored_observables
+    return [run.series(name)] if stored_observable(name, stored) in stored else []
+
+
+def _add_tables(report: Report, run: Run, first_step: int, is_steady: bool) -> None:
+    """Add the tables of what the run measured as it went, and those of its fields and snapshots."""
+    rows = MeasuredRows(report, run.model, functools.partial(_series_if_stored, run), first_step, is_steady, {})
+    rows.add_tables(run.schedule.measuring)
+    add_spatial_statistics(report, run, first_step, rows.count)
+    add_snapshot_tables(rows, [run])
+    if run.is_open:  # These compare the density with its mean over a box.
+        for table in ("spectra", "number_fluctuations", "fluctuation_fit"):
+            report.tables.pop(table, None)
+        report.notes = [note for note in report.notes if note not in report.notes_on(SPATIAL)]
+    else:
+        add_dynamic_structure_factor(rows, run)
+
+
 def analyze_run(run: Run, burn_in: int = 0) -> Report:
+    if _ORDERS[0] not in run.observables and run.kind == "tracks":
+        report = Report(notes=["No animal has a heading, so there is no order."])
+        _add_tables(report, run, burn_in, True)
+        return report
     if _ORDERS[0] not in run.observables:
         raise InputError(f"{run.path} has no observations yet")
     if burn_in > (last_step := int(run.series(_ORDERS[0]).step[-1])):
@@ -70,8 +100,10 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
     if run.kind == "kinetic":  # it has no noise to average over, so only its last state is described
         last = {name: run.series(name).value[-1] for name in (*_ORDERS, *run.own_observables)}
         report.add_row("points", step=last_step, **{name: value for name, value in last.items() if not value.ndim})
-        add_spatial_statistics(report, run, burn_in or last_step)
+        add_spatial_statistics(report, run, burn_in or last_step, run.model.n)
         return report
+    stored, order = run.stored_observables, run.order_parameter
+    check_order_parameter(order, [name for name in run.observables if name == order or name[0] != "_"])
     # `set` may have changed the parameters before the first step.
     parameters = with_constants_by_name(with_numbers(changed(run.parameters, History(run.changes).at(0))))
     last_change = _add_ramps(report, run, parameters, burn_in)
@@ -81,34 +113,57 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
     elif last_change:
         report.notes.insert(0, f"The parameters last changed at step {last_change}, so earlier steps are left out.")
     parameters |= {"last_change": last_change, "steps": last_step}
-    for name in _ORDERS:
-        values = run.series(name).value
-        result = statistics(values, run.model.n, every=run.schedule.observe_every or max(last_step, 1), burn_in=burn_in)
-        result = frozen.qualified(result, [values], parameters, is_steady)
-        frozen.explain(report, name, result, parameters)
-        report.add_row("points", observable=name, **result.numbers())
-        if name == f"{run.model.alignment}_order":
-            first_step = max(result.transient, burn_in)
-            if is_steady and not math.isnan(result.order):
-                signs = evidence_of_jump(result, binder_of_disorder(run.model.dimension, run.model.alignment))
-                report.notes += [f"Two phases seem to coexist: {evidence}." for evidence in signs]
-                if result.too_short:
-                    report.note("The run is too short to trust its errors.")
-    for name in run.own_observables:
-        _add_own_observable(report, run, name, first_step, is_steady)
 
-    def read(name: str) -> list[Series]:
-        return [run.series(name)] if name in run.observables else []
-
-    MeasuredRows(report, run.model, read, first_step, is_steady, {}).add_tables(run.schedule.measuring)
-    add_spatial_statistics(report, run, first_step)
+    read = functools.partial(_series_if_stored, run)
+    count = mean_count(read(OBSERVED_COUNT), run.model.n, burn_in)
+    every = run.schedule.observe_every or max(last_step, 1)
+    results = {name: order_statistics(name, read(name), count, every, burn_in) for name in (*_ORDERS, order)}
+    for name, result in results.items():
+        if name in ORDER_PARAMETERS:
+            results[name] = result = frozen.qualified(result, [run.series(name).value], parameters, is_steady)
+            frozen.explain(report, name, result, parameters)
+        report.add_row("points", observable=name, **result.numbers() | ({} if is_steady else _unsteady(result)))
+    first_step = max(results[order].transient, burn_in)
+    if is_steady and not math.isnan(results[order].order):
+        signs = evidence_of_jump(results[order], disorder_of(order, run.model.dimension), order in UNIT_RANGE)
+        report.notes += [f"Two phases seem to coexist: {evidence}." for evidence in signs]
+        if results[order].too_short:
+            report.note("The run is too short to trust its errors.")
+    numbers = averaged_names([*run.own_observables, *(name for name in stored if name[0] == "_")], parameters)
+    for name in numbers:
+        if name not in results and stored_observable(name, stored) != ROTATION:
+            _add_own_observable(report, run, name, first_step, is_steady)
+    if ROTATION in stored and ROTATION[1:] in numbers:
+        columns = add_rotation(report, read(ROTATION), first_step, run.model, is_steady).columns("rotation")
+        is_turning = [name == f"{run.model.alignment}_order" for name in report.tables["points"]["observable"]]
+        for name, value in columns.items():
+            blank = False if isinstance(value, bool) else math.nan
+            report.tables["points"][name] = [value if one else blank for one in is_turning]
+    _add_tables(report, run, first_step, is_steady)
     return report
+
+
+def _unsteady(result: Statistics) -> dict[str, bool]:
+    return {} if math.isnan(result.order) else {"too_short": True}
 
 
 def _refuse_theory(result: Run | Sweep) -> None:
     if "meanfield" in (result.kind, getattr(result, "of", "")):
         advice = "see sppmpi plot and sppmpi export"
         raise InputError(f"{result.path} holds mean-field results, which have no statistics; {advice}")
+
+
+def with_order_parameter(result: Run | Sweep, name: object) -> Run | Sweep:
+    """Give the result as it would be with another order parameter, which must be a stored number."""
+    if name is None:
+        return result
+    _refuse_theory(result)
+    if result.kind == "kinetic":
+        raise InputError("order_parameter can have no effect on the kinetic equation, which has no noise to average")
+    known = result.observables if isinstance(result, Run) else [*result.series_names, "s_lc"]
+    check_order_parameter(name := read_value("order_parameter", name), [one for one in known if one.isidentifier()])
+    (other := copy.copy(result)).parameters = result.parameters | {"order_parameter": name}
+    return other
 
 
 def read_burn_in(result: Run | Sweep, burn_in: object) -> int | None:
@@ -132,25 +187,26 @@ def analyze(
     folder: results.Source,
     *,
     burn_in: int | None = None,
+    order_parameter: str | None = None,
     convention: str | None = None,
     dimension: int | None = None,
     alignment: str | None = None,
 ) -> Report:
     """Give averages with errors; for a sweep also finite-size scaling, for a run also spatial statistics.
 
-    For a file with a table of sizes and controls, it gives what `scaling` does with that `convention`,
-    `dimension` and `alignment`. It writes nothing, and uses one rank.
+    `order_parameter` replaces the result's own. For a file with a table of sizes and controls, it gives what `scaling`
+    does with that `convention`, `dimension` and `alignment`. It writes nothing, and uses one rank.
     """
     of_the_order = read_options({"dimension": dimension, "alignment": alignment}, OPTIONS)
     if is_table(folder):
-        if burn_in is not None:
-            raise InputError(f"burn_in can have no effect on {folder}, which is read as a table of finished averages")
+        for name in ["burn_in"] * (burn_in is not None) + ["order_parameter"] * (order_parameter is not None):
+            raise InputError(f"{name} can have no effect on {folder}, which is read as a table of finished averages")
         return scaling(folder, convention=convention, **of_the_order)
     if of_the_order:
         raise InputError(f"{min(of_the_order)} is for a table of your own; a result has its own")
     if convention is not None:
         raise InputError("convention is for a table of your own; the Binder cumulant of a result is 1 - R/3")
-    result = results.open(folder)
+    result = with_order_parameter(results.open(folder), order_parameter)
     _refuse_theory(result)
     burn_in = read_burn_in(result, burn_in)
     return analyze_run(result, burn_in or 0) if isinstance(result, Run) else analyze_sweep(result, burn_in)

@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ..engine.state.units import Integers
+from ..formulas.names import OBSERVED_COUNT
 from ..measurements.registry import BY_INTERVAL
 from ..model import Model
 from ..storage.rows import Series
+from .order import mean_count
 from .report import Label, Report
 from .series.autocorrelation import Samples
 from .series.frame_series import uncertainty_over_frames
@@ -27,6 +29,10 @@ class MeasuredRows:
     first_step: int
     is_steady: bool
     label: Label
+
+    @functools.cached_property
+    def count(self) -> float:
+        return mean_count(self.read(OBSERVED_COUNT), self.model.n, self.first_step)
 
     def add_tables(self, intervals: Mapping[str, int]) -> None:
         """Add the tables of the measurements that have these intervals."""
@@ -64,4 +70,4 @@ class MeasuredRows:
     def add_number_fluctuations(self, counts: Samples, variances: list[Samples]) -> None:
         for k, count in enumerate(counts.tolist()):
             self.add_row("number_fluctuations", {"mean_count": count}, {"variance": [one[:, k] for one in variances]})
-        add_fluctuation_fit(self.report, counts, variances, self.model.n, self.label, self.is_steady)
+        add_fluctuation_fit(self.report, counts, variances, self.count, self.label, self.is_steady)

@@ -20,8 +20,9 @@ Label = Mapping[str, object]  # the cells that tell a sweep's points, or its stu
 OF_AN_ARRAY = "observable_"  # begins the name of the table of a user's array
 SPATIAL = "spatial statistics"  # the subject of what comes from stored fields and snapshots
 _ONLY_DRAWN = {"collapse", "extrapolation_laws", "correlation", "structure_factor", "band_profile"}
-_ONLY_DRAWN |= {picture.name for picture in PICTURES}
+_ONLY_DRAWN |= {"pair_correlation", "local_density", "dynamic_structure_factor", *(one.name for one in PICTURES)}
 _PRINTED_IF_SHORT = {"number_fluctuations", "ramp", *(picture.name for picture in PICTURES if picture.is_printed)}
+_OF_NO_ROTATION = ("rotation", "rotation_too_short")  # they are printed only if some order does turn
 _MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 
 
@@ -113,6 +114,11 @@ def _cell(value: object) -> str:
 
 def _as_text(columns: Mapping[str, Sequence[float]]) -> str:
     shown = []
+    if (
+        "rotation_error" in columns
+        and not (np.abs(columns["rotation"]) > 4 * np.array(columns["rotation_error"])).any()
+    ):
+        columns = {name: values for name, values in columns.items() if name not in _OF_NO_ROTATION}
     for name, values in columns.items():
         if not name.endswith("_error") and (not name.endswith("_too_short") or any(values)):
             errors = columns.get(f"{name}_error")

@@ -5,6 +5,7 @@ Errors follow Wolff's Γ method: a derived quantity is linearised, and the autoc
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,11 @@ def statistics(series: object, n: int = 1, *, every: int | None = None, burn_in:
     """
     replicas = replicas_in(series)
     n, every, burn_in = read_value("n", n), _interval(replicas, every), read_value("burn_in", burn_in)
+    return statistics_of(replicas, n, every, burn_in)
+
+
+def statistics_of(replicas: Sequence[Sampled], n: float, every: int, burn_in: int) -> Statistics:
+    """Do the same with replicas that have been read."""
     kept, first_steps, unsettled = [], [], False
     for values, first_step, _ in replicas:
         skipped = max(-((first_step - burn_in) // every), 0)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..formulas.names import MEAN_SPEED, OBSERVED_COUNT, ORDER_PARAMETERS, ROTATION, VELOCITY_ORDER
 from ..parameters.model import axis_columns, side_of, stored_model
 from ..parameters.options import OPTIONS
 from ..parameters.schedule import make_schedule
@@ -14,7 +15,7 @@ from ..storage.sweeps.point_log import RAMPED
 from ..storage.sweeps.reader import Sweep
 from ..studies.lengths import AT_THE_LIMIT
 from .finite_size.curves import Curve
-from .finite_size.disorder import IN_THE_PLANE, binder_of_disorder
+from .finite_size.disorder import IN_THE_PLANE
 from .finite_size.exponents import add_exponents, has_enough_sizes
 from .finite_size.extrapolation import add_extrapolation
 from .finite_size.jump import cliff, evidence_of_jump
@@ -22,11 +23,21 @@ from .finite_size.landmarks import add_landmarks, note_missing_landmarks
 from .finite_size.power_law import in_fitted_range, is_sound, power_law
 from .finite_size.roles import controls_of, distinguishing, grouped, model_follows_size, size_of
 from .measured import MeasuredRows
+from .order import UNIT_RANGE, add_rotation, averaged_names, disorder_of, mean_count, order_statistics
 from .report import Label, Report
 from .series import frozen
 from .series.observables import add_array_average, average, first_averaged, is_drifting
 from .series.ramps import Ramp, add_ramp
-from .statistics import QUANTITIES, Statistics, statistics
+from .space.snapshots import add_snapshot_tables
+from .statistics import QUANTITIES, Statistics
+
+_LEAST_OF_A_LENGTH = 0.25  # an observable whose Binder cumulant stays above this is taken for a vector's length
+
+
+def averaged_in(sweep: Sweep) -> list[str]:
+    """Name a sweep's observables that are averaged beside the order."""
+    built_in = (name for name in (ROTATION, VELOCITY_ORDER, MEAN_SPEED, OBSERVED_COUNT) if sweep.has_series(name))
+    return averaged_names([*sweep.own_observables, *built_in], [*sweep.varied, *sweep.parameters.get("constants", ())])
 
 
 class SweepPoint:
@@ -49,26 +60,33 @@ class SweepPoint:
         self.parameters["box"] = tuple(table[name][row].item() for name in axis_columns("box", sweep.dimension))
         self.model = stored_model(self.parameters)
         self.size = side_of(math.prod(self.model.box), sweep.dimension)
-        self.disorder = binder_of_disorder(sweep.dimension, self.model.alignment)
+        self.order = sweep.order_parameter_at(row)
+        self.disorder = disorder_of(self.order, sweep.dimension)
 
     def series(self, name: str) -> list[Series]:
-        return [self.sweep.series(row, name) for row in self.rows if name in self.sweep.series_names]
+        return [self.sweep.series(row, name) for row in self.rows if self.sweep.has_series(name)]
 
     def pooled(self) -> Statistics | None:
         """Average the order over all replicas, if any has samples after the burn-in."""
         burn_in = max((first_averaged(self.burn_in, *change) for change in self._changes), default=self.burn_in)
-        series = [self.sweep.series(row).value for row in self.rows if self.sweep.table["steps"][row] >= burn_in]
-        if not series:
+        series = [self.sweep.series(row) for row in self.rows if self.sweep.table["steps"][row] >= burn_in]
+        if not (series := [one for one in series if len(one.step) and one.step[-1] >= burn_in]):
             return None
-        result = statistics(series, self.model.n, every=make_schedule(self.parameters).observe_every, burn_in=burn_in)
+        count = mean_count(self.series(OBSERVED_COUNT), self.model.n, burn_in)
+        result = order_statistics(self.order, series, count, make_schedule(self.parameters).observe_every, burn_in)
         result = result.ended_by_a_target() if self.parameters.get("target_error", 0) > 0 else result
-        return frozen.qualified(result, series, self.parameters, self.is_steady)
+        if self.order not in ORDER_PARAMETERS:
+            return result if self.is_steady else dataclasses.replace(result, too_short=True)
+        return frozen.qualified(result, [one.value for one in series], self.parameters, self.is_steady)
 
     def add_to(self, report: Report) -> None:
         """Add its row of averages, and its rows in the tables of arrays, measurements and ramps."""
         numbers, first_step = self.statistics.numbers(), self.statistics.transient
-        for name in self.sweep.own_observables:
+        for name in averaged_in(self.sweep):
             replicas = self.series(name)
+            if name == "rotation" and name not in self.sweep.own_observables:
+                numbers |= add_rotation(report, replicas, first_step, self.model, self.is_steady).columns(name)
+                continue
             if any(one.value.ndim > 1 for one in replicas):
                 add_array_average(report, name, replicas, first_step, self.varied, self.is_steady)
             if name in self.sweep.table:
@@ -77,11 +95,15 @@ class SweepPoint:
         report.add_row("points", **self.varied, size=self.size, row=self.row, **numbers)
         measured = MeasuredRows(report, self.model, self.series, first_step, self.is_steady, self.varied)
         measured.add_tables(make_schedule(self.parameters).measuring)
-        frozen.explain(report, "Where it is not given, the order", self.statistics, self.parameters)
+        add_snapshot_tables(measured, [run for row in self.rows if (run := self.sweep.run_at(row))])
+        if is_of_headings := self.order in ORDER_PARAMETERS:
+            frozen.explain(report, "Where it is not given, the order", self.statistics, self.parameters)
         for name in self.sweep.series_names:
-            if name.startswith(RAMPED) and not frozen.is_always_frozen(self.parameters):
-                pairs = zip(self.series(name), map(self.sweep.series, self.rows), strict=True)
-                late = ([one.value[one.step >= self.burn_in] for one in pair] for pair in pairs if len(pair[0].step))
+            if name.startswith(RAMPED) and not (is_of_headings and frozen.is_always_frozen(self.parameters)):
+                pairs = [*zip(self.series(name), map(self.sweep.series, self.rows), strict=True)]
+                shared = (np.intersect1d(ramp.step[ramp.step >= self.burn_in], order.step) for ramp, order in pairs)
+                both = ((pair, steps) for pair, steps in zip(pairs, shared, strict=True) if len(pair[0].step))
+                late = ([one.value[np.isin(one.step, steps)] for one in pair] for pair, steps in both)
                 add_ramp(report, name.removeprefix(RAMPED), [Ramp(*pair) for pair in late], self.varied)
 
 
@@ -94,7 +116,7 @@ def measure(sweep: Sweep, burn_in: int | None = None) -> Iterator[SweepPoint]:
         if result := point.pooled():
             point.statistics = dataclasses.replace(result, kept=[])
             can_jump = point.is_steady and not math.isnan(result.order)
-            point.jump = evidence_of_jump(result, point.disorder) if can_jump else []
+            point.jump = evidence_of_jump(result, point.disorder, point.order in UNIT_RANGE) if can_jump else []
             yield point
 
 
@@ -115,10 +137,13 @@ def _add_study(report: Report, points: list[SweepPoint], control: str, size: str
     prefix = "".join(f"{name} = {value}: " for name, value in label.items())
     usable = sorted((one for one in points if math.isfinite(one.statistics.order_error)), key=lambda one: one.size)
     by_size = [group for _, group in grouped(usable, [size] if size else [], lambda point: point.varied)]
-    curves = [curve_of(group, control, group[0].disorder) for group in by_size]
+    disorder = points[0].disorder
+    if not disorder and all(point.statistics.binder > _LEAST_OF_A_LENGTH for point in points):
+        disorder = disorder_of("polar_order", points[0].model.dimension)
+    curves = [curve_of(group, control, disorder) for group in by_size]
     add_landmarks(report, curves, label)
     for curve, group in zip(curves, by_size, strict=True):
-        if found := cliff(curve):
+        if points[0].order in UNIT_RANGE and (found := cliff(curve)):
             next(point for point in group if point.varied[control] == found[0]).jump.append(found[1])
     if jumps := [point for point in points if point.jump]:
         for point in jumps:

@@ -13,7 +13,7 @@ from .arguments import Parser, report
 def add_arguments(parser: Parser) -> None:
     parser.add_folder("a result folder, or a file with your own table of sizes and controls")
     of_a_table = {"dimension": "of a table: 2 (default) or 3", "alignment": "of a table: polar (default) or nematic"}
-    parser.add_parameters(["burn_in", *of_a_table], config=False, **of_a_table)
+    parser.add_parameters(["burn_in", "order_parameter", *of_a_table], config=False, **of_a_table)
     conventions = '"1 - R/3" (the default), R or "(3 - R)/2"'
     parser.add_argument("--convention", help=f"of the Binder column in a table: {conventions}")
     output = "the netCDF file (DIR/analysis.nc, and none for a table); a .txt goes beside it"

@@ -7,8 +7,11 @@ from ..errors import InputError, StoppedEarly
 from ..formulas.names import ORDER_PARAMETERS
 from ..model import FORMULA_NAMES
 from ..parallel.team import Team
-from ..parameters.model import PARTICLE_NAMES
+from ..parameters.inheritance import with_shipped_model
+from ..parameters.measurements import check_order_parameter, numbers_observed, with_intervals
+from ..parameters.model import PARTICLE_NAMES, make_model
 from ..parameters.options import Options, read_options
+from ..parameters.values import GENERATED_STARTS
 from ..simulation.evolution import Evolution, driver_of
 from ..simulation.particles import Simulation
 from ..simulation.progress import say, timing_table
@@ -26,7 +29,13 @@ def add_arguments(parser: Parser) -> None:
 
 def main(arguments: argparse.Namespace) -> None:
     team = Team.of(None)
-    start(team, Simulation, given_parameters(team, arguments), arguments)
+    parameters = given_parameters(team, arguments)
+    options = read_options(parameters, PARTICLE_NAMES)
+    if "order_parameter" in options and options.get("init", "random") in GENERATED_STARTS:  # before a folder is made
+        options = with_shipped_model(options)
+        model = make_model(options)
+        check_order_parameter(options["order_parameter"], numbers_observed(with_intervals(options, model.n), model))
+    start(team, Simulation, parameters, arguments)
 
 
 def start(team: Team, kind: type[Evolution], parameters: Options, arguments: argparse.Namespace) -> None:

@@ -21,6 +21,7 @@ _DIFFERENCES = {"x": "dx", "y": "dy", "z": "dz", "position": "d"}
 _NEED_NEIGHBOURS, _NEED_ALL = ("sum", "count"), ("mean", "total")
 _NEED_A_PARTICLE = (*OF_A_PARTICLE, "normal", "uniform", "quenched", *names.RANDOM_VECTORS)
 _UNAVAILABLE = {"rule": _NEED_ALL, "setup": _NEED_NEIGHBOURS + _NEED_ALL, "measure": ()}
+_UNAVAILABLE["observed"] = (*_UNAVAILABLE["setup"], *(name for name in _NEED_A_PARTICLE if name not in OF_A_PARTICLE))
 
 
 def _for_each(value: Value, change: Callable[[Node], Node]) -> Value:

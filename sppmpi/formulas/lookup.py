@@ -23,6 +23,16 @@ def as_stored(name: K, stored: Collection[K]) -> K:
     return name if name in alike or not alike else alike[0]
 
 
+def stored_observable(name: str, stored: Collection[str]) -> str:
+    """Find an observable's stored name. A built-in one that gives way to the users' has an underscore in front."""
+    return own if (own := as_stored(name, stored)) in stored or f"_{name}" not in stored else f"_{name}"
+
+
+def shown_observables(stored: Collection[str]) -> "Names":
+    """Give the names that users ask for. A built-in observable keeps its underscore only beside a user's namesake."""
+    return Names(sorted(name if name.removeprefix("_") in stored else name[1:] for name in stored))
+
+
 class Names(list[str]):
     """A list that has a name in any form of its letters."""
 

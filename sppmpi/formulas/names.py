@@ -50,6 +50,9 @@ STEP = "the step"  # the parameter behind the word step; no constant can have th
 CLOCKS = ("t", STEP)
 
 ORDER_PARAMETERS = ("polar_order", "nematic_order", "s_lc")
+# These observables are stored with an underscore in front, so that a user's of the same name wins.
+DIRECTION, ROTATION, OBSERVED_COUNT = "_direction", "_rotation", "_observed_count"
+VELOCITY_ORDER, MEAN_SPEED = "_velocity_order", "_mean_speed"
 # Files and their readers have these already.
 NOT_FOR_PROPERTIES = ("position", "heading", "box", "velocity", "force", "image", "step", "time")
 NOT_FOR_OBSERVABLES = (*ORDER_PARAMETERS, "angular_distribution", "step", "time")

@@ -274,6 +274,11 @@ def read_measure(source: str, given: Given, setup: Formula) -> Formula:
 
 
 @functools.lru_cache(maxsize=256)
+def read_observed(source: str, given: Given, setup: Formula) -> Node:
+    return Reader(Text("observed", source), *given, properties=_properties(setup, given)).expression()
+
+
+@functools.lru_cache(maxsize=256)
 def _read_ramp(name: str, source: str, given: Given) -> Node:
     return Reader(Text(name, source), *given).expression()
 
@@ -309,6 +314,10 @@ class Formulas(NamedTuple):
     def sets_velocity(self) -> bool:
         """Whether the rule sets the velocity along every axis, so that the heading moves nothing by itself."""
         return {*self.given.velocity} <= {*self.rule.names}
+
+    @property
+    def sets_any_velocity(self) -> bool:
+        return not {*self.given.velocity}.isdisjoint(self.rule.names)
 
 
 def read_formulas(

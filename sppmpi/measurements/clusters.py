@@ -184,7 +184,7 @@ class ClusterSizes(Measurement):
     bytes_per_particle = 24
 
     def measure(self, system: Observed) -> list[Row]:
-        (sizes, counts), n, bins = clusters_in(system.domain), self.model.n, cluster_bins(self.model.n)
+        (sizes, counts), n, bins = clusters_in(system.domain), system.count, cluster_bins(self.model.n)
         weighted = sum(size * size * count for size, count in zip(sizes.tolist(), counts.tolist(), strict=True))
         in_bins = np.bincount(np.searchsorted(bins, sizes, "right") - 1, counts, len(bins) - 1)
         return [{"cluster_counts": in_bins, "largest_cluster": sizes[-1] / n, "mean_cluster_size": weighted / n}]
@@ -194,7 +194,7 @@ class ClusterSizes(Measurement):
         for k, (first, stop) in enumerate(itertools.pairwise(cluster_bins(self.model.n).tolist())):
             size, counts = (first + stop - 1) / 2, [one[:, k] / (stop - first) for one in replicas]
             if any(map(np.any, counts)):
-                shares = [one * size / self.model.n for one in counts]
+                shares = [one * size / averages.count for one in counts]
                 averages.add_row("clusters", {"cluster_size": size}, {"count": counts, "probability": shares})
 
     def stored_numbers(self, steps: int) -> int:

@@ -17,6 +17,7 @@ from .measurement import Averages, Curve, Measurement, Observed, Plot, Row
 from .order import axis_of_order, moments_of
 
 MOST_TRACERS = 1 << 14  # a larger system is sampled, anew for each origin
+_ABSENT = np.iinfo(np.int64).min  # in place of the position of a tracer that is not observed
 _CURVES = [Curve("value", "whole"), Curve("along", "along the flock"), Curve("across", "across the flock")]
 
 
@@ -94,7 +95,7 @@ class Displacements(Measurement):
         """Give the unwrapped positions of an origin's tracers, with a row for each axis."""
         domain, chosen, layout = system.domain, self._tracers(system, origin), system.domain.layout
         assert layout.images
-        indices, found = np.full(len(chosen), -1), np.zeros((layout.dimension, len(chosen)), np.int64)
+        indices, found = np.full(len(chosen), -1), np.zeros((layout.dimension + 1, len(chosen)), np.int64)
         _find_tracers(domain.particles.id[: domain.count], layout.id_mask, self._block_bits, chosen, indices)
         here = indices[is_here := indices >= 0]
         counts = layout.images.counts(np.asarray(domain.particles.id[here], np.int64)).astype(np.int64)
@@ -102,7 +103,9 @@ class Displacements(Measurement):
             # The counts include the last step's crossing, but the position has not been wrapped yet.
             place = domain.particles.position[axis][here]
             found[axis, is_here] = place + (counts[:, axis] + (place < 0) - (place >= side)) * side
-        return np.ascontiguousarray(domain.team.sum(found)[:, : len(chosen) - (chosen[-1] >= self.model.n)])
+        found[-1] = is_here
+        found = domain.team.sum(found)[:, : len(chosen) - (chosen[-1] >= self.model.n)]
+        return np.where(found[-1], found[:-1], _ABSENT)
 
     def next_step(self, system: Observed) -> int:
         if system.step % self.every == 0 and system.step not in self._origins:
@@ -120,7 +123,10 @@ class Displacements(Measurement):
         """Give the lag, the mean square, and the variances along and across the flock."""
         dimension, harmonic = self.model.dimension, self.model.harmonic
         mean, covariance = np.zeros(dimension), np.zeros((dimension, dimension))
-        _find_moments(self._positions(system, origin), self._origins[origin], mean, covariance)
+        now, then = self._positions(system, origin), self._origins[origin]
+        if not (both := (now[0] != _ABSENT) & (then[0] != _ABSENT)).any():
+            return np.array([system.step - origin, *[np.nan] * len(_CURVES)])
+        _find_moments(now.compress(both, 1), then.compress(both, 1), mean, covariance)
         if harmonic == 1:
             axis = axis_of_order(mean, 1)
         else:

@@ -5,7 +5,7 @@ is drawn. docs/development.md has an example.
 """
 
 import abc
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from ..engine.domain.domain import Domain
 from ..engine.state.units import Integers, Numbers
 from ..engine.stepping.rule import Rule, Values
 from ..model import Model
+from ..parallel.team import Team
 
 Row = Mapping[str, ArrayLike]  # numbers or arrays, by the names of observables
 Cell = float | str
@@ -22,15 +23,27 @@ Cell = float | str
 class Observed(Protocol):
     """The particles at one step, as a measurement sees them."""
 
-    domain: Domain
+    team: Team
     step: int
     seed: int
+    observed_values: Callable[[], Values]  # it gives the parameters' values at this step
+    probe: Callable[
+        [Rule, Values], Integers
+    ]  # it applies a rule that moves nothing to all, and gives this rank's totals
 
-    def observed_values(self) -> Values:
-        """Give the parameters' values at this step."""
+    @property
+    def domain(self) -> Domain:
+        """The particles that are `observed`."""
 
-    def probe(self, rule: Rule, values: Values) -> Integers:
-        """Apply a rule that moves nothing, and return this rank's totals."""
+    @property
+    def count(self) -> int:
+        """Their number on all ranks."""
+
+    def with_velocities(self) -> Domain:
+        """Give those particles, with the directions of their velocities as headings."""
+
+    def velocity_totals(self) -> Integers:
+        """Give the totals of the rule `Velocities` over all ranks."""
 
 
 class Averages(Protocol):
@@ -40,6 +53,10 @@ class Averages(Protocol):
     """
 
     first_step: int  # at which the order has settled
+
+    @property
+    def count(self) -> float:
+        """The mean number of observed particles."""
 
     def series(self, name: str) -> list[tuple[Integers, Numbers]]:
         """Give all the steps and values of an observable."""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..engine.state.units import UNIT, Integers, Numbers
+from ..engine.state.units import TURN, UNIT, Integers, Numbers
 from ..engine.stepping.heading_sums import MOMENTS
+from ..formulas.names import DIRECTION
 from ..model import Model
 
 _AS_TENSOR = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # the places of xx, xy, xz, yy, yz and zz
@@ -27,14 +28,27 @@ def nematic_tensor(products: Numbers, count: Numbers | float = 1.0) -> Numbers:
     return 1.5 * products[..., _AS_TENSOR] - 0.5 * np.multiply.outer(count, np.eye(3))
 
 
-def order_of_particles(heading_sums: Integers, model: Model) -> dict[str, Numbers]:
-    """Compute them from rows of sums over all ranks. The step makes those itself, with no return to Python."""
-    moments, counts = np.split(heading_sums / model.n, [MOMENTS[model.dimension]], axis=-1)
+def _angle(sin: Numbers, cos: Numbers, harmonic: int) -> Numbers:
+    """Give an angle over the harmonic. It is rounded as headings are, since numpy's last bit depends on the CPU."""
+    return np.asarray(np.rint(np.arctan2(sin, cos) * (TURN / (2 * np.pi))) * (2 * np.pi / TURN / harmonic))
+
+
+def order_of_particles(heading_sums: Integers, model: Model, count: int) -> dict[str, Numbers]:
+    """Compute the same from the `heading_sums` of so many particles, and in two dimensions the order's direction."""
+    moments, counts = np.split(heading_sums / count, [MOMENTS[model.dimension]], axis=-1)
     if model.dimension == 2:
-        return order_parameters(moments / UNIT, counts * (counts.shape[-1] / (2 * np.pi)))
-    polar = np.minimum(np.sqrt((moments[..., :3] ** 2).sum(axis=-1)) / UNIT, 1.0)
-    nematic = np.clip(np.linalg.eigvalsh(nematic_tensor(moments[..., 3:] / UNIT))[..., -1], 0.0, 1.0)
+        cos, sin = moments[..., moments_of(model.harmonic, 2)].T
+        orders = order_parameters(moments / UNIT, counts * (counts.shape[-1] / (2 * np.pi)))
+        return orders | {DIRECTION: _angle(sin, cos, model.harmonic)}
+    polar = np.sqrt(((moments[..., :3] / UNIT) ** 2).sum(axis=-1))
+    nematic = np.maximum(np.linalg.eigvalsh(nematic_tensor(moments[..., 3:] / UNIT))[..., -1], 0)
     return {"polar_order": polar, "nematic_order": nematic, "s_lc": nematic}
+
+
+def rotation_between(earlier: Numbers | Integers, later: Numbers | Integers, model: Model) -> Numbers:
+    """Give the rate at which the order in the plane has turned, from the moments at both ends of one step."""
+    (a, b), (c, d) = (sums[..., moments_of(model.harmonic, 2)].T.astype(float) for sums in (earlier, later))
+    return _angle(a * d - b * c, a * c + b * d, model.harmonic) / model.dt
 
 
 def moments_of(harmonic: int, dimension: int) -> slice:

@@ -8,6 +8,7 @@ from .measurement import Measurement
 
 _CLASSES = (
     "typed.TypedMeasure",
+    "velocities.VelocityOrder",
     "displacements.Displacements",
     "clusters.ClusterSizes",
     "correlations.Correlations",

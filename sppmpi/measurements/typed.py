@@ -30,7 +30,7 @@ class TypedMeasure(Measurement):
     def measure(self, system: Observed) -> list[Row]:
         measure, values = self._measure, dict(system.observed_values())
         for rule in _passes(measure, is_extreme(self.model.radius)):
-            sums = system.domain.team.sum(exact_totals.carried(system.probe(rule, values)))
+            sums = system.team.sum(exact_totals.carried(system.probe(rule, values)))
             values |= {
                 total_name(number): exact_totals.rounded(digits)
                 for number, digits in zip(rule.numbers, sums, strict=True)

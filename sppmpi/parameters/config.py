@@ -7,6 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..tables.encodings import decode, detect_encoding, quoted, read_head, tidy
 from .options import Options, canonical
+from .values import GENERATED_STARTS
 
 LARGEST_FILE = 1 << 20
 
@@ -54,7 +55,7 @@ def _explain(path: Path, text: str, complaint: str) -> str:
 
 def beside(path: Path, init: object) -> object:
     """Take a relative path to a start from the folder of the file that names it."""
-    if not isinstance(init, str) or init.strip().lower() in ("", "random", "aligned"):
+    if not isinstance(init, str) or init.strip().lower() in ("", *GENERATED_STARTS):
         return init
     return str(path.parent / Path(init).expanduser())
 

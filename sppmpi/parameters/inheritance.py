@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from ..errors import InputError
 from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, names_in
 from . import shipped
-from .model import GENERATED_STARTS, PARTICLE_NAMES, dimension_of, for_each_axis
+from .model import PARTICLE_NAMES, dimension_of, for_each_axis
 from .options import MOST_PARTICLES, Options, Parameters, omit, pick, read_options
-from .values import ForAllAxes
+from .values import GENERATED_STARTS, ForAllAxes
 
 _OF_A_BUILT_IN_RULE = ("dynamics", "noise", "dt")
 
 
-def names_used(options: Parameters, texts: tuple[str, ...] = TEXTS) -> set[str]:
+def names_used(options: Parameters, texts: tuple[str, ...] = (*TEXTS, "observed")) -> set[str]:
     """Find the names that these texts and the built-in rule use, directly or through the formulas of parameters."""
     changeable = pick(options, CHANGEABLE) | options.get("constants", {})
     used = {"speed", *(() if "rule" in options else WHERE_GIVEN)} | names_in(*pick(options, texts).values())
@@ -42,7 +42,9 @@ def with_shipped_model(options: Parameters) -> Options:
     given = dict(options)
     if "model" not in given:
         return given
-    return over(read_options(shipped.options(given.pop("model"), dimension_of(given)), PARTICLE_NAMES), given)
+    base = read_options(shipped.options(given.pop("model"), dimension_of(given)), PARTICLE_NAMES)
+    is_measured = "measure" not in given or base.get("order_parameter") in names_in(given["measure"])
+    return over(base if is_measured else omit(base, ["order_parameter"]), given)
 
 
 def is_of_a_run(known: Parameters) -> bool:

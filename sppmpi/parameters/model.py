@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from ..engine.state.layout import Layout
 from ..errors import InputError, suggestion
-from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, objection_to
+from ..formulas.names import CHANGEABLE, TEXTS, WHERE_GIVEN, names_in, objection_to
 from ..model import COARSEST_STEP, LONGEST_ACROSS, LONGEST_LENGTH, MODEL_FIELDS, MODEL_NAMES, Model
 from .options import (
     MOST_PARTICLES,
@@ -27,9 +27,9 @@ _ROUNDED_TURN = 6.28318530718  # what the arithmetic 2*pi comes to
 _DISCRETE_ONLY, _CONTINUOUS_ONLY = ("eta", "noise"), ("gamma", "diffusion")
 PARTICLE_NAMES = (*MODEL_NAMES, "model", "seed", "init", "tile", *SCHEDULE_NAMES)
 SWEEP_NAMES = (*PARTICLE_NAMES, "replicas", "burn_in", "target_error", "max_steps", "ranks_per_point")
-MAY_BE_CONSTANTS = ("dimension",)  # released programs may have constants with these names, which then win
+# Released programs may have constants and observables with these names, which then win.
+MAY_BE_CONSTANTS = ("dimension", "observed", "order_parameter")
 BY_AXIS = ("box", "tile", "field_bins")
-GENERATED_STARTS = ("random", "aligned")
 
 
 def without_defaults(options: Parameters) -> Options:
@@ -191,8 +191,8 @@ def check_resolution(model: Model, new: Collection[str] = CHANGEABLE) -> None:
             raise InputError(f"{name} = {change:.3g} would be lost to rounding; it must be {allowed}")
 
 
-def check_all_is_used(model: Model) -> None:
-    used = model.formulas.parameters
+def check_all_is_used(model: Model, observed: object = None) -> None:
+    used = model.formulas.parameters | names_in(observed)
     for name in (*model.constants, *(model.rates if model.rule else ())):
         if name not in used:
             what = f"the constant {name}" if name in model.constants else name

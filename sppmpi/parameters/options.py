@@ -69,9 +69,13 @@ OPTIONS = {
     "constants": Option(values.constants, "numbers for those formulas, or formulas of t: J=1, D=0.1"),
     "steps": Option(_INTERVAL, "number of steps in all"),
     "seed": Option(values.seed, "any 64-bit number; drawn, printed and stored if not given"),
-    "init": Option(initial_state, "random (default), aligned, a run's folder, or a table, .npy, GSD or LAMMPS file"),
+    "init": Option(
+        initial_state, "random (default), aligned, lattice, a run's folder, or a table, .npy, GSD or LAMMPS file"
+    ),
     "tile": Option(pair(whole(1, 10**6), 3), "start from NX NY [NZ] copies of init, side by side", is_pair=True),
     "observe_every": Option(_INTERVAL, "steps between observations (100; 0: only at the end)"),
+    "observed": Option(values.condition, "a condition: only these particles enter the built-in measurements (all)"),
+    "order_parameter": Option(values.observable, "the observable that is analysed as the order (polar or nematic)"),
     "angle_bins": Option(whole(0, 4096), "bins of the angular distribution (particles: 64, and 0 for none)"),
     "snapshot_every": Option(_INTERVAL, "steps between snapshots (0: only the final state)"),
     "field_every": Option(_INTERVAL, "steps between coarse-grained fields (0: none)"),
@@ -87,7 +91,7 @@ OPTIONS = {
     "replicas": Option(whole(1, 10**6), "independent runs of each point (1)"),
     "burn_in": Option(_INTERVAL, "steps that are left out of the averages; they count towards steps (0)"),
     "target_error": Option(
-        real(0, 1, positive=True), "each run goes on past steps until its order's error is this small, and trusted"
+        real(0, 1e100, positive=True), "each run goes on past steps until its order's error is this small, and trusted"
     ),
     "max_steps": Option(_INTERVAL, "with target_error, the most steps of one run (100 times steps)"),
     "ranks_per_point": Option(whole(1, 10**6), "ranks that share one point's box (1)"),

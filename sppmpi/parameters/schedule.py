@@ -11,10 +11,12 @@ from .options import Options, Parameters, pick
 
 @dataclasses.dataclass(frozen=True)
 class Schedule:
-    """A run's length and intervals. The fields are the parameters of the same names."""
+    """A run's length, its intervals and what it observes. The fields are the parameters of the same names."""
 
     steps: int | None = None
     observe_every: int = 100
+    observed: str | None = None
+    order_parameter: str | None = None
     angle_bins: int = 64
     snapshot_every: int = 0
     field_every: int = 0
@@ -37,7 +39,14 @@ class Schedule:
 
 _FIELDS = [field.name for field in dataclasses.fields(Schedule)]
 SCHEDULE_NAMES = tuple(name for field in _FIELDS for name in (BY_INTERVAL if field == "measuring" else [field]))
-CHANGEABLE_ON_RESUME = ("steps", "checkpoint_every", "walltime", "balance_every", "balance_threshold")
+CHANGEABLE_ON_RESUME = (
+    "steps",
+    "order_parameter",
+    "checkpoint_every",
+    "walltime",
+    "balance_every",
+    "balance_threshold",
+)
 
 
 def make_schedule(options: Parameters) -> Schedule:

@@ -13,6 +13,7 @@ from ..formulas.arithmetic import calculated
 from ..formulas.names import MOST_CONSTANTS, normalised
 
 Reader = Callable[[object], object]
+GENERATED_STARTS = ("random", "aligned", "lattice")
 AUTO = "auto"
 _EXACT_BELOW = 10**12  # arithmetic is rounded to twelve digits
 
@@ -137,10 +138,10 @@ def initial_state(value: object) -> object:
     if isinstance(value, str | os.PathLike):
         text = os.fspath(value)
         if not text.strip() or "\0" in text:
-            raise ValueError("must be random, aligned or a path")
-        return text.strip().lower() if text.strip().lower() in ("random", "aligned") else text
+            raise ValueError("must be random, aligned, lattice or a path")
+        return text.strip().lower() if text.strip().lower() in GENERATED_STARTS else text
     if isinstance(value, numbers.Number | bytes):
-        raise ValueError("must be random, aligned, a path, a table, an array or a simulation")
+        raise ValueError("must be random, aligned, lattice, a path, a table, an array or a simulation")
     return value  # the package `starts` checks it
 
 
@@ -164,6 +165,18 @@ def text(value: object) -> str:
     if not isinstance(value, str):
         raise ValueError("must be text, with assignments such as name = value")
     return value
+
+
+def condition(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("must be text, with a condition such as species == 0")
+    return value
+
+
+def observable(value: object) -> str:
+    if not (isinstance(value, str) and value.strip().isidentifier()):
+        raise ValueError("must be the name of an observable")
+    return normalised(value)
 
 
 def or_formula(read_number: Reader) -> Reader:

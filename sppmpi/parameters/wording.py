@@ -1,5 +1,6 @@
 """Parameters in few words, for captions and for reprs."""
 
+from . import shipped
 from .model import dimension_of
 from .options import Parameters, pick
 
@@ -25,8 +26,11 @@ def named(values: Parameters) -> str:
 
 def model_in_words(parameters: Parameters) -> str:
     """Describe a model in one line, leaving out a radius or a time step of 1."""
+    if isinstance(parameters.get("source"), str) and "space" in parameters:
+        sizes = pick(parameters, ["radius"] if parameters["space"] == "open" else ["box", "radius"])
+        return f"tracks from {parameters['source']}, up to {parameters['n']} in a frame, {named(sizes)}"
     if "rule" in parameters:
-        words = ["typed rule"]
+        words = [f"model {name}" if (name := shipped.rules().get(parameters["rule"])) else "typed rule"]
     else:
         words = [f"{parameters[name]} {name}" for name in ("alignment", "noise") if parameters.get(name)]
         words += ["continuous time"] if parameters.get("dynamics") == "continuous" else []

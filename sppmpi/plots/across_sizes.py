@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 
 from ..analysis.finite_size.extrapolation import LONG_RANGE
 from ..analysis.finite_size.roles import distinguishing, size_of
+from ..analysis.order import UNIT_RANGE
 from ..analysis.report import Report, Row
 from ..analysis.statistics import QUANTITIES
 from ..analysis.study import SweepPoint
 from ..parameters.wording import SYMBOLS, named
 from ..storage.sweeps.reader import Sweep
 from .curves import MOST_PANELS, at_most, column, draw_groups, draw_points, estimate, groups_of, logarithmic
-from .style import LABELS, Picture, look_of, new_figure, plain
+from .style import LABELS, Picture, look_of, new_figure, order_label, plain
 
 _FITTED = (("β/ν", "beta_over_nu"), ("γ/ν", "gamma_over_nu"), ("1/ν", "one_over_nu"))
 
@@ -39,17 +40,23 @@ def collapse(sweep: Sweep, report: Report, control: str) -> Picture:
 
 def histograms(sweep: Sweep, report: Report, control: str, burn_in: int | None) -> Picture:
     figure, axes = new_figure()
+    limits = (0, 1) if sweep.order_parameter_at(0) in UNIT_RANGE else None
     jumping = {*report.tables["jump"]["row"]}
     curves = groups_of(report.rows("points"), distinguishing(sweep, control))
     curves = [one for one in curves if jumping & {row["row"] for row in one[1]}]
     for number, (shared, rows) in enumerate(at_most(figure, curves, 5)):
         row = max(rows, key=lambda row: row["susceptibility"])
         if point := SweepPoint(sweep, row["row"], burn_in).pooled():
-            heights, edges = np.histogram(np.concatenate(point.kept), 50, (0, 1), density=True)
+            heights, edges = np.histogram(np.concatenate(point.kept), 50, limits, density=True)
             caution = ", too short to trust" if point.too_short else ""
             label = plain(named({**shared, control: row[control]})) + caution
             axes.plot((edges[1:] + edges[:-1]) / 2, heights, ms=3, lw=1, label=label, **look_of(number))
-    axes.set(xlabel=LABELS["order"], ylabel="probability density", xlim=(0, 1), ylim=(0, None))
+    axes.set(
+        xlabel=order_label(sweep.parameters.get("order_parameter")),
+        ylabel="probability density",
+        xlim=limits,
+        ylim=(0, None),
+    )
     figure.note("Each size that shows a jump is drawn at its point of largest susceptibility.")
     figure.legend_beside(axes)
     return figure
@@ -76,7 +83,7 @@ def extrapolation(sweep: Sweep, report: Report) -> Picture:
         _draw_laws(axes, fit, report.rows("extrapolation_laws", **label))
         logarithmic(axes, "x", column(rows, "size"))
         logarithmic(axes, "y", [column(rows, "order") + sign * column(rows, "order_error") for sign in (-1, 1)])
-        axes.set(xlabel=LABELS["box"], ylabel=LABELS["order"])
+        axes.set(xlabel=LABELS["box"], ylabel=order_label(sweep.parameters.get("order_parameter")))
         figure.legend_beside(axes, plain(named(label)))
     figure.note("Both axes are logarithmic. The lines span the fitted sizes, and f is a fit's degrees of freedom.")
     return figure

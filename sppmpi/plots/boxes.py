@@ -15,6 +15,7 @@ from .style import Picture, new_figure
 
 _OBLIQUE = np.array([[1, 0], [0.45, 0.3], [0, 1]])  # where x, y and z go on the paper
 _FACES = ((1, 0.0), (2, 1.0), (0, 1.0))  # that are seen: the axis across each, and its place on that as a share
+STROKES: dict[str, Any] = {"headwidth": 1, "headlength": 0, "headaxislength": 0}  # arrows without heads
 _MOST_DOTS = 50_000  # more would hide each other
 
 
@@ -71,7 +72,7 @@ def draw_cloud(figure: Picture, position: Numbers, values: Numbers, scale: Scala
     shown = np.random.default_rng(0).permutation(len(values))[:_MOST_DOTS]
     shown = shown[np.argsort(-position[shown, 1])]
     size, places = np.clip(2e4 / len(shown), 0.4, 10), position[shown] @ _OBLIQUE
-    dots = figure.axes[0].scatter(places[:, 0], places[:, 1], size, values[shown], linewidths=0)
+    dots = figure.axes[0].scatter(places[:, 0], places[:, 1], size, values[shown], linewidths=0, plotnonfinite=True)
     dots.set(norm=scale.norm, cmap=scale.cmap, rasterized=True)
     if len(shown) < len(values):
         figure.note(f"A random sample of {len(shown):,} particles is shown.")

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.report import SPATIAL, Report, Row
+from ..analysis.space.snapshots import SNAPSHOT_PICTURES
 from ..measurements.measurement import Plot
 from ..measurements.registry import PICTURES
 from ..parameters.wording import named
@@ -91,7 +92,8 @@ def makers(report: Report, names: Sequence[str] = ()) -> dict[str, Maker]:
             figure.note(f"{missing} of {points} points have no such curve.")
         return figure
 
-    known = {plot.name: functools.partial(make, plot.name, functools.partial(_measured, plot)) for plot in PICTURES}
+    plots = (*PICTURES, *SNAPSHOT_PICTURES)
+    known = {plot.name: functools.partial(make, plot.name, functools.partial(_measured, plot)) for plot in plots}
     known["fluctuations"] = functools.partial(make, "number_fluctuations", _fluctuations)
     known["ramp"] = functools.partial(make, "ramp", ramp)
     tables = {table for table in report.tables if report.subjects.get(table) != SPATIAL}

@@ -28,17 +28,23 @@ def in_256_colours(pixels: np.ndarray) -> Image.Image:
     return image
 
 
-def save_movie(run: Run, path: Path, caption: str, color: str | None = None) -> None:
-    steps = snapshot.stored_steps(run, color)
+def save_movie(run: Run, path: Path, caption: str, look: snapshot.Look) -> None:
+    steps, color = snapshot.stored_steps(run, look), look.color
     indices, as_fields = range(0, len(steps), -(-len(steps) // _MOST_FRAMES)), len(steps) > len(run.frame_steps)
     if color:  # one scale for all frames
         ends = [(one.min(), one.max()) for one in (run.frame(index).properties[color] for index in indices)]
         limits = np.min(ends), np.max(ends)
 
+    sizes = []
+
     def render(index: int) -> Image.Image:
         step = int(steps[index])
-        figure = snapshot.by_property(run, color, step, limits) if color else snapshot.snapshot(run, step, as_fields)
+        figure = (
+            snapshot.by_property(run, look, step, limits) if color else snapshot.snapshot(run, look, step, as_fields)
+        )
         figure.captioned(caption).set_dpi(80)
+        sizes.append(figure.get_size_inches())
+        figure.set_size_inches(*sizes[0])  # a note or a frame around a group may come and go
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         return in_256_colours(np.ascontiguousarray(np.asarray(canvas.buffer_rgba())[..., :3]))

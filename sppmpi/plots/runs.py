@@ -10,7 +10,7 @@ from ..analysis.report import SPATIAL, Report, Row
 from ..engine.state.units import Numbers
 from ..storage.labelled import bin_centres
 from ..storage.runs.reader import Run
-from . import measured
+from . import measured, waves
 from .curves import draw_points, estimate, log_log
 from .style import ANGLE_TICKS, LEGEND, Maker, Picture, label_of, look_of, new_figure
 
@@ -46,7 +46,7 @@ def _in_time(run: Run, report: Report, *names: str) -> Picture:
         _, time, values = run.series(name)
         marks = {"markevery": max(len(time) // 12, 1), "ms": 4} | look_of(number)
         (line,) = axes.plot(time, values, label=label_of(name), lw=0.8, **marks)
-        for row in report.rows("points", observable=name) if run.kind == "particles" else ():
+        for row in report.rows("points", observable=name) if run.kind in ("particles", "tracks") else ():
             if np.isnan(row["order"]):
                 figure.note(" ".join(report.notes_on(name)) or f"{name} has no mean.")
                 continue
@@ -112,10 +112,13 @@ def makers(run: Run, report: Report) -> dict[str, Maker]:
     """Offer all pictures but those of a single frame."""
     found: dict[str, Maker] = {}
     if len(run.field_steps):
-        found["spatial"] = lambda: _spatial(report, run.kind == "particles")
-    found["series"] = lambda: _in_time(run, report, "polar_order", "nematic_order")
-    for name in run.own_observables:
+        found["spatial"] = lambda: _spatial(report, run.kind != "kinetic")
+    if "polar_order" in run.observables:
+        found["series"] = lambda: _in_time(run, report, "polar_order", "nematic_order")
+    for name in (*run.own_observables, *(one for one in ("velocity_order", "mean_speed") if one in run.observables)):
         found[f"observable-{name}"] = functools.partial(_own_observable, run, name, report)
     if "angular_distribution" in run.observables:
         found["distribution"] = lambda: _distribution(run)
+    if "dynamic_structure_factor" in report.tables:
+        found["dynamic_structure_factor"] = lambda: waves.dynamic_structure_factor(report)
     return found | measured.makers(report)

@@ -1,8 +1,7 @@
 """The pictures of one state in three dimensions: views of the box, a slice, and a profile."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
@@ -12,7 +11,7 @@ from ..engine.state.units import Numbers
 from ..measurements.order import axis_of_order
 from ..model import Model
 from ..storage.runs.moments import Fields, Frame
-from .boxes import draw_cloud, draw_faces, draw_grid, empty_box, flat_box, through_the_box
+from .boxes import STROKES, draw_cloud, draw_faces, draw_grid, empty_box, flat_box, through_the_box
 from .style import Picture, look_of, new_figure
 
 _MOST_ARROWS = 48  # along the longer side of a slice
@@ -26,7 +25,7 @@ def _director(tensors: Numbers) -> Numbers:
 
 def _order_scale(figure: Picture, axis: Numbers, harmonic: int) -> ScalarMappable:
     """Add the colour bar for how well headings agree with the direction of their order."""
-    scale = ScalarMappable(Normalize(-1 if harmonic == 1 else -0.5, 1), "viridis_r")
+    scale = ScalarMappable(Normalize(-1 if harmonic == 1 else -0.5, 1), colormaps["viridis_r"].with_extremes(bad="0.6"))
     figure.colorbar(scale, ax=figure.axes[0], label="cos ϑ" if harmonic == 1 else "P₂(cos ϑ)")
     towards = ", ".join(f"{part:.2f}" for part in axis.round(2) + 0.0)
     figure.note(f"ϑ is a heading's angle to the {'mean heading' if harmonic == 1 else 'director'}, ({towards}).")
@@ -35,7 +34,8 @@ def _order_scale(figure: Picture, axis: Numbers, harmonic: int) -> ScalarMappabl
 
 def particles(model: Model, frame: Frame) -> Picture:
     figure, e = empty_box(model.geometry, frame.time)[0], frame.heading
-    axis = axis_of_order(e.sum(axis=0) if model.harmonic == 1 else _director(e.T @ e), 1)
+    known = np.nan_to_num(e)
+    axis = axis_of_order(known.sum(axis=0) if model.harmonic == 1 else _director(known.T @ known), 1)
     values = e @ axis if model.harmonic == 1 else 1.5 * (e @ axis) ** 2 - 0.5
     draw_cloud(figure, frame.position, values, _order_scale(figure, axis, model.harmonic))
     return figure
@@ -79,7 +79,7 @@ def middle_slice(model: Model, fields: Fields) -> Picture:
     widths = [box.sides[k] / cells[k] for k in plane]
     x, y = ((one + np.minimum(one + step, cells[k])) * w / 2 for one, k, w in zip(blocks, plane, widths, strict=True))
     longest = (np.linalg.norm(vectors, axis=-1).max() or 1) / (1.5 * step * widths[0])
-    heads: dict[str, Any] = {} if model.harmonic == 1 else {"headwidth": 1, "headlength": 0, "headaxislength": 0}
+    heads = {} if model.harmonic == 1 else STROKES
     arrows = vectors[..., plane[0]], vectors[..., plane[1]]
     axes.quiver(x, y, *arrows, scale=longest, scale_units="x", pivot="mid", color="C1", **heads)
     low, high = (place * box.sides[across] / cells[across] for place in (middle, middle + 1))
@@ -91,7 +91,7 @@ def middle_slice(model: Model, fields: Fields) -> Picture:
 def profile(model: Model, fields: Fields) -> Picture:
     """Draw the means over planes, along the strongest density wave."""
     measure, (figure, axes) = band_profile(fields, model.box, model.geometry.closed), new_figure(size=(6.5, 3.6))
-    series = measure_frames(np.array([fields.step]), range(1), lambda _: fields, {"profile": measure})["profile"]
+    series = measure_frames(np.array([fields.step]), range(1), lambda _: [fields], {"profile": measure})["profile"]
     for number, name in enumerate(PROFILES):
         axes.plot(measure.places, series.curves[name][0], label=name, lw=1, ms=3, **look_of(number))
     axes.set(xlabel="distance from the densest plane", ylabel="density ρ, and ordered density")

@@ -25,6 +25,8 @@ LABELS = {
     "polar_order": "polar order",
     "nematic_order": "nematic order",
     "order": "order S",
+    "velocity_order": "order of the velocities",
+    "mean_speed": "mean speed",
     "susceptibility": "susceptibility χ",
     "binder": "Binder cumulant U",
     "eta": "noise η",
@@ -58,6 +60,11 @@ ANGLE_COLOURS = _even_hues()
 
 def label_of(name: str) -> str:
     return LABELS.get(name, name)
+
+
+def order_label(order_parameter: object) -> str:
+    """Label the order of a result that has this value of `order_parameter`."""
+    return label_of(order_parameter if isinstance(order_parameter, str) else "order")
 
 
 def plain(text: str) -> str:

@@ -6,19 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.finite_size.roles import controls_of, distinguishing, size_of
+from ..analysis.order import is_turning
 from ..analysis.report import OF_AN_ARRAY, Report, Row
 from ..analysis.statistics import QUANTITIES
-from ..analysis.study import analyze_sweep
+from ..analysis.study import analyze_sweep, averaged_in
 from ..measurements.registry import NUMBERS
 from ..parameters.model import axis_columns, stored_model
 from ..parameters.options import pick
-from ..parameters.wording import MODEL_WORDS, SYMBOLS, model_in_words, named
+from ..parameters.wording import MODEL_WORDS, SYMBOLS, model_in_words
 from ..storage.sweeps.reader import Sweep
-from . import across_sizes, measured
-from .curves import MOST_PANELS, Group, at_most, column, draw_fit, draw_groups, estimate, groups_of, logarithmic
-from .growth import draw_phases
+from . import across_sizes, measured, phases
+from .curves import Group, at_most, column, draw_fit, draw_groups, estimate, groups_of, logarithmic
 from .mean_field import PHYSICS, draw_mean_field, has_a_theory
-from .style import LABELS, Maker, Picture, label_of, look_of, new_figure, plain
+from .style import Maker, Picture, label_of, look_of, new_figure, order_label, plain
 
 
 def caption(sweep: Sweep) -> str:
@@ -33,6 +33,11 @@ def caption(sweep: Sweep) -> str:
     if sweep.of == "meanfield":
         return f"mean field, {words}"
     return f"{words}; {sweep.replicas}\N{NO-BREAK SPACE}replicas" if sweep.replicas > 1 else words
+
+
+def _is_of_the_alignment(sweep: Sweep) -> bool:
+    """Tell whether the order is the one that the mean field predicts."""
+    return all(sweep.order_parameter_at(row) == f"{kind}_order" for row, kind in enumerate(sweep.table["alignment"]))
 
 
 def _draw_theories(axes: Axes, sweep: Sweep, groups: list[Group], x: str, y: str) -> None:
@@ -64,7 +69,14 @@ def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Pi
     figure, axes = new_figure()
     groups = at_most(figure, groups_of(rows, distinguishing(sweep, x)))
     draw_groups(axes, groups, x, y)
-    if has_a_theory(sweep) and y in QUANTITIES and x in PHYSICS and x in controls_of(sweep):
+    chosen = sweep.parameters.get("order_parameter")
+    if (
+        has_a_theory(sweep)
+        and y in QUANTITIES
+        and _is_of_the_alignment(sweep)
+        and x in PHYSICS
+        and x in controls_of(sweep)
+    ):
         _draw_theories(axes, sweep, groups, x, y)
     if y == "order":
         _draw_power_law(axes, report, groups, x)
@@ -77,7 +89,7 @@ def _curves(sweep: Sweep, report: Report, rows: list[Row], x: str, y: str) -> Pi
         logarithmic(axes, "x", column(rows, x))
     if y in QUANTITIES and sweep.of == "particles" and np.isnan(column(rows, y)).any():
         figure.note("Points whose order never changed are left out.")
-    axes.set(xlabel=label_of(x), ylabel=label_of(y))
+    axes.set(xlabel=label_of(x), ylabel=order_label(chosen) if y == "order" else label_of(y))
     figure.legend_beside(axes)
     return figure
 
@@ -88,28 +100,6 @@ def _profiles(sweep: Sweep, report: Report, name: str) -> Picture:
     draw_groups(axes, at_most(figure, groups), "index", "value")
     axes.set(xlabel="index", ylabel=name)
     figure.legend_beside(axes)
-    return figure
-
-
-def _phase_diagram(sweep: Sweep, rows: list[Row], x: str, y: str, quantity: str) -> Picture:
-    groups = groups_of(rows, distinguishing(sweep, x, y))
-    figure, panels = new_figure(min(len(groups), MOST_PANELS), size=(5.8, 4.4), squeeze=False)
-    xs, ys = sorted(sweep.varied[x]), sorted(sweep.varied[y])
-    for axes, (others, group) in zip(panels.flat, at_most(figure, groups, MOST_PANELS, "panels"), strict=True):
-        found = {(row[x], row[y]): row[quantity] for row in group}
-        values = np.array([[found.get((a, b), np.nan) for a in xs] for b in ys])
-        if quantity == "phase":
-            draw_phases(axes, xs, ys, values)
-        else:
-            mesh = axes.pcolormesh(xs, ys, values, vmin=0, vmax=1, rasterized=True)
-            figure.colorbar(mesh, ax=axes, label=LABELS["order"])
-        if short := [(row[x], row[y]) for row in group if row.get("too_short")]:
-            axes.plot(*zip(*short, strict=True), "o", ms=3, mfc="white", mec="k", mew=0.5)
-            figure.note("White dots: the run is too short to trust.")
-        if len(found) < values.size or (quantity == "order" and np.isnan(values).any()):
-            figure.note("White cells have no result.")
-        axes.set(xlabel=label_of(x), ylabel=label_of(y))
-        axes.set_title(plain(named(others)), fontsize="medium")
     return figure
 
 
@@ -126,12 +116,16 @@ def _against_the_varied(sweep: Sweep, report: Report, rows: list[Row]) -> dict[s
     for quantity in (*QUANTITIES, "critical_eta", "max_growth_rate"):
         if quantity in rows[0] and not is_blank:
             found[quantity] = functools.partial(_curves, sweep, report, rows, x, quantity)
-    for name in sweep.own_observables:
-        if name in rows[0]:
-            found[f"observable-{name}"] = functools.partial(_curves, sweep, report, rows, x, name)
-    for name, quantity in (("phase_diagram", "order"), ("stability", "phase")):
-        if len(controls) > 1 and quantity in rows[0] and not is_blank:
-            found[name] = functools.partial(_phase_diagram, sweep, rows, controls[1], x, quantity)
+    others = [name for name in averaged_in(sweep) if name in rows[0] and name != "observed_count"]
+    if "rotation" in others and "rotation" not in sweep.own_observables and not any(map(is_turning, rows)):
+        others.remove("rotation")
+    found |= {f"observable-{name}": functools.partial(_curves, sweep, report, rows, x, name) for name in others}
+    diagrams = {"stability": "phase"} if sweep.of == "meanfield" else {f"phase_diagram-{name}": name for name in others}
+    for name, quantity in (({} if is_blank else {"phase_diagram": "order"}) | diagrams).items():
+        if len(controls) > 1 and quantity in rows[0]:
+            found[name] = functools.partial(phases.phase_diagram, sweep, rows, controls[1], x, quantity)
+    if "coexistence" in report.tables and controls:
+        found["coexistence"] = lambda: phases.coexistence(sweep, report)
     return found
 
 

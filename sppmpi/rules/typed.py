@@ -7,11 +7,11 @@ import operator
 from collections.abc import Sequence
 
 import numpy as np
-from numpy import float32, int32, int64
+from numpy import float32, float64, int32, int64
 
-from ..engine.compiling.lanes import Lanes, Mask, convert, filled, rint, select
-from ..engine.maths.angles import fixed_point
-from ..engine.maths.directions import heading_along, is_an_angle
+from ..engine.compiling.lanes import Lanes, Mask, convert, filled, rint, select, sqrt
+from ..engine.maths.angles import direction, fixed_point
+from ..engine.maths.directions import dot, heading_along, is_an_angle
 from ..engine.maths.functions import as_integer, is_finite
 from ..engine.state.units import RADIUS, TURN
 from ..engine.stepping.block import Block, OwnBlock, Update
@@ -153,6 +153,39 @@ class TypedRule(_Typed):
 
     def longest_move(self, values: Values) -> float:
         return float(np.maximum(2 * step_length(values), LEAST_REACH)) if self._sets_velocity else step_length(values)
+
+
+@dataclasses.dataclass(frozen=True)
+class Velocities(TypedRule):
+    """A rule that moves nothing, and turns each heading to the velocity that the formula `rule` gives.
+
+    Where `condition` holds, it adds up those directions along each axis, and the steps' lengths in position units.
+    """
+
+    condition: Node | None
+    is_a_step = can_fail = False  # a fault is the real step's to report
+
+    @property
+    def totals(self) -> int:
+        return self.dimension + 1
+
+    @functools.cached_property
+    def plan(self) -> Plan:
+        more = [self.condition] if self.condition else []
+        everything, needed = ([line.value for line in lines] for lines in (self.formula.lines, self.formula.results))
+        return Plan("rule", everything + more, needed + more, self.radius_is_extreme)
+
+    def update(self, particles: OwnBlock) -> Update:
+        move = [convert(part, float64) for part in super().update(particles).move]
+        length = sqrt(dot(move, move))
+        counts = is_moving = length > 0
+        if self.condition:
+            counts &= as_number(OwnValues(self.plan, particles).value(self.plan.rewritten[self.condition])) != 0
+        for place, value in enumerate((*(part / length for part in move), length)):
+            particles.add_to_total(place, select(counts, value, 0))
+        parts = [convert(part, float32) for part in move]
+        heading = direction(*parts) if self.dimension == 2 else heading_along(parts)
+        return Update(select(is_moving, heading, particles.heading), [filled(0, int64) for _ in move])
 
 
 @dataclasses.dataclass(frozen=True)

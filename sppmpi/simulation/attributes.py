@@ -10,19 +10,14 @@ from ..formulas.names import normalised
 from ..model import FORMULA_NAMES
 from ..parameters.arithmetic import with_numbers
 from ..parameters.measurements import MEASURING
-from ..parameters.model import dimension_of
+from ..parameters.model import MAY_BE_CONSTANTS, dimension_of
 from ..parameters.options import OPTIONS, Options, canonical
 from .copies import is_present_value
 from .driver import Driver
 from .timeline import refusal
 
-_NEWER_NAMES = (
-    "neighbours",
-    "walls",
-    "tile",
-    "dimension",
-    *MEASURING,
-)  # older scripts may have attributes of these names
+# Older scripts may have attributes of these names.
+_NEWER_NAMES = ("neighbours", "walls", "tile", *MAY_BE_CONSTANTS, *MEASURING)
 
 
 class Attributes:

@@ -96,6 +96,8 @@ class Driver(Generic[S]):
             self.copies.raise_refusal()
             target = self._last_step(steps)
             every = self._callback_interval(callback, every, target)
+            if system.schedule.order_parameter and not every:  # A callback might yet record it.
+                system.check_order_parameter(self.sink.observables())
             if system.timeline:
                 system.timeline.check_ahead(system.step, target)
         require_same(self.team, {"steps": target - system.step, "step": system.step, "the callback's every": every})

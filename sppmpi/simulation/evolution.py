@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from ..errors import InputError
+from ..formulas.lookup import shown_observables
 from ..formulas.names import NOT_FOR_OBSERVABLES
 from ..parallel.team import Team
 from ..parameters.arithmetic import with_numbers
@@ -141,13 +142,13 @@ class Evolution(Attributes):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Make a table of the observables so far that are numbers, with a row for each step that has any."""
-        own = [name for name in self._driver.sink.observables() if name not in NOT_FOR_OBSERVABLES]
+        own = [name for name in self._driver.sink.observables() if name not in NOT_FOR_OBSERVABLES and name[0] != "_"]
         return data_frame(series_columns(own, self.series, self._system.dt, np.nan))
 
     def to_xarray(self) -> "xarray.Dataset":
         """Make a dataset of all observables so far, along `observed`."""
         labelled = Labelled({"kind": self._system.kind} | with_numbers(self._system.parameters))
-        add_series(labelled, self._driver.sink.observables(), self.series)
+        add_series(labelled, shown_observables(self._driver.sink.observables()), self.series)
         return labelled.to_xarray()
 
     def __sppmpi_output__(self) -> Path:

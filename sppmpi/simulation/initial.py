@@ -20,6 +20,7 @@ from ..parameters.model import dimension_of
 from ..parameters.options import Options, Parameters, pick, read_options
 from ..rules.elementwise import evaluate
 from ..starts import reading
+from ..starts.lattice import lattice_sites
 from ..starts.source import Source, Wanted
 
 _RANDOM_DIRECTION = random_direction((own("a"), own("b")))  # of two uniform numbers
@@ -34,8 +35,8 @@ class LiveSimulation(Protocol):
     def _identity(self) -> str: ...
 
 
-def generated(team: Team, model: Model, layout: Layout, seed: int, aligned: bool) -> Iterator[Records]:
-    share = team.share(model.n)
+def generated(team: Team, model: Model, layout: Layout, seed: int, init: str) -> Iterator[Records]:
+    share, aligned = team.share(model.n), init == "aligned"
     for start in share[::PIECE]:
         ids = np.arange(start, min(start + PIECE, share.stop))
         words = philox.draw(seed, philox.INITIAL_POSITION, ids).astype(np.int64)
@@ -44,6 +45,8 @@ def generated(team: Team, model: Model, layout: Layout, seed: int, aligned: bool
         for axis, side in enumerate(model.geometry.size):
             high, low = words[axis::2] if axis < 2 else more[2:]
             records[:, axis] = np.minimum((high << 21 | low >> 11) * 2.0**-53 * side, side - 1)
+        if init == "lattice":
+            records[:, : model.dimension] = model.geometry.encode(lattice_sites(model.n, model.box, ids))
         if model.dimension == 2:
             records[:, layout.heading] = 0 if aligned else more[0].astype(np.int32)
         else:

@@ -21,9 +21,10 @@ from ..parameters.kinetic import (
     resolve_box,
     resolve_physics,
 )
-from ..parameters.model import GENERATED_STARTS, make_model
+from ..parameters.model import make_model
 from ..parameters.options import OPTIONS, Options, Parameters, pick, refuse_unused
 from ..parameters.schedule import is_due, make_schedule
+from ..parameters.values import GENERATED_STARTS
 from ..storage.rows import Rows, observed
 from ..storage.runs.checkpoint import State
 from ..theory.kinetic import Solver
@@ -55,6 +56,10 @@ class _KineticSystem(System):
         refuse_three_dimensions(options)
         init = options.setdefault("init", "random")
         is_generated = isinstance(init, str) and init in GENERATED_STARTS
+        if is_generated and init == "lattice":
+            raise InputError(
+                "init = lattice places particles; the kinetic equation starts evenly from random or aligned"
+            )
         if not is_generated:
             refuse_unused(options, ("perturbation", "wave"), "a given first state")
         start, is_harmonics = None, len(getattr(init, "shape", ())) == 3

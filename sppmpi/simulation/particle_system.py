@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -15,13 +15,19 @@ from ..engine.state.units import Integers, Numbers
 from ..engine.stepping.block import FAULT_WORDS, NO_FAULT
 from ..engine.stepping.rule import CompiledRule, Rule, RuleCode, Values, compiled
 from ..errors import InputError, SppmpiError, Unresolved
+from ..formulas.names import OBSERVED_COUNT, ROTATION
 from ..formulas.texts import read_setup
 from ..measurements.fields import fields_on_root
-from ..measurements.order import order_of_particles
+from ..measurements.order import order_of_particles, rotation_between
 from ..parameters.inheritance import check_tile, with_shipped_model
-from ..parameters.measurements import refuse_taken_names, with_intervals
+from ..parameters.measurements import (
+    check_order_parameter,
+    numbers_observed,
+    refuse_taken_names,
+    selection_in,
+    with_intervals,
+)
 from ..parameters.model import (
-    GENERATED_STARTS,
     PARTICLE_NAMES,
     check_all_is_used,
     check_resolution,
@@ -30,7 +36,7 @@ from ..parameters.model import (
 )
 from ..parameters.options import Options
 from ..parameters.schedule import default_field_bins, is_due, make_schedule, with_angle_bins
-from ..parameters.values import AUTO
+from ..parameters.values import AUTO, GENERATED_STARTS
 from ..rules.built_in import built_in_rule
 from ..rules.setup import set_up
 from ..rules.typed import TypedRule, is_extreme
@@ -38,6 +44,7 @@ from ..storage.rows import Rows, observed
 from ..storage.runs.checkpoint import State
 from . import initial
 from .measuring import Measuring
+from .observer import Observer, View
 from .size import check_size
 from .system import System
 from .timeline import Timeline
@@ -68,7 +75,7 @@ class ParticleSystem(System):
         self.seed: int = team.broadcast(options.get("seed", secrets.randbits(63)))
         if from_start:
             check_resolution(self.model)
-            check_all_is_used(self.model)
+            check_all_is_used(self.model, self.schedule.observed)
         self._build()
         if not from_start:
             return ()
@@ -99,6 +106,7 @@ class ParticleSystem(System):
         self.domain = Domain(team, model.geometry, self.layout, search, model.n // team.size)
         typed = TypedRule(model.formulas.rule, is_extreme(model.radius), model.move == "new", model.dimension)
         self._rule = self._compiled(typed if model.rule else built_in_rule(model))
+        self._observer = Observer(model, self.domain, selection_in(self.parameters, model))
         self._measuring = Measuring(model, self.schedule)
         self.observed_names = self._measuring.names
         self._balance_every = self.schedule.balance_every if team.size > 1 else 0
@@ -112,10 +120,24 @@ class ParticleSystem(System):
         return model | {"seed": self.seed, "init": self._init} | self._tile | self.schedule.options()
 
     def generated(self) -> Iterable[Records]:
-        return self._set_up(initial.generated(self.team, self.model, self.layout, self.seed, self._init == "aligned"))
+        return self._set_up(initial.generated(self.team, self.model, self.layout, self.seed, self._init))
 
     def load(self, pieces: Iterable[Records]) -> None:
         (self._balancer if self._balance_every else self.domain).fill(pieces)
+        if self._observer.selection and not self.step:
+            try:
+                self.view().count  # noqa: B018
+            except Unresolved as error:
+                raise InputError(str(error)) from None
+
+    def view(self) -> View:
+        """Give the particles as the measurements see them now."""
+        return View(self._observer, self.step, self.seed, self.observed_values, self.probe)
+
+    def check_order_parameter(self, recorded: Collection[str]) -> None:
+        check_order_parameter(
+            self.schedule.order_parameter, [*numbers_observed(self.parameters, self.model), *recorded]
+        )
 
     def state(self) -> State:
         return State(self.domain.count, self.layout.width, self.domain.pieces, self._measuring.memory)
@@ -141,36 +163,63 @@ class ParticleSystem(System):
             raise failure(f"{limit}, and {steps} steps may make more")
 
     def advance(self, steps: int) -> list[Rows]:
-        target, observations = self.step + steps, list[Rows]()
+        target, observations, view = self.step + steps, list[Rows](), self.view()
         while self.step < target:
             with self.stopwatch.timing("observe"):
-                steps = self._measuring.pause_before(self, target) - self.step
+                steps = self._measuring.pause_before(view, target) - self.step
             steps = min(steps, self._balance_every - self.step % self._balance_every if self._balance_every else steps)
             steps = min(steps, (self.timeline.history.next_after(self.step) or target) - self.step)
-            observations += self._advance_at_once(steps)
+            sums = self._advance_with_a_selection(steps) if self._observer.selection else self._advance_at_once(steps)
             with self.stopwatch.timing("observe"):
-                observations += self._measuring.arrive(self)
+                observations += self._observations(view := self.view(), *sums) + self._measuring.arrive(view)
             if is_due(self.step, self._balance_every):
                 with self.stopwatch.timing("balance"):
                     self._balancer.check(self._balance_every)
         return observations
 
-    def _advance_at_once(self, steps: int) -> list[Rows]:
-        first, every = self.step, self.schedule.observe_every
-        values = self.timeline.values(first, steps)
-        self._check_crossings(values, first + steps, Unresolved)
+    def _advance_at_once(self, steps: int, observes: bool = True) -> tuple[Integers, Integers]:
+        """Take steps, and give this rank's heading sums at the observations, and one step before each."""
+        values = self.timeline.values(self.step, steps)
+        self._check_crossings(values, self.step + steps, Unresolved)
         self.domain.allow_moves(self._rule.rule.longest_move(values))
-        code = self._rule.bound(self.seed, first, values)
-        heading_sums = self.domain.advance(code, steps, every, self.schedule.angle_bins)
+        code = self._rule.bound(self.seed, self.step, values)
+        sums = self.domain.advance(code, steps, self.schedule.observe_every * observes, self.schedule.angle_bins)
         if fault := self._first_fault(self._rule.rule, code):
             self.fault = fault
             raise Unresolved(fault)
         self.step += steps
-        if not len(heading_sums):
-            return []
+        return sums
+
+    def _advance_with_a_selection(self, steps: int) -> tuple[Integers | None, Integers]:
+        """Do the same up to the next observation. The kernel would sum all headings, so the last sums are left open."""
+        every = self.schedule.observe_every
+        steps = min(steps, every - self.step % every) if every else steps
+        if not is_due(self.step + steps, every):
+            return self._advance_at_once(steps, observes=False)
+        if steps > 1:
+            self._advance_at_once(steps - 1, observes=False)
         with self.stopwatch.timing("observe"):
-            rows = order_of_particles(self.team.sum(heading_sums), self.model) | self._measuring.observe(self)
-            return [observed((first // every + 1 + np.arange(len(heading_sums))) * every, rows)]
+            earlier = self.view().domain.heading_sums(0)[None] if self.model.dimension == 2 else np.zeros(0, np.int64)
+        self._advance_at_once(1, observes=False)
+        return None, earlier
+
+    def _orders(self, view: View, sums: Integers) -> dict[str, Numbers]:
+        counts = {OBSERVED_COUNT: np.array([view.count], float)} if self._observer.selection else {}
+        return order_of_particles(sums, self.model, view.count) | counts
+
+    def _observations(self, view: View, sums: Integers | None, earlier: Integers) -> list[Rows]:
+        """Make the rows of the observations up to this step, from this rank's heading sums."""
+        sums = view.domain.heading_sums(self.schedule.angle_bins)[None] if sums is None else sums
+        if not len(sums):
+            return []
+        every, width = self.schedule.observe_every, sums.shape[1]
+        both = self.team.sum(np.hstack([sums, earlier]) if len(earlier) else sums)
+        steps = (self.step // every + np.arange(1 - len(sums), 1)) * every
+        rows = [observed(steps, self._orders(view, both[:, :width]) | self._measuring.observe(view))]
+        if len(earlier):  # A resumed run could not make this row again, so it counts as a record.
+            rotation = {ROTATION: rotation_between(both[:, width:], both, self.model)}
+            rows.append(observed(steps, rotation)._replace(is_recorded=True))
+        return rows
 
     def _first_fault(self, rule: Rule, code: RuleCode) -> str | None:
         """Describe the earliest fault. The ranks go on past one until here, since a step talks only to neighbours."""
@@ -194,20 +243,21 @@ class ParticleSystem(System):
             raise Unresolved(fault)
         return code.report[FAULT_WORDS:]
 
-    def orders(self) -> Rows:
-        heading_sums = self.team.sum(self.domain.heading_sums(self.schedule.angle_bins))
-        return observed([self.step], order_of_particles(heading_sums[None], self.model))
+    def orders(self, view: View | None = None) -> Rows:
+        view = view or self.view()
+        sums = self.team.sum(view.domain.heading_sums(self.schedule.angle_bins))
+        return observed([self.step], self._orders(view, sums[None]))
 
     def observe(self) -> Rows:
-        rows = self.orders()
-        return Rows(rows.steps, {**rows.values, **observed([self.step], self._measuring.observe(self)).values})
+        rows = self.orders(view := self.view())
+        return Rows(rows.steps, {**rows.values, **observed([self.step], self._measuring.observe(view)).values})
 
     def fields(self) -> Mapping[str, Numbers]:
         return self.team.broadcast(self.fields_on_root())
 
     def fields_on_root(self) -> Mapping[str, Numbers]:
         bins = self.schedule.field_bins or default_field_bins(self.model.box, self.model.radius)
-        return fields_on_root(self.domain, bins)
+        return fields_on_root(self.view().domain, bins)
 
     def seconds(self) -> Mapping[str, float]:
         inside, outside = self.domain.seconds(), self.stopwatch.seconds

@@ -143,7 +143,7 @@ class Simulation(Evolution):
 
     def clusters(self) -> Clusters:
         """Find each `size` that a cluster has, ascending, and the `count` of those. Pairs within the radius join."""
-        return clusters_in(self._driver.intact_system().domain)
+        return clusters_in(self._driver.intact_system().view().domain)
 
     def gather(self) -> Frame:
         """Give every rank all particles. This is for systems that fit in one rank's memory."""

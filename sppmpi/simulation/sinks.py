@@ -3,7 +3,7 @@
 import contextlib
 
 from ..errors import InputError
-from ..formulas.lookup import as_stored
+from ..formulas.lookup import stored_observable
 from ..parameters.options import Parameters
 from ..storage.rows import Rows, Series, joined
 from ..storage.runs.recorder import Recorder
@@ -51,7 +51,7 @@ class Memory:
         return [name.removeprefix("observables/") for name, parts in self._rows.items() if parts]
 
     def series(self, name: str) -> Series:
-        name = as_stored(name, self.observables())
+        name = stored_observable(name, self.observables())
         if not (parts := self._rows.get(f"observables/{name}")):
             raise InputError(f"{name} has not been observed")
         parts[:] = (rows,) = joined(parts)

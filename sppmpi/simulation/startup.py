@@ -12,9 +12,9 @@ from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.advice import ABOUT_DT
 from ..parameters.history import Change, History
-from ..parameters.model import GENERATED_STARTS
 from ..parameters.options import Options, Parameters, read_options, read_switch
 from ..parameters.schedule import CHANGEABLE_ON_RESUME
+from ..parameters.values import GENERATED_STARTS
 from ..starts.reading import refuse_start_inside
 from ..storage.folder import refuse_existing
 from ..storage.rows import Rows

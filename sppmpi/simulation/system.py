@@ -1,7 +1,7 @@
 """A state that can take steps and be observed, and knows nothing of folders, signals or users' callbacks."""
 
 import abc
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import ClassVar
 
 from ..engine.state.layout import Records
@@ -47,6 +47,9 @@ class System(abc.ABC):
         """Warn if dt is too long for the parameters, as they are from here to the last step."""
         if self.timeline and (problem := self.timeline.instability(self.step, self.schedule.steps or 0)):
             self.warn(problem, TIME_STEP)
+
+    def check_order_parameter(self, recorded: Collection[str]) -> None:  # noqa: B027
+        """Refuse an order parameter that is neither observed nor among these records."""
 
     @abc.abstractmethod
     def configure(self, options: Options, from_start: bool) -> Iterable[Records]:

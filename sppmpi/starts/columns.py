@@ -19,7 +19,8 @@ from ..tables.columns import Columns, MissingColumns, Subject
 from ..tables.fields import read_label
 
 # The names for each role, without case or punctuation. A tier counts only if those before it are absent.
-_SINGLES = {x: [[x], [f"pos{x}", f"{x}pos", f"position{x}", f"r{x}"], [f"{x}u"]] for x in AXIS_NAMES}
+POSITION_NAMES = {x: [[x], [f"pos{x}", f"{x}pos", f"position{x}", f"r{x}"], [f"{x}u"]] for x in AXIS_NAMES}
+_SINGLES = dict(POSITION_NAMES)
 _SINGLES["theta"] = [["theta"], ["heading", "angle", "θ", "ϑ", "phi"]]
 _SINGLES["theta"].append(["headings", "angles", "φ", "orientation", "direction"])
 _LABELS = {
@@ -80,7 +81,7 @@ def name_and_unit(title: str) -> tuple[str, str]:
     return name, "".join(filter(None, unit.groups())).strip() if unit else ""
 
 
-def _are_units(words: Mapping[str, str]) -> bool:
+def are_units(words: Mapping[str, str]) -> bool:
     x, y, theta = (words.get(role, "") for role in UNNAMED[2].places)
     return bool((x and _LENGTH_UNIT.fullmatch(x) and _LENGTH_UNIT.fullmatch(y)) or _ANGLE_UNIT.fullmatch(theta))
 
@@ -88,7 +89,7 @@ def _are_units(words: Mapping[str, str]) -> bool:
 def particle_table(properties: Sequence[str], dimension: int) -> Subject:
     """Describe a table of particles, which may bring these properties."""
     choose = functools.partial(choose_columns, properties=properties, dimension=dimension)
-    return Subject(NEEDS[dimension], choose, _are_units, UNNAMED[dimension], has_frames=True)
+    return Subject(NEEDS[dimension], choose, are_units, UNNAMED[dimension], has_frames=True)
 
 
 @contextlib.contextmanager
@@ -101,7 +102,7 @@ def naming_errors(label: str, advice: str) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def _places(names: Sequence[str], tiers: Sequence[Sequence[str]]) -> list[int]:
+def places_of(names: Sequence[str], tiers: Sequence[Sequence[str]]) -> list[int]:
     return next(filter(None, ([k for k, name in enumerate(names) if name in tier] for tier in tiers)), [])
 
 
@@ -145,14 +146,14 @@ def choose_columns(
 ) -> Columns:
     """Give the columns their roles, by their titles. `units` come from a row of their own."""
     names = [name_and_unit(title)[0] for title in titles]
-    found = {role: places for role, tiers in _SINGLES.items() if (places := _places(names, tiers))}
+    found = {role: places for role, tiers in _SINGLES.items() if (places := places_of(names, tiers))}
     axes, pair = AXIS_NAMES[:dimension], tuple[str, ...]()
     if dimension == 3:  # Two angles have too many conventions, and a property that is a vector is no heading.
         found.pop("theta", None)
         pair = _heading_vector([n for n, title in zip(names, titles, strict=True) if title not in properties], 3)
     if found.keys() >= {*axes} and "theta" not in found:
         pair = pair or _heading_vector(names, dimension)
-    found |= {role: _places(names, [[name]]) for role, name in zip(PARTS, pair, strict=False)}
+    found |= {role: places_of(names, [[name]]) for role, name in zip(PARTS, pair, strict=False)}
     missing = [axis for axis in axes if axis not in found]
     if dimension == 3 and (missing := missing + [*_OWN_DIRECTION] * (not pair)):
         raise MissingColumns(f"has no column {', '.join(missing)}, which a start in three dimensions needs")
@@ -165,7 +166,7 @@ def choose_columns(
         third = [pair[0][:-1] + "z"] if pair[0].endswith("x") else ["quati", "quatj"] if pair in _QUATERNIONS else []
         chosen |= {f"out of plane {name}": names.index(name) for name in third if name in names}
     for role, known in _LABELS.items():
-        chosen |= {role: places[0]} if (places := _places(names, [[name] for name in known])) else {}
+        chosen |= {role: places[0]} if (places := places_of(names, [[name] for name in known])) else {}
 
     chosen = {role: k for role, k in chosen.items() if role in _NEEDED or k not in brought.values()} | brought
     unit = {role: name_and_unit(titles[k])[1] or "".join(units[k : k + 1]) for role, k in chosen.items()}

@@ -27,6 +27,8 @@ def model_of(parameters: Parameters) -> Options:
 
 def from_run(team: Team, path: Path, wanted: Wanted) -> Source:
     run = team.on_root(lambda: Run(path))
+    if run.kind == "tracks":
+        raise InputError(f"init = {path} holds imported tracks; give one of their frames as init instead")
     if run.kind != "particles":
         raise InputError(f"init = {path} holds a {run.kind} run, not particles")
     folder = run.path if run.status == "stopped" else path  # its run.h5 lacks the last state

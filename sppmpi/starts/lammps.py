@@ -23,7 +23,7 @@ from .source import Source, Wanted
 
 _MARK = "ITEM: NUMBER OF ATOMS"
 _HEADER = re.compile(rf"{_MARK}\s+(\d+)\s+ITEM: BOX BOUNDS(.*)\n+((?:.+\n+){{2,3}}?)ITEM: ATOMS(.*)\n")
-_SCALED = {"xs": "x", "ys": "y", "zs": "z", "xsu": "x", "ysu": "y", "zsu": "z"}
+SCALED = {"xs": "x", "ys": "y", "zs": "z", "xsu": "x", "ysu": "y", "zsu": "z"}
 _PREFIX = re.compile("^[cfvid]_")  # of a compute, a fix, a variable or a custom property, whose user chose the rest
 _ADVICE = (
     "dump mux and muy, vx and vy, or a quaternion, beside x and y, with those of z in three dimensions; to give a "
@@ -44,7 +44,7 @@ def refuse_data_file(text: TextFile) -> None:
         )
 
 
-def _box(label: str, style: str, lines: str, dimension: int) -> FileBox:
+def box_in(label: str, style: str, lines: str, dimension: int) -> FileBox:
     is_periodic = not set(re.findall(r"\b[pfsm]{2}\b", style)[:dimension]) - {"pp"}
     try:
         table = np.array([line.split() for line in lines.split("\n") if line.strip()], float)
@@ -58,6 +58,13 @@ def _box(label: str, style: str, lines: str, dimension: int) -> FileBox:
     edges = np.diag(high - low)
     edges[-1, 0] += abs(table[:, 2:]).max(initial=0)  # any tilt
     return FileBox.of(label, edges, low.tolist(), is_periodic, dimension)
+
+
+def plain_titles(titles: Sequence[str]) -> list[str]:
+    """Name columns without LAMMPS's marks for scaled positions, and its prefixes before a heading."""
+    is_scaled = not {"x", "xu"} & set(titles)
+    bare = (SCALED.get(title, title) if is_scaled else title for title in titles)
+    return [re.sub(f"{_PREFIX.pattern}(?=(theta|heading)$)", "", title) for title in bare]
 
 
 def _with_quaternion(titles: Sequence[str], names: Sequence[str]) -> list[str]:
@@ -102,9 +109,9 @@ def _last_frame(text: TextFile, wanted: Wanted) -> DumpFrame:
     label, header = f"the last frame of {text.path}", _HEADER.match(opening)
     if not header:
         raise InputError(f"{label} is cut short, or its box is not as LAMMPS writes it")
-    box, titles = _box(label, header[2], header[3], wanted.dimension), header[4].split()
-    if is_scaled := not {"x", "xu"} & set(titles) and bool(_SCALED.keys() & titles):
-        titles = [_SCALED.get(title, title) for title in titles]
+    box, titles = box_in(label, header[2], header[3], wanted.dimension), header[4].split()
+    if is_scaled := not {"x", "xu"} & set(titles) and bool(SCALED.keys() & titles):
+        titles = [SCALED.get(title, title) for title in titles]
     with naming_errors(label, _ADVICE):
         columns = _columns(titles, wanted)
     type_place = next((titles.index(title) for title in ("type", "typelabel", "element") if title in titles), None)

@@ -63,9 +63,9 @@ def _directions(rows: Rows, numbers: Integers) -> Numbers:
     if len(roles) == 2:
         return np.asarray(np.arctan2(parts[1], parts[0]))
     parts /= abs(parts).max(axis=0)
-    return parts.T if len(roles) == 3 else _turned_x_axis(*parts)
+    return parts.T if len(roles) == 3 else turned_x_axis(*parts)
 
 
-def _turned_x_axis(w: Numbers, i: Numbers, j: Numbers, k: Numbers) -> Numbers:
+def turned_x_axis(w: Numbers, i: Numbers, j: Numbers, k: Numbers) -> Numbers:
     turned = np.array([w * w + i * i - j * j - k * k, 2 * (i * j + w * k), 2 * (i * k - w * j)])
     return np.asarray(turned / (w * w + i * i + j * j + k * k)).T

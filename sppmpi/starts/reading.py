@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ..errors import InputError
 from ..parallel.team import Team
-from ..parameters.model import GENERATED_STARTS
+from ..parameters.values import GENERATED_STARTS
 from ..storage.runs.reader import Run
 from ..tables.encodings import read_head
 from ..tables.numpy_file import is_numpy_file
@@ -40,7 +40,7 @@ def _from_text(team: Team, path: Path, wanted: Wanted) -> Source:
 
 def _reader_for(given: str, path: Path) -> Callable[[Team, Path, Wanted], Source]:
     if not path.exists():
-        raise InputError(f"init = {given}: it is not random or aligned, and there is no such file or folder")
+        raise InputError(f"init = {given}: it is not random, aligned or lattice, and there is no such file or folder")
     if path.is_dir() or path.suffix == ".h5":  # a run.h5 may be too torn to have its signature
         return from_run
     if not path.is_file():

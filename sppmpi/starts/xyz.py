@@ -51,7 +51,7 @@ def _words(value: str) -> list[str]:
     return re.findall(r"""[^\s,"'{}\[\]]+""", value)
 
 
-def _box(label: str, keys: dict[str, str], dimension: int) -> FileBox | None:
+def box_in(label: str, keys: dict[str, str], dimension: int) -> FileBox | None:
     lattice, origin = ([as_number(word) for word in _words(keys.get(key, "0 0 0"))] for key in ("lattice", "origin"))
     if None in lattice + origin or len(lattice) not in (2, 3, 4, 9) or len(origin) not in (2, 3):
         raise InputError(f"{label} must have nine numbers in its Lattice, and three in any Origin")
@@ -63,28 +63,39 @@ def _box(label: str, keys: dict[str, str], dimension: int) -> FileBox | None:
     return FileBox.of(label, edges, np.array(origin, float).tolist(), is_periodic, dimension)
 
 
+def keys_in(comment: str) -> dict[str, str]:
+    return {key.lower(): value for key, value in _PAIR.findall(comment)}
+
+
+def titles_in(label: str, keys: dict[str, str], wanted: Wanted) -> tuple[str, list[str]]:
+    """Give a frame's Properties, and the titles of the columns that they describe."""
+    properties = keys.get("properties", _DEFAULT_PROPERTIES).strip("\"'")
+    if not re.fullmatch(f"{_PROPERTY}(:{_PROPERTY})*:?", properties, re.IGNORECASE):
+        raise InputError(f"{label} has Properties={quoted(properties)}, which is not a list of name:type:count")
+    entries = re.findall(_PROPERTY, properties, re.IGNORECASE)
+    return properties, [
+        title for name, kind, size in entries for title in _titles(name, kind.upper(), int(size), wanted)
+    ]
+
+
 def _last_frame(team: Team, text: TextFile, wanted: Wanted) -> DumpFrame:
     offset, before, after = around_last(text, _MARK.findall(_opening(text)[1])[0])
     label, (*earlier, count, comment) = f"the last frame of {text.path}", ["", *before.split("\n")]
-    keys = {key.lower(): value for key, value in _PAIR.findall(comment + after.partition("\n")[0])}
-    properties = keys.get("properties", _DEFAULT_PROPERTIES).strip("\"'")
+    keys = keys_in(comment + after.partition("\n")[0])
     if "\n" not in after:
         raise InputError(f"{label} is cut short in its second line, or that is longer than {LONGEST_LINE} bytes")
     if not re.fullmatch(r"\d{1,13}", count.strip()):
         raise InputError(f"{label} has {quoted(count)} in place of its count, so the frame before may be cut short")
-    if not re.fullmatch(f"{_PROPERTY}(:{_PROPERTY})*:?", properties, re.IGNORECASE):
-        raise InputError(f"{label} has Properties={quoted(properties)}, which is not a list of name:type:count")
-    entries = [(name, kind.upper(), int(size)) for name, kind, size in re.findall(_PROPERTY, properties, re.IGNORECASE)]
-    titles = [title for entry in entries for title in _titles(*entry, wanted)]
+    properties, titles = titles_in(label, keys, wanted)
     needs = f"pos with {'theta, ' * (wanted.dimension == 2)}velo, dipoles or orientation"
     with naming_errors(label, f"this extended XYZ file has Properties={properties}, and needs {needs}"):
         columns = choose_columns(titles, properties=wanted.properties, dimension=wanted.dimension)
-    if ("orientation", "R", 2) in entries and columns.names.get("along") == "ex":
+    if re.search(r"\borientation:[Rr]:2\b", properties) and columns.names.get("along") == "ex":
         team.warn(f"the two columns of orientation in {text.path} are read as a direction, not as part of a quaternion")
     lower = [title.lower() for title in titles]
     type_place = next((lower.index(title) for title in ("type", "type:s", f"{SPECIES}:s") if title in lower), None)
     text = text._replace(start=offset, label=label, first_line=2)
-    box = _box(label, keys, wanted.dimension)
+    box = box_in(label, keys, wanted.dimension)
     return DumpFrame(text, 2, int(count), box, columns, titles, type_place, any(map(str.strip, earlier)))
 
 

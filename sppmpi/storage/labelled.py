@@ -101,7 +101,7 @@ def add_series(labelled: Labelled, names: Collection[str], series: Callable[[str
         if values.ndim == 2:
             labelled.add("theta", ["theta"], bin_centres(values.shape[1]))
         labelled.add(name, ["observed", "theta"][: values.ndim], values)
-    for wanted in sorted(set(names) - set(NOT_FOR_OBSERVABLES)):
+    for wanted in sorted(name for name in set(names) - set(NOT_FOR_OBSERVABLES) if name[0] != "_"):
         one, name, clock = series(wanted), labelled.free_name(wanted), "observed"
         if not np.array_equal(one.time, times):
             labelled.add(clock := labelled.free_name(f"{name}_time"), [clock], one.time)

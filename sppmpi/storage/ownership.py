@@ -7,6 +7,7 @@ from pathlib import Path
 from ..measurements.registry import PICTURES
 
 _OF_BOTH = (*(picture.name for picture in PICTURES), "fluctuations", "ramp", "observable-*")
+_OF_BOTH += ("pair_correlation", "local_density")
 RUN_PICTURES = (
     "snapshot",
     "density",
@@ -15,13 +16,23 @@ RUN_PICTURES = (
     "spatial",
     "series",
     "distribution",
+    "dynamic_structure_factor",
     "movie",
     "property-*",
     *_OF_BOTH,
 )
 SWEEP_PICTURES = (
     *("order", "susceptibility", "binder", "critical_eta", "max_growth_rate"),
-    *("phase_diagram", "stability", "collapse", "histogram", "extrapolation", *_OF_BOTH),
+    *(
+        "phase_diagram",
+        "phase_diagram-*",
+        "coexistence",
+        "stability",
+        "collapse",
+        "histogram",
+        "extrapolation",
+        *_OF_BOTH,
+    ),
 )
 
 _HEX, _NUMBER = "[0-9a-f]", "[0-9]" * 20
@@ -37,6 +48,7 @@ _RESULTS = {
     "particles": _EVOLUTION,
     "kinetic": _EVOLUTION,
     "meanfield": _SERIES,
+    "tracks": ("run.h5",),
     "sweep": ("sweep.h5", POINT_LOGS, _TALLIES, f"{POINT_FOLDERS}.state", *_LOCKS_OF_FORMAT_1),
     "paper": ("figure[1-6].png", "claims.md"),
     "growth map": ("growth_map.nc", "growth_map.png"),
@@ -57,6 +69,7 @@ _ANALYSIS = ("analysis.nc", "analysis.txt")
 _DERIVED = {
     "particles": (*_ANALYSIS, *pictures(RUN_PICTURES)),
     "kinetic": (*_ANALYSIS, *pictures(RUN_PICTURES)),
+    "tracks": (*_ANALYSIS, *pictures(RUN_PICTURES)),
     "meanfield": pictures(("series", "distribution")),
     "sweep": (*_ANALYSIS, *pictures(SWEEP_PICTURES)),
 }

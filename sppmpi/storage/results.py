@@ -9,6 +9,7 @@ from .folder import SETTINGS, read_settings
 from .hdf5 import settings_in
 from .runs.reader import Run
 from .runs.runfile import RUN_FILE
+from .runs.tracks import TRACKS, Tracks
 from .sweeps.reader import Sweep
 from .sweeps.table import SWEEP_FILE
 
@@ -44,7 +45,7 @@ def open(path: Source) -> Run | Sweep:
     if settings["kind"] == "growth map":
         raise InputError(f"{path} holds a growth map, complete as growth_map.nc and growth_map.png")
     if settings["kind"] != "sweep":
-        return Run(path)
+        return Tracks(path) if settings["kind"] == TRACKS else Run(path)
     sweep = Sweep(path)
     if sweep.shortfall:
         warn(f"in {path}, {sweep.shortfall}")

@@ -28,7 +28,8 @@ from .study import CAN_VARY, Study, with_constants_by_name
 _PARTICLE_DEFAULTS: Options = {"init": "random", "burn_in": 0, "observe_every": 10, "angle_bins": 0}
 # Watching a point more closely does not change its trajectory. `_physics` puts back the constants that do.
 _WATCHING = (*(name for name in SCHEDULE_NAMES if name not in CHANGEABLE_ON_RESUME), "measure", "constants")
-NOT_IN_SEED = (*LENGTHS, *_WATCHING)
+_AVERAGING = (*LENGTHS, "order_parameter")  # a later job may change these
+NOT_IN_SEED = (*_AVERAGING, *_WATCHING)
 MOST_AT_ONCE = 10**4  # combinations that a rank resolves before the work begins: about a second's worth
 Check = Callable[[Options], None]  # it may refuse a point that can be described, but not computed
 
@@ -44,8 +45,9 @@ class Point(NamedTuple):
 
 
 def options_for_a_run(parameters: Parameters) -> Options:
-    """Pick what a point's run takes. Its box tells the dimension, as a varied constant may stand under that name."""
-    return omit(pick(parameters, PARTICLE_NAMES), MAY_BE_CONSTANTS)
+    """Pick what a point's run takes. Its box tells the dimension, and a number under a newer name is a constant."""
+    numbers = [name for name in MAY_BE_CONSTANTS if not isinstance(parameters.get(name), str)]
+    return omit(pick(parameters, PARTICLE_NAMES), numbers)
 
 
 def _digest(parameters: Parameters, replica: int) -> str:
@@ -191,7 +193,7 @@ def check_same_study(study: Study, stored: Study, folder: object) -> None:
         raise InputError(f"{folder} was begun with {how}, so sppmpi.sweep must go on in the same way")
     was, fixed = with_constants_by_name(stored.fixed), with_constants_by_name(study.fixed)
     before, now = json.loads(json.dumps([stored.in_keys(was), study.in_keys(fixed)]))
-    free = ({*study.varied_names} - fixed.keys()).union(LENGTHS if study.kind == "particles" else ())
+    free = ({*study.varied_names} - fixed.keys()).union(_AVERAGING if study.kind == "particles" else ())
     for name in sorted((now.keys() | before.keys()) - free):
         if before.get(name) != now.get(name):
             old = was.get(name, "varied" if name in stored.varied_names else "not set")

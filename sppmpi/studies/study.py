@@ -46,6 +46,7 @@ class Study:
     records_starts: bool = True  # the first release did not
     callback_every: int | None = None  # None without a callback, and 0 for one at each observation
     cases: list[Options] = dataclasses.field(default_factory=list)
+    states_its_order: bool = True  # or else any order_parameter is a shipped model's
 
     @property
     def dimension(self) -> int:
@@ -149,15 +150,16 @@ def make_study(description: Parameters, changes: Parameters) -> Study:
     if "constants" in fixed and "constants" in overrides:
         overrides["constants"] = fixed["constants"] | overrides["constants"]
     fixed, vary, cases = _in_one_dimension(fixed | overrides, vary, cases)
+    states_its_order = "order_parameter" in fixed
     # A varied value takes the place of a shipped model's, and of one in `constants`.
     fixed = omit(without_constants(with_shipped_model(fixed), always_varied), always_varied)
     arrangements = {name: fixed.pop(name) for name in ARRANGEMENTS if name in fixed}
     count = math.prod(map(len, vary.values())) * (len(cases) or 1) * arrangements.get("replicas", 1)
     if count > MOST_POINTS:
         raise InputError(f"the sweep has {count:,} points; the limit is {MOST_POINTS:,}")
-    study = Study(kind, {"seed": 0} | fixed, vary, arrangements, cases=cases)
+    study = Study(kind, {"seed": 0} | fixed, vary, arrangements, cases=cases, states_its_order=states_its_order)
     if not all(isinstance(init, str) for init in study.values_of("init")):
-        raise InputError("in a sweep, init must be random, aligned or a path")
+        raise InputError("in a sweep, init must be random, aligned, lattice or a path")
     return study
 
 

@@ -6,9 +6,16 @@ import math
 from ..analysis.series.frozen import is_always_frozen
 from ..analysis.series.observables import is_drifting
 from ..errors import InputError
+from ..formulas.names import ORDER_PARAMETERS
 from ..parallel.memory import require_room, room_for
 from ..parallel.team import Team
-from ..parameters.measurements import refuse_never_measured
+from ..parameters.measurements import (
+    check_order_parameter,
+    numbers_observed,
+    order_parameter_in,
+    refuse_never_measured,
+    selection_in,
+)
 from ..parameters.model import check_all_is_used, check_resolution, make_model
 from ..parameters.options import Options, Parameters, pick
 from ..parameters.time_step import TIME_STEP, can_be_unstable
@@ -40,7 +47,10 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
 
     def check_particles(parameters: Options) -> None:
         model = make_model(options_for_a_run(parameters))
-        check_all_is_used(model)
+        check_all_is_used(model, parameters.get("observed"))
+        selection_in(parameters, model)
+        if study.callback_every is None:  # A callback might record it.
+            check_order_parameter(parameters.get("order_parameter"), numbers_observed(parameters, model))
         check_names({*model.constants, *varied_constants}, varied, model.formulas.measure.names, model.dimension)
         refuse_never_measured(parameters, most_steps(parameters), parameters["burn_in"])
         if (texts := (model.setup, model.rule, model.measure, model.walls)) not in seen_texts:
@@ -48,7 +58,8 @@ def check_of(study: Study, stored: Study | None, warnings: dict[str, str]) -> Ch
             warnings.update((message, message) for message in warnings_about_formulas(model))
         if model.formulas.ramps:
             _check_ramps(parameters)
-        if "target_error" in parameters and is_always_frozen(with_constants_by_name(parameters)):
+        is_of_headings = order_parameter_in(parameters) in ORDER_PARAMETERS
+        if "target_error" in parameters and is_of_headings and is_always_frozen(with_constants_by_name(parameters)):
             warnings["target"] = "target_error has no effect where the rule cannot change the order of the headings"
         needs_a_look = TIME_STEP not in warnings and can_be_unstable(model)
         if needs_a_look and (problem := Timeline.of(parameters).instability(0, most_steps(parameters))):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..engine.state.layout import Records
 from ..errors import InputError, SppmpiError, warn
-from ..formulas.names import NOT_FOR_OBSERVABLES
+from ..formulas.names import DIRECTION, NOT_FOR_OBSERVABLES, OBSERVED_COUNT
 from ..measurements.order import s_lc_from
 from ..measurements.registry import measured_names
 from ..parallel.team import Team
@@ -70,7 +70,7 @@ def facts_of(simulation: Simulation, point: Point) -> Options:
         "last_change": system.timeline.last_change(system.step),
         STOPPED: driver.runner.finished_because or (early_end and early_end[1]),
         CHANGES: system.timeline.history.changes(),
-        RECORDED: sorted(set(driver.sink.observables()) - {*NOT_FOR_OBSERVABLES, *observed}),
+        RECORDED: sorted(set(driver.sink.observables()) - {*NOT_FOR_OBSERVABLES, *observed, DIRECTION, OBSERVED_COUNT}),
     }
     facts = {"state_hash": simulation.state_hash, LINE: trajectory_key(point.parameters), TAKEN: system.step}
     return facts | {KEEPS_STATE: True} | {name: value for name, value in optional.items() if value}

@@ -7,10 +7,10 @@ from ..analysis.statistics import Statistics
 from ..errors import InputError
 from ..formulas.names import ORDER_PARAMETERS
 from ..measurements.registry import PICTURES
-from ..parameters.model import BY_AXIS, SWEEP_NAMES, axis_columns
+from ..parameters.model import BY_AXIS, MAY_BE_CONSTANTS, SWEEP_NAMES, axis_columns
 
 _STATISTICS = [field.name for field in dataclasses.fields(Statistics) if field.repr]
-_IN_THE_TABLE = {*SWEEP_NAMES, *ORDER_PARAMETERS, *_STATISTICS} - {"dimension"}
+_IN_THE_TABLE = {*SWEEP_NAMES, *ORDER_PARAMETERS, *_STATISTICS} - {*MAY_BE_CONSTANTS}
 _IN_THE_TABLE |= {"replica", "case", "key", "status", "reason", "state_hash", "last_change"}
 _IN_POINTS = {"size", "row"}
 _IN_THE_ANALYSIS = _IN_POINTS | {column for picture in PICTURES for column in picture.columns()}

@@ -83,6 +83,7 @@ def _open_simulation(group: Team, point: Point, earlier: Earlier | None, work: W
     changeable, folder = pick(work.arrangements, _CHANGEABLE), folder_of(work.path, point.key)
     if settings := group.on_root(lambda: _prepare_to_resume(folder, bool(earlier) and keeps_folder(point.parameters))):
         total = {} if settings.get("early_end") else {"steps": most_steps(point.parameters)}
+        total |= pick(options_for_a_run(point.parameters), ["order_parameter"])
         try:
             return Simulation.resume(folder, comm=group, verify=False, **changeable | total)
         except InputError as error:

@@ -16,7 +16,7 @@ from ..errors import InputError, SppmpiError, StoppedEarly, each_warning_once, w
 from ..parallel.agreement import require_same
 from ..parallel.team import Team
 from ..parameters.model import without_defaults
-from ..parameters.options import MOST_STEPS, Options, Parameters, read_value
+from ..parameters.options import MOST_STEPS, Options, Parameters, omit, read_value
 from ..parameters.values import whole
 from ..simulation.particles import Simulation
 from ..simulation.progress import Progress, say
@@ -78,6 +78,9 @@ class SweepJob:
             for path in paths_in(self.study):
                 team.on_root(functools.partial(refuse_start_inside, self.path, path))
         stored = None if overwrite else team.on_root(self._stored_study)
+        if stored and not (self.study.states_its_order or "order_parameter" in stored.fixed):
+            # A shipped model's own order parameter must not change the meaning of an earlier table.
+            self.study = dataclasses.replace(self.study, fixed=omit(self.study.fixed, ["order_parameter"]))
         self.study = with_starts(team, self.study, stored, self.path, overwrite and team.on_root(self.path.exists))
 
         warnings: dict[str, str] = {}

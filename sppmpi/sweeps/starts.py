@@ -12,8 +12,8 @@ from ..engine.state.units import Numbers
 from ..errors import InputError, SppmpiError
 from ..parallel.team import Team
 from ..parameters.inheritance import is_of_a_run
-from ..parameters.model import GENERATED_STARTS
 from ..parameters.options import Options, omit, pick
+from ..parameters.values import GENERATED_STARTS
 from ..simulation.particles import Simulation
 from ..starts.reading import read_start
 from ..starts.source import Source, Wanted

@@ -3,7 +3,7 @@
 import array
 import operator
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -72,7 +72,7 @@ def _line_start(file: BinaryIO, text: TextFile, offset: int) -> int:
     return text.size
 
 
-def _lines(text: TextFile, share: range) -> Iterator[str]:
+def _lines(text: TextFile, share: range, show: Callable[[float], None] | None = None) -> Iterator[str]:
     """Read the lines that begin in a share of the text's bytes, a block at a time."""
     with text.path.open("rb") as file:
         start, stop = (_line_start(file, text, text.start + offset) for offset in (share.start, share.stop))
@@ -81,6 +81,13 @@ def _lines(text: TextFile, share: range) -> Iterator[str]:
             file.seek(start)
             yield from tidy(decode(file.read(end - start), text.encoding)).removesuffix("\n").split("\n")
             start = end
+            if show:
+                show(end / stop)
+
+
+def lines_of(text: TextFile, show: Callable[[float], None]) -> Iterator[str]:
+    """Read all lines, and tell `show` which share of the file has been read."""
+    return _lines(text, range(text.size - text.start), show)
 
 
 def around_last(text: TextFile, mark: str) -> tuple[int, str, str]:
@@ -148,7 +155,9 @@ class _RowReader:
         self.signs.append(sign)
 
 
-def read_rows(team: Team, text: TextFile, form: TextFormat) -> tuple[Rows, Breaks]:
+def read_rows(
+    team: Team, text: TextFile, form: TextFormat, show: Callable[[float], None] | None = None
+) -> tuple[Rows, Breaks]:
     """Read this rank's share of the rows, without any summaries."""
     share, line_count, last_line = team.share(text.size - text.start), 0, None
     estimate = text.estimated_rows * (text.size - text.start) // max(text.size, 1)
@@ -161,7 +170,7 @@ def read_rows(team: Team, text: TextFile, form: TextFormat) -> tuple[Rows, Break
     previous = next((line for line in reversed(endings) if line is not None), "")
     own, roles = _RowReader(text.label, form), form.columns.places
     with team.together():
-        own.read(enumerate(_lines(text, share), first_line), previous)
+        own.read(enumerate(_lines(text, share, show), first_line), previous)
     values = dict(zip(roles, np.asarray(own.values).reshape(-1, len(roles)).T, strict=True))
     rows = Rows(team, text.label, form.columns, values, np.asarray(own.lines), faults=own.faults)
     keep = are_data(rows, np.asarray(own.signs)) if form.labels else np.ones(len(rows), bool)

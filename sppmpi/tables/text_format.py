@@ -194,7 +194,7 @@ def _completed(form: TextFormat, lines: list[str]) -> TextFormat:
     rows = [form.fields(line) for line in lines if not is_blank(line) and line.strip() not in form.header]
     numeric = form.columns.numeric.values()
     numbers = ([field for place, field in enumerate(row) if place in numeric and is_number(field)] for row in rows)
-    mark = re.search("[.,]", "".join(itertools.chain(*(row for row in numbers if len(row) >= 3))))
+    mark = re.search("[.,]", "".join(itertools.chain(*(row for row in numbers if len(row) >= min(3, len(numeric))))))
     # A summary is named in the first column or in that of the ids, and sometimes in another that has no numbers.
     cells = list(zip(*(row for row in rows if len(row) == form.width), strict=True))
     naming = (0, form.columns.places.get("id"))

@@ -34,7 +34,7 @@ def with_a_sheet(periods, n=20_000, seed=1):
 
 def profile_of(fields, closed=OPEN):
     measure = band_profile(fields, BOX, closed)
-    return measure.places, measure_frames(np.array([0]), range(1), lambda _: fields, {"": measure})[""]
+    return measure.places, measure_frames(np.array([0]), range(1), lambda _: [fields], {"": measure})[""]
 
 
 @pytest.mark.parametrize("periods", [(1, 0, 0), (0, -1, 0), (0, 0, 1), (1, 0, -1), (-1, 1, 1)], ids=str)
@@ -61,7 +61,7 @@ def test_the_structure_factor_is_a_direct_sum():
     waves = waves[np.linalg.norm(waves, axis=1) <= np.pi / 2 + 1e-9]
     rings, direct = np.rint(np.linalg.norm(waves, axis=1) * 24 / (2 * np.pi)), np.exp(1j * waves @ position.T).sum(1)
     expected = [np.mean(abs(direct[rings == ring]) ** 2) / len(position) for ring in np.unique(rings)[1:]]
-    found = spectra.structure_of_particles(SHAPE, BOX, len(position)).of([(position,)])["value"]
+    found = spectra.structure_of_particles(SHAPE, BOX).of([(position,)])["value"]
     np.testing.assert_allclose(found, expected, rtol=0.01)
     assert max(expected) > 5
 
@@ -72,7 +72,7 @@ def test_the_structure_factor_is_restored_from_cells():
     position = clumps.reshape(-1, 3) % box
     measure = spectra.structure_of_field(shape, box, len(position), spectra.CELL_LIMIT)
     blurred = measure.of(fields_of(position, position, box, shape))["value"][None]
-    exact = spectra.structure_of_particles(shape, box, len(position)).of([(position,)])["value"][: len(measure.places)]
+    exact = spectra.structure_of_particles(shape, box).of([(position,)])["value"][: len(measure.places)]
     restored = spectra.restore_from_cells(blurred, shape, box)
     np.testing.assert_allclose(restored[0, :-1], exact[:-1], rtol=0.03)  # the limit cuts the last ring
     assert blurred[0, -2] != pytest.approx(exact[-2], rel=0.06)

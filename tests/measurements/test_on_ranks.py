@@ -28,6 +28,34 @@ def test_all_measurements_have_the_same_bits_on_any_ranks(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_selection_of_a_compact_group_with_its_own_velocities_has_the_same_bits_on_any_ranks(tmp_path):
+    start = np.random.default_rng(2).uniform(-20, 20, (1500, 3)) % (2048, 1024, 6)
+    np.save(tmp_path / "start.npy", start)
+    (tmp_path / "run.toml").write_text(
+        'init = "start.npy"\nbox = [2048, 1024]\nobserved = "id % 3 > 0 and y < 1020"\nseed = 1\nfield_every = 20\n'
+        'rule = "turn = 0.2 * sum(sin(theta_j - theta)); vx = 0.3 * cos(theta) - 0.05 * sum(dx); vy = 0.1 * normal()"'
+    )
+    for ranks in (1, 4):
+        cli(
+            "run run.toml --steps 60 --field-bins 8 --observe-every 7 -q",
+            MEASURED,
+            "-o",
+            ranks,
+            ranks=ranks,
+            cwd=tmp_path,
+        )
+    assert {"velocity_order", "rotation", "group-correlation"} < set(sppmpi.open(tmp_path / "1").observables)
+    assert_same_results(tmp_path / "4", tmp_path / "1")
+
+
+@pytest.mark.slow
+def test_a_lattice_is_the_same_on_any_ranks(tmp_path):
+    for ranks in (1, 3):
+        cli("run --n 999 --box 30 --eta 1 --seed 1 --steps 5 --init lattice -q -o", tmp_path / str(ranks), ranks=ranks)
+    assert_same_results(tmp_path / "3", tmp_path / "1")
+
+
+@pytest.mark.slow
 def test_one_cluster_that_wraps_the_box_and_spans_six_ranks(tmp_path):
     along = np.arange(0, 1, 1 / 400)[:, None]
     line = along * (60, 300) % 60  # it closes on itself after five turns

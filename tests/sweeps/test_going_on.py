@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands_here import cli, cli_json
-from support import ROOT, assert_same_results, kill, start, wait_for
+from support import ROOT, ROTATION_COLUMNS, assert_same_results, kill, start, wait_for
 
 import sppmpi
 from sppmpi import InputError
@@ -193,7 +193,8 @@ def test_points_of_format_1_are_averaged_again_or_computed_again(tmp_path, taken
         rows = len(sppmpi.sweep(study, old / "sweep", **lengths).table["key"])
         assert sum(taken) == rows * lengths.get("steps", 0)
         straight = sppmpi.sweep(study, tmp_path / str(number), **lengths)
-        pd.testing.assert_frame_equal(pd.DataFrame(sppmpi.open(old / "sweep").table), pd.DataFrame(straight.table))
+        expected = pd.DataFrame(straight.table).drop(columns=[] if "steps" in lengths else ROTATION_COLUMNS)
+        pd.testing.assert_frame_equal(pd.DataFrame(sppmpi.open(old / "sweep").table), expected)
     assert json.loads((old / "sweep/settings.json").read_text())["format_version"] == 3
 
 

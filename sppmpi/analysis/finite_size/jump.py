@@ -13,10 +13,12 @@ _BINS = 50
 _DIP = 0.3  # of the Binder cumulant in the plane, where disorder has 1/3
 
 
-def _two_peaks(point: Statistics) -> tuple[float, float] | None:
+def _two_peaks(point: Statistics, has_unit_range: bool) -> tuple[float, float] | None:
     """Find two peaks in the order's histogram. A slow series is lumpy by chance, so each needs independent samples."""
     orders = np.concatenate(point.kept)
-    counts, edges = np.histogram(orders, _BINS, (0, 1))
+    if not has_unit_range and len(np.unique(orders)) < _BINS:  # a count would have a peak at each whole number
+        return None
+    counts, edges = np.histogram(orders, _BINS, (0, 1) if has_unit_range else None)
     heights = np.pad(ndimage.gaussian_filter1d(counts.astype(float), 1), 1)
     peaks, shape = signal.find_peaks(heights, prominence=0)
     if len(peaks) < 2:
@@ -28,14 +30,14 @@ def _two_peaks(point: Statistics) -> tuple[float, float] | None:
     for side in (orders[orders < edges[valley]], orders[orders >= edges[valley]]):
         if len(side) < 0.03 * len(orders) or len(side) < 30 * uncertainty([side]).time:
             return None
-    return (low - 0.5) / _BINS, (high - 0.5) / _BINS
+    return edges[low - 1 : low + 1].mean(), edges[high - 1 : high + 1].mean()
 
 
-def evidence_of_jump(point: Statistics, disorder: float = IN_THE_PLANE) -> list[str]:
+def evidence_of_jump(point: Statistics, disorder: float = IN_THE_PLANE, has_unit_range: bool = True) -> list[str]:
     evidence = []
     if point.binder + 3 * point.binder_error < moved(_DIP, disorder) and len(np.concatenate(point.kept)) >= 100:
         evidence.append(f"the Binder cumulant dips to {with_error(point.binder, point.binder_error)}")
-    if peaks := _two_peaks(point):
+    if peaks := _two_peaks(point, has_unit_range):
         evidence.append("the order's histogram has peaks at {:.2f} and {:.2f}".format(*peaks))
     return evidence
 

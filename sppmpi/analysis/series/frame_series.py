@@ -1,6 +1,6 @@
 """Curves that are measured in each frame of a run, and their averages over time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,11 @@ class FrameSeries(NamedTuple):
         return columns | {"too_short": np.any(flags, axis=0)}
 
 
+def since(steps: Integers, first_step: int) -> range:
+    """Give the indices of the frames from a step on, or else that of the last."""
+    return range(min(int(np.searchsorted(steps, first_step)), len(steps) - 1), len(steps))
+
+
 def uncertainty_over_frames(*replicas: Samples) -> Uncertainty:
     count = sum(map(len, replicas))
     if count < LEAST_FRAMES:
@@ -52,13 +57,13 @@ def uncertainty_over_frames(*replicas: Samples) -> Uncertainty:
 
 
 def measure_frames(
-    steps: Integers, indices: range, read: Callable[[int], object], measures: Mapping[str, Measure]
+    steps: Integers, indices: range, read: Callable[[range], Iterable[object]], measures: Mapping[str, Measure]
 ) -> dict[str, FrameSeries]:
     """Apply all measures to the frames with these indices, reading each frame once."""
     size = -(-len(indices) // _MOST_BLOCKS)
     indices = indices[len(indices) % size :]
     series = {table: FrameSeries(steps[indices[::size]], size, {}) for table in measures}
-    for number, frame in enumerate(map(read, indices)):
+    for number, frame in enumerate(read(indices)):
         for table, measure in measures.items():
             curves = series[table].curves
             for name, values in measure.of(frame).items():

@@ -87,5 +87,5 @@ def explain(report: Report, what: str, result: Statistics, parameters: Parameter
         report.note(f"{what} keeps the value that it began with, so it has no average.", what)
     else:
         text = f"{what} has no average: the rule turns no heading relative to another, so it cannot change their order."
-        advice = " The rule moves particles by vx and vy, so give the order of those as a measure."
+        advice = " The rule moves particles by vx and vy, whose order is order_parameter = velocity_order."
         report.note(text + advice if _ignores_headings(parameters) else text, what)

@@ -14,9 +14,11 @@ _LEAST_POINTS, _LEAST_RATIO = 4, 6  # of the fitted range
 _MOST_DEPARTURE = 0.04  # of any variance in it from the fitted line
 
 
-def number_fluctuations(shape: tuple[int, ...], total: float, closed: Closed) -> Measure:
+def number_fluctuations(shape: tuple[int, ...], total: float, cell: float, closed: Closed) -> Measure:
+    """Measure the variances among so many particles, on a grid whose cells have this area or volume."""
+
     def of(fields: Fields) -> Curves:
-        return {"variance": count_variances(np.rint(fields.density * (total / fields.density.sum())), closed)}
+        return {"variance": count_variances(np.rint(fields.density * cell), closed)}
 
     return Measure("mean_count", total * block_shares(shape), of)
 

@@ -4,51 +4,48 @@ import math
 
 import numpy as np
 
-from ...engine.state.units import Integers
-from ...parallel.team import Team
 from ...storage.runs.reader import Run
 from ..report import SPATIAL, Report
-from ..series.frame_series import LEAST_FRAMES, FrameSeries, Measure, measure_frames
+from ..series.frame_series import LEAST_FRAMES, FrameSeries, Measure, measure_frames, since
 from ..series.transient import transient_length
 from . import spectra
 from .bands import PROFILES, band_profile, has_band
 from .fluctuations import add_fluctuation_fit, number_fluctuations
 
 
-def _since(steps: Integers, first_step: int) -> range:
-    return range(min(int(np.searchsorted(steps, first_step)), len(steps) - 1), len(steps))
-
-
-def _measure(run: Run, first_step: int, report: Report) -> tuple[dict[str, Measure], dict[str, FrameSeries]]:
+def _measure(
+    run: Run, first_step: int, count: float, report: Report
+) -> tuple[dict[str, Measure], dict[str, FrameSeries]]:
     field_steps, frame_steps = run.field_steps, run.frame_steps
     last, box, closed = run.fields(), run.model.box, run.model.geometry.closed
     shape, total = last.density.shape, float(last.density.mean() * math.prod(box))
-    fields = _since(field_steps, first_step)
+    fields = since(field_steps, first_step)
     measures = {"correlation": spectra.correlations(shape, box, closed)}
     measures |= {} if all(closed) else {"band_profile": band_profile(last, box, closed)}
-    if run.kind != "particles":
+    if run.kind == "kinetic":
         measures["structure_factor"] = spectra.structure_of_field(shape, box, total)
-        return measures, measure_frames(field_steps, fields, run.fields, measures)
+        return measures, measure_frames(field_steps, fields, run.fields_in, measures)
 
-    measures["number_fluctuations"] = number_fluctuations(shape, total, closed)
-    if len(frame_steps) and len(frames := _since(frame_steps, first_step)) >= min(len(fields), LEAST_FRAMES):
-        exact = {"structure_factor": spectra.structure_of_particles(shape, box, run.model.n)}
-        series = measure_frames(field_steps, fields, run.fields, measures)
-        series |= measure_frames(frame_steps, frames, lambda index: run.snapshot_at(index).verified(Team())(), exact)
+    measures["number_fluctuations"] = number_fluctuations(shape, count, math.prod(box) / math.prod(shape), closed)
+    if len(frame_steps) and len(frames := since(frame_steps, first_step)) >= min(len(fields), LEAST_FRAMES):
+        exact = {"structure_factor": spectra.structure_of_particles(shape, box)}
+        series = measure_frames(field_steps, fields, run.fields_in, measures)
+        series |= measure_frames(frame_steps, frames, lambda indices: map(run.observed_pieces, indices), exact)
         return measures | exact, series
     measures["structure_factor"] = spectra.structure_of_field(shape, box, total, spectra.CELL_LIMIT)
-    series = measure_frames(field_steps, fields, run.fields, measures)
+    series = measure_frames(field_steps, fields, run.fields_in, measures)
     curves = series["structure_factor"].curves
     curves["value"] = spectra.restore_from_cells(curves["value"], shape, box)
     report.note("S(k) is restored from the fields, for waves of four cells or more; snapshots give shorter ones.")
     return measures, series
 
 
-def add_spatial_statistics(report: Report, run: Run, first_step: int) -> None:
+def add_spatial_statistics(report: Report, run: Run, first_step: int, count: float) -> None:
+    """Add the tables that come from the fields. `count` is the mean number of observed particles."""
     if not len(run.field_steps):
         return
-    measures, series = _measure(run, first_step, report)
-    has_noise = run.kind == "particles"
+    measures, series = _measure(run, first_step, count, report)
+    has_noise = run.kind != "kinetic"
     if has_noise:
         numbers = series["number_fluctuations"]
         # The density takes longer to settle than the order does.
@@ -67,4 +64,4 @@ def add_spatial_statistics(report: Report, run: Run, first_step: int) -> None:
         report.subjects[table] = SPATIAL
     if "number_fluctuations" in series:
         variances = series["number_fluctuations"].curves["variance"]
-        add_fluctuation_fit(report, measures["number_fluctuations"].places, [variances], run.model.n, {})
+        add_fluctuation_fit(report, measures["number_fluctuations"].places, [variances], count, {})

@@ -90,7 +90,7 @@ def _spread(grid: Samples, places: Samples) -> None:
         np.add.at(grid.reshape(-1), index, weight / 6**grid.ndim)
 
 
-def structure_of_particles(shape: Shape, box: Sequence[float], n: int) -> Measure:
+def structure_of_particles(shape: Shape, box: Sequence[float]) -> Measure:
     """Measure |Σ e^(ik·r)|² / N, within a few percent for each wave and far better for a ring.
 
     The particles are spread smoothly over a grid twice as fine, and the spreading is divided out.
@@ -103,7 +103,9 @@ def structure_of_particles(shape: Shape, box: Sequence[float], n: int) -> Measur
         grid = np.zeros(fine)
         for position, *_ in pieces:
             _spread(grid, np.ascontiguousarray((position[:, ::-1] * (fine / box[::-1])).T))
-        return {"value": average(at_offsets(np.abs(np.fft.fftn(grid)), shape) ** 2 / damping) / n}
+        return {
+            "value": average(at_offsets(np.abs(np.fft.fftn(grid)), shape) ** 2 / damping) / max(round(grid.sum()), 1)
+        }
 
     return Measure("wave_number", radii, of)
 

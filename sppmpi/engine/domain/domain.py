@@ -34,7 +34,7 @@ from ..stepping.step import (
 )
 from ..stepping.workspace import PHASES, Clock, Workspace
 
-_ONLY_A_SORT = StepRange(0, 0, 0, 0, np.zeros((0, 0), np.int64))
+_ONLY_A_SORT = StepRange(0, 0, 0, 0, *np.zeros((2, 0, 0), np.int64))
 
 
 @kernel
@@ -60,17 +60,28 @@ class Domain:
         # The kernel is compiled now, so that this is not timed as a step.
         take_steps.prepare(NO_RULE, search.compiled, self._local(NOT_EXCHANGED), self._halo, self._work, _ONLY_A_SORT)
 
-    def advance(self, rule: RuleCode, steps: int, observe_every: int = 0, bins: int = 0) -> Integers:
-        """Take steps from the rule's first. Return this rank's heading sums at each multiple of `observe_every`."""
-        step, stop = rule.first_step, rule.first_step + steps
+    def advance(self, rule: RuleCode, steps: int, observe_every: int = 0, bins: int = 0) -> tuple[Integers, Integers]:
+        """Take steps from the rule's first. Return this rank's heading sums at each multiple of `observe_every`.
+
+        In two dimensions, also return those of one step earlier, from which the rotation follows.
+        """
+        step, stop, dimension = rule.first_step, rule.first_step + steps, self.layout.dimension
         observed = range(step // observe_every + 1, stop // observe_every + 1) if observe_every else range(0)
-        sums = np.zeros((len(observed), MOMENTS[self.layout.dimension] + bins), np.int64)
+        sums = np.zeros((len(observed), MOMENTS[dimension] + bins), np.int64)
+        earlier = np.zeros((len(observed) * (dimension == 2), MOMENTS[dimension]), np.int64)
         while step < stop:
             start, step = step, step + self.search.prepare(self, stop - step)
-            self._take_steps(
-                rule, self.search, StepRange(start, step, observe_every, observed.start * observe_every, sums)
-            )
-        return sums
+            some = StepRange(start, step, observe_every, observed.start * observe_every, sums, earlier)
+            self._take_steps(rule, self.search, some)
+        return sums, earlier
+
+    def peek(self, rule: RuleCode) -> Iterator[Records]:
+        """Apply a rule and take that back. Give what it made of this rank's particles, good until the next step."""
+        count = self.count
+        self.advance(rule, 1)
+        made, self.count, self._border_is_for = self.count, count, None
+        self.particles, self._spare = self._spare, self.particles
+        return self._pieces_of(self._spare, made)
 
     def _take_steps(self, rule: RuleCode, search: Search, steps: StepRange) -> None:
         """Call the kernel, and enlarge whatever it finds too small, until it has taken all these steps."""

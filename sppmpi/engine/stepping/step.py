@@ -72,6 +72,7 @@ class StepRange(NamedTuple):
     observe_every: int
     first_observed: int  # the step of the first row below
     heading_sums: Integers  # a row for each multiple of observe_every
+    earlier_sums: Integers  # the same of one step earlier, or no rows
 
 
 @inlined
@@ -109,12 +110,17 @@ def take_steps(
         if slots > work.slots:
             return WINDOW_TOO_SMALL, step, held, border_count, total, slots
 
+        is_observed = steps.observe_every > 0 and (step + 1) % steps.observe_every == 0
+        row = (step + 1 - steps.first_observed) // steps.observe_every if is_observed else 0
+        if is_observed and len(steps.earlier_sums):
+            add_heading_sums(particles.heading, held, steps.earlier_sums[row])
+            work.clock.charge(OBSERVE)
+
         held, border_count = search.apply_rule(rule, step, particles, by_cell, spare, work)
         particles, spare, total = spare, particles, NOT_EXCHANGED
         work.clock.charge(RULE)
 
-        if steps.observe_every and (step + 1) % steps.observe_every == 0:
-            row = (step + 1 - steps.first_observed) // steps.observe_every
+        if is_observed:
             add_heading_sums(particles.heading, held, steps.heading_sums[row])
             work.clock.charge(OBSERVE)
     return DONE, steps.stop, held, border_count, total, ZERO

@@ -13,16 +13,17 @@ import numpy as np
 from ...engine.state.layout import Layout
 from ...engine.state.units import Integers, Numbers
 from ...errors import InputError, suggestion, warn
-from ...formulas.lookup import Names, as_stored, with_constants_as_typed
+from ...formulas.lookup import Names, shown_observables, stored_observable, with_constants_as_typed
 from ...formulas.names import NOT_FOR_OBSERVABLES
 from ...parallel.team import Team
 from ...parameters.arithmetic import with_numbers
 from ...parameters.history import Change, History
-from ...parameters.measurements import with_tables_of_their_own
+from ...parameters.measurements import order_parameter_in, selection_in, with_tables_of_their_own
 from ...parameters.model import stored_model
 from ...parameters.options import Options
 from ...parameters.schedule import make_schedule
 from ...parameters.wording import model_in_words
+from ..collective import Piece
 from ..folder import SETTINGS, read_settings
 from ..hdf5 import UNREADABLE, open_file, settings_in
 from ..labelled import Labelled, add_series, data_frame, series_columns
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _MOST_FIELD_BYTES = 2e9  # for to_xarray
+_BYTES_AT_ONCE = 1 << 22  # of fields that are read
 
 
 class _CheckedFile:
@@ -81,6 +83,10 @@ class _CheckedFile:
         return snapshot._replace(checksum=checksum)
 
 
+def _stored_fields(start: int, stop: int, source: _CheckedFile | Journal) -> list[Numbers]:
+    return [source.values(f"fields/{name}", start, stop) for name in Fields._fields[2:]]
+
+
 class Run(contextlib.AbstractContextManager["Run"]):
     """The results of a particle or kinetic run. Nothing is held in memory, and no file stays open."""
 
@@ -96,6 +102,11 @@ class Run(contextlib.AbstractContextManager["Run"]):
         self.status: str = settings.get("status", "unknown")
         self.stop_reason: str | None = settings.get("stop_reason")
         self._journal, self._has_warned = Journal(self.path / JOURNAL), False
+
+    @property
+    def is_open(self) -> bool:
+        """Whether space has no edges, as that of imported tracks may. The model's box then only makes room."""
+        return False
 
     @functools.cached_property
     def layout(self) -> Layout:
@@ -138,7 +149,7 @@ class Run(contextlib.AbstractContextManager["Run"]):
 
     @property
     def _advice(self) -> str:
-        can_be_mended = self.is_in_folder and self.kind != "meanfield"
+        can_be_mended = self.is_in_folder and self.kind in ("particles", "kinetic")
         return f"; sppmpi resume {self.path} --verify restores it" if can_be_mended else ""
 
     def _names(self, group: str) -> list[str]:
@@ -150,13 +161,22 @@ class Run(contextlib.AbstractContextManager["Run"]):
 
     @property
     def observables(self) -> list[str]:
+        return shown_observables(self.stored_observables)
+
+    @property
+    def stored_observables(self) -> list[str]:
         return Names(self._names("observables"))
+
+    @property
+    def order_parameter(self) -> str:
+        """The name of the observable that is analysed as the order."""
+        return order_parameter_in(self.parameters)
 
     @property
     def own_observables(self) -> list[str]:
         """The names of the observables from `measure` and `record`, and of the numbers that describe clusters."""
         others = (*NOT_FOR_OBSERVABLES, *with_tables_of_their_own(self.parameters))
-        return Names(name for name in self.observables if name not in others)
+        return Names(name for name in self.stored_observables if name not in others and name[0] != "_")
 
     @property
     def properties(self) -> list[str]:
@@ -169,10 +189,10 @@ class Run(contextlib.AbstractContextManager["Run"]):
 
     def series(self, name: str) -> Series:
         """Read one of `observables` over time."""
-        if name not in (observables := self.observables):
+        if (stored := stored_observable(name, known := self.stored_observables)) not in known:
             hint = suggestion(name, self.observables) or f"; it has {', '.join(self.observables) or 'none'}"
             raise InputError(f"{self.path} has no observable {name}{hint}")
-        element = f"observables/{as_stored(name, observables)}"
+        element = f"observables/{stored}"
         steps, values = self._read(lambda source: (at := source.steps(element), source.values(element, 0, len(at))))
         return Series(steps, steps * np.float64(self.model.dt), values)
 
@@ -217,18 +237,33 @@ class Run(contextlib.AbstractContextManager["Run"]):
         return stored if len(stored) else self.frame_steps
 
     def fields(self, index: int = -1) -> Fields:
-        steps = self.field_steps
-        index = self.checked_index(steps, index, "frames of fields")
+        index = self.checked_index(self.field_steps, index, "frames of fields")
+        return next(self.fields_in(range(index, index + 1)))
+
+    def fields_in(self, indices: range) -> Iterator[Fields]:
+        """Read consecutive frames of fields. Small ones are read many at once, since opening the file takes longer."""
         if not self._names("fields"):
-            return self.fields_of_snapshot(index)
-        names = Fields._fields[2:]
-        arrays = self._read(lambda source: [source.values(f"fields/{name}", index, index + 1)[0] for name in names])
-        return Fields(int(steps[index]), float(steps[index] * self.model.dt), *arrays)
+            yield from map(self.fields_of_snapshot, indices)
+            return
+        steps, start, count = self.field_steps, indices.start, 1
+        while start < indices.stop:
+            arrays = self._read(functools.partial(_stored_fields, start, stop := min(start + count, indices.stop)))
+            for step, *values in zip(steps[start:stop].tolist(), *arrays, strict=True):
+                yield Fields(step, float(step * self.model.dt), *values)
+            start, count = stop, max(_BYTES_AT_ONCE // sum(one[0].nbytes for one in arrays), 1)
+
+    def observed_pieces(self, index: int) -> Iterator[Piece]:
+        """Read a snapshot's particles that are `observed`, a bounded number at a time."""
+        snapshot, selection = self.snapshot_at(index), selection_in(self.parameters, self.model)
+        for piece in snapshot.verified(Team())():
+            properties = dict(zip(self.properties, piece[3:], strict=False))
+            keep = selection.of(snapshot.step, piece[0], piece[1], piece[2], properties) if selection else slice(None)
+            yield [values[keep] for values in piece]
 
     def fields_of_snapshot(self, index: int) -> Fields:
-        snapshot, box = self.snapshot_at(index), self.model.geometry
-        arrays = fields_of(box, self.schedule.field_bins, snapshot.verified(Team())())
-        return Fields(snapshot.step, float(snapshot.step * self.model.dt), **arrays)
+        step = int(self.frame_steps[self.checked_index(self.frame_steps, index, "snapshots")])
+        arrays = fields_of(self.model.geometry, self.schedule.field_bins, self.observed_pieces(index))
+        return Fields(step, float(step * self.model.dt), **arrays)
 
     def series_table(self, gap: float | None) -> Columns:
         last = self.series("s_lc").step[-1]

@@ -8,9 +8,9 @@ from pathlib import Path
 from ...errors import CannotResume, InputError, SppmpiError, StoppedEarly, Unresolved
 from ...parallel.team import Team
 from ...parameters.history import Change
-from ...parameters.model import GENERATED_STARTS
 from ...parameters.options import Options
 from ...parameters.schedule import CHANGEABLE_ON_RESUME
+from ...parameters.values import GENERATED_STARTS
 from ..collective import on_root
 from ..files import FORMAT_VERSION, link_or_copy, sync
 from ..folder import Folder, Settings, read_settings
@@ -211,7 +211,7 @@ class Recorder:
                 self._folder.update(status="failed", stop_reason=reason)
 
     def observables(self) -> list[str]:
-        return Run(self.path).observables
+        return Run(self.path).stored_observables
 
     def series(self, name: str) -> Series:
         """Read a series from the folder. It needs no other rank."""

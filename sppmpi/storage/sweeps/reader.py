@@ -12,11 +12,11 @@ import numpy as np
 
 from ...engine.state.units import Integers, Numbers
 from ...errors import InputError, suggestion
-from ...formulas.lookup import ByName, Names, as_stored, with_constants_as_typed
+from ...formulas.lookup import ByName, Names, shown_observables, stored_observable, with_constants_as_typed
 from ...measurements.order import s_lc_from
 from ...parameters.arithmetic import as_in_the_table, with_numeric_columns
-from ...parameters.measurements import with_tables_of_their_own
-from ...parameters.model import BY_AXIS, axis_columns
+from ...parameters.measurements import order_parameter_in, with_tables_of_their_own
+from ...parameters.model import BY_AXIS, MAY_BE_CONSTANTS, axis_columns
 from ...parameters.options import OPTIONS, WITHIN_THE_RADIUS, Options
 from ...parameters.wording import model_in_words
 from ...studies.plan import MOST_AT_ONCE, Plan
@@ -27,6 +27,7 @@ from ..folder import SETTINGS, Settings, read_settings
 from ..hdf5 import UNREADABLE, open_file
 from ..labelled import Labelled, data_frame
 from ..rows import Columns, Series
+from ..runs.reader import Run
 from .point_log import METHOD, group_of, read_logs
 from .table import CHECKSUMS, SWEEP_FILE, checksum_of, series_names_in, split_pairs, table_checksum, table_of
 
@@ -172,13 +173,27 @@ class Sweep(contextlib.AbstractContextManager["Sweep"]):
     def series_names(self) -> list[str]:
         """The names of the series that any row has."""
         names = (name.removesuffix("/value") for name in self._source.series_names)
-        return Names(sorted(name for name in names if name.rpartition("/")[2] != "step"))
+        return shown_observables([name for name in names if name.rpartition("/")[2] != "step"])
+
+    def has_series(self, name: str) -> bool:
+        """Tell whether any row has this series, under the name that is shown or the one that is stored."""
+        return name in self.series_names or f"{name}/value" in self._source.series_names
+
+    def run_at(self, row: int) -> Run | None:
+        """Open a row's own folder, if it has stored snapshots as it went."""
+        folder = self.path / "points" / self.table["key"][row]
+        has_snapshots = "snapshot_every" in self.table and self.table["snapshot_every"][row] > 0
+        return Run(folder) if has_snapshots and (folder / SETTINGS).exists() else None
+
+    def order_parameter_at(self, row: int) -> str:
+        """Name the observable that is analysed as a row's order."""
+        return order_parameter_in({**self.parameters, "alignment": self.table["alignment"][row]})
 
     @property
     def own_observables(self) -> list[str]:
         """The names of the observables from `measure` and `record`, and of the numbers that describe clusters."""
         names = {name.removesuffix("/value") for name in self._source.series_names if name.endswith("/value")}
-        return Names(sorted(names.difference(with_tables_of_their_own(self.table))))
+        return Names(sorted(name for name in names.difference(with_tables_of_their_own(self.table)) if name[0] != "_"))
 
     @property
     def counts(self) -> dict[str, int]:
@@ -218,12 +233,12 @@ class Sweep(contextlib.AbstractContextManager["Sweep"]):
         return column[row].item() if isinstance(label, str) and has_a_number else label
 
     def series(self, row: int, name: str = "order") -> Series:
-        """Read a particle point's raw series. `order` is the order parameter that matches its alignment."""
+        """Read a particle point's raw series. `order` is its order parameter."""
         if not -len(self.table["key"]) <= row < len(self.table["key"]):
             raise InputError(f"{self.path} has {len(self.table['key'])} rows, so none is number {row}")
-        name = f"{self.table['alignment'][row]}_order" if name == "order" else name
+        name = self.order_parameter_at(row) if name == "order" else name
         known = {one.removesuffix("/value"): one for one in self._source.series_names if not one.endswith("/step")}
-        if not (source := known.get("nematic_order" if name == "s_lc" else as_stored(name, known))):
+        if not (source := known.get("nematic_order" if name == "s_lc" else stored_observable(name, known))):
             hint = suggestion(name, known) or f"; it has {', '.join(self.series_names) or 'none'}"
             raise InputError(f"{self.path} has no series {name}{hint}")
         steps, values = self._source.series(range(len(self.table["key"]))[row], source)
@@ -234,7 +249,8 @@ class Sweep(contextlib.AbstractContextManager["Sweep"]):
     def common(self) -> Options:
         """The parameters and constants that all rows share, as in the table."""
         constants = self.parameters.get("constants", ())
-        known = {*OPTIONS} - ({"dimension"} if self.dimension == 2 else set())  # there it can only be a user's name
+        stated = self.parameters.keys() - ({"dimension"} if self.dimension == 2 else set())
+        known = {*OPTIONS} - ({*MAY_BE_CONSTANTS} - stated)  # such a column is a user's own
         known = known.union(*(axis_columns(name, self.dimension) for name in BY_AXIS))
         names = (name for name in self.table if name in known or name in constants)
         columns = {name: self.table[name] for name in names if name not in (*self.axes, "seed")}
