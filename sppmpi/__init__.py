@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .storage.results import open
     from .sweeps.api import sweep
     from .theory.api import growth_rate, meanfield
+    from .tracks.api import import_tracks
 
 __all__ = [
     "InputError",
@@ -30,6 +31,7 @@ __all__ = [
     "export",
     "figure",
     "growth_rate",
+    "import_tracks",
     "meanfield",
     "open",
     "plot",
@@ -56,6 +58,7 @@ _HOMES = {
     "meanfield": "theory.api",
     "statistics": "analysis.statistics",
     "sweep": "sweeps.api",
+    "import_tracks": "tracks.api",
 }
 
 

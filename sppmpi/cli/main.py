@@ -21,6 +21,7 @@ COMMANDS = {
     "meanfield": "solve the homogeneous theory at one point",
     "kinetic": "solve the kinetic equation in space, or find its growth rates",
     "sweep": "spread parameter points over the ranks; run it again to finish the missing ones",
+    "import": "make a result from tracked animals, or from another program's trajectory",
     "export": "hand results to other tools",
     "info": "describe a result folder",
     "analyze": "averages with errors, finite-size scaling and spatial statistics",
@@ -29,7 +30,7 @@ COMMANDS = {
     "doctor": "report which MPI, HDF5 and vector unit are in use, and what is wrong",
 }
 _STOP_IN_ORDER = ("run", "resume", "kinetic", "sweep", "paper")  # after a signal
-_WITHOUT_MPI = ("models", "export", "info", "analyze", "plot")  # starting it fails on some login nodes
+_WITHOUT_MPI = ("models", "import", "export", "info", "analyze", "plot")  # starting it fails on some login nodes
 _WITH_THREADS = ("sweep", "paper")
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 _LISTING = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())

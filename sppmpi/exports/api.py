@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, warn
+from ..parameters.measurements import selection_in
 from ..parameters.options import read_switch, read_value
 from ..parameters.values import choice
 from ..storage import results
@@ -17,24 +18,24 @@ from ..storage.netcdf import new_dataset, write_netcdf
 from ..storage.runs.reader import Run
 from .trajectory import run_to_gsd
 
-FORMATS = {"gsd": ".gsd", "netcdf": ".nc", "csv": ".csv"}
+FORMATS = {"gsd": ".gsd", "netcdf": ".nc", "csv": ".csv", "tracks": ".tracks"}
 _ROWS_AT_ONCE = 10000
 
 
 def export(
     folder: results.Source, output: str | os.PathLike[str], *, to: str | None = None, overwrite: bool = False
 ) -> None:
-    """Write a folder's results as gsd, netcdf or csv. It uses one rank."""
+    """Write a folder's results as gsd, netcdf or csv, or its frames as a table of tracks. It uses one rank."""
     path, result = Path(output), results.open(folder)
     to = to or next((name for name, suffix in FORMATS.items() if path.suffix.lower() == suffix), None)
     if to is None:
         raise InputError(f"the suffix of {path} names no format; give --to {' or '.join(FORMATS)}")
     to = read_value("to", to, choice(*FORMATS, aliases={"nc": "netcdf", "netcdf4": "netcdf"}))
-    if to == "gsd" and result.kind != "particles":
-        raise InputError(f"a {result.kind} folder can be exported to csv or netcdf, not to gsd")
+    if result.kind not in {"gsd": ["particles"], "tracks": ["particles", "tracks"]}.get(to, [result.kind]):
+        raise InputError(f"a {result.kind} folder can be exported to csv or netcdf, not to {to}")
     check_new_file(path, read_switch("overwrite", overwrite))
     if isinstance(result, Run):
-        {"gsd": run_to_gsd, "netcdf": _run_to_netcdf, "csv": _run_to_csv}[to](result, path)
+        {"gsd": run_to_gsd, "netcdf": _run_to_netcdf, "csv": _run_to_csv, "tracks": _run_to_tracks}[to](result, path)
     elif to == "csv":
         _write_csv(path, result.table)
     else:
@@ -58,6 +59,21 @@ def _run_to_csv(run: Run, path: Path) -> None:
     if arrays := [name for name in run.own_observables if name not in columns]:
         warn(f"a cell holds one number, so {path} leaves out {' and '.join(arrays)}; the netCDF export has arrays")
     _write_csv(path, columns)
+
+
+def _run_to_tracks(run: Run, path: Path) -> None:
+    """Write a row for each observed particle in each frame. Positions are unwrapped where the run counted crossings."""
+    if not len(run.frame_steps):
+        raise InputError(f"{run.path} has no snapshots yet")
+    axes, selection = run.model.geometry.axes, selection_in(run.parameters, run.model)
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["step", "time", "id", *axes, *(["theta"] if len(axes) == 2 else [f"e{one}" for one in axes])])
+        for frame in run.frames():
+            position = frame.position if frame.image is None else frame.position + frame.image * run.model.box
+            seen = selection.of(frame.step, *frame[2:], frame.properties) if selection else slice(None)
+            columns = (one.tolist() for one in (frame.id[seen], *np.column_stack([position, frame.heading])[seen].T))
+            writer.writerows((frame.step, frame.time, *row) for row in zip(*columns, strict=True))
 
 
 def _cell(value: object) -> object:
