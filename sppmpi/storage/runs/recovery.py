@@ -1,6 +1,7 @@
 """Making run.h5 whole again, up to a checkpoint, whatever a crash did to it."""
 
 import collections
+import contextlib
 import functools
 import os
 from collections.abc import Callable, Iterator
@@ -107,7 +108,18 @@ class Recovery:
         self.file.undo.path.unlink(missing_ok=True)
         if self.file.journal.path.exists():
             self.file.journal.drop_torn_end()
-        return self._is_complete(self.file.journal)
+        return self._is_complete(self.file.journal) and not self._journal_lacks_records()
+
+    def _journal_lacks_records(self) -> bool:
+        """Tell whether run.h5 surely has more records or measurements, which no schedule lets us count."""
+        with contextlib.suppress(*UNREADABLE), Stage(self.file.path) as stage, StagedFile(stage) as file:
+            names = h5md.elements(file) if self._is_of_this_run(file) and not self.file.marker.exists() else ()
+            return any(
+                (h5md.checked_steps(file, name) <= self.step).sum() > (self.file.journal.steps(name) <= self.step).sum()
+                for name in names
+                if h5md.is_recorded(file, name) and not h5md.lacks_checksums(file, name)
+            )
+        return False
 
     def _is_complete(self, journal: Journal) -> bool:
         return journal.path.exists() and all(
