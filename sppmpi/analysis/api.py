@@ -23,7 +23,7 @@ from ..studies.study import with_constants_by_name
 from ..tables.encodings import read_head
 from .finite_size.jump import evidence_of_jump
 from .measured import MeasuredRows
-from .order import UNIT_RANGE, add_rotation, averaged_names, disorder_of, mean_count, order_statistics
+from .order import UNIT_RANGE, add_rotation, averaged_names, count_behind, disorder_of, order_statistics
 from .report import SPATIAL, Report
 from .scaling import scaling
 from .series import frozen
@@ -115,9 +115,9 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
     parameters |= {"last_change": last_change, "steps": last_step}
 
     read = functools.partial(_series_if_stored, run)
-    count = mean_count(read(OBSERVED_COUNT), run.model.n, burn_in)
+    counts = {name: count_behind(name, read(OBSERVED_COUNT), run.model.n, burn_in) for name in (*_ORDERS, order)}
     every = run.schedule.observe_every or max(last_step, 1)
-    results = {name: order_statistics(name, read(name), count, every, burn_in) for name in (*_ORDERS, order)}
+    results = {name: order_statistics(name, read(name), count, every, burn_in) for name, count in counts.items()}
     for name, result in results.items():
         if name in ORDER_PARAMETERS:
             results[name] = result = frozen.qualified(result, [run.series(name).value], parameters, is_steady)
@@ -161,7 +161,10 @@ def with_order_parameter(result: Run | Sweep, name: object) -> Run | Sweep:
     if result.kind == "kinetic":
         raise InputError("order_parameter can have no effect on the kinetic equation, which has no noise to average")
     known = result.observables if isinstance(result, Run) else [*result.series_names, "s_lc"]
-    check_order_parameter(name := read_value("order_parameter", name), [one for one in known if one.isidentifier()])
+    if result.kind == "tracks" and _ORDERS[0] not in known:
+        raise InputError(f"order_parameter can have no effect on {result.path}, in which no animal has a heading")
+    numbers = [one for one in known if one.isidentifier() and (one != "direction" or one in result.own_observables)]
+    check_order_parameter(name := read_value("order_parameter", name), numbers)
     (other := copy.copy(result)).parameters = result.parameters | {"order_parameter": name}
     return other
 

@@ -1,5 +1,6 @@
 """The order parameter, which may be any observable that is a number, and the rate at which the order turns."""
 
+import dataclasses
 import math
 from collections.abc import Collection, Sequence
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulas.names import DIRECTION, NOT_FOR_OBSERVABLES, ORDER_PARAMETERS
+from ..measurements.registry import NUMBERS
 from ..model import Model
 from ..storage.rows import Series
 from .finite_size.disorder import binder_of_disorder
@@ -32,6 +34,11 @@ def mean_count(counts: Sequence[Series], n: int, first_step: int) -> float:
     return float(np.concatenate(late).mean()) if late else n
 
 
+def count_behind(name: str, counts: Sequence[Series], n: int, first_step: int) -> float:
+    """Give the number of particles that an order parameter is made of. A user's own sees them all."""
+    return mean_count(counts if name in (*UNIT_RANGE, "mean_speed", *NUMBERS) else [], n, first_step)
+
+
 def disorder_of(name: str, dimension: int) -> float:
     """Give the Binder cumulant of disorder. That of any other observable is no lower than a plain Gaussian's, 0."""
     if name in ("polar_order", "velocity_order", "nematic_order"):
@@ -41,7 +48,8 @@ def disorder_of(name: str, dimension: int) -> float:
 
 def order_statistics(name: str, replicas: Sequence[Series], count: float, every: int, burn_in: int) -> Statistics:
     """Average an order parameter. The built-in ones are `every` steps apart, and others have their own steps."""
-    if name in ORDER_PARAMETERS:
+    has_gaps = any(one.step[0] > 0 or 0 < every < np.diff(one.step).max(initial=0) for one in replicas if len(one.step))
+    if name in ORDER_PARAMETERS and not has_gaps:  # tracks may lack frames
         return statistics_of([Sampled(one.value) for one in replicas], count, every, burn_in)
     late = [Series._make(part[one.step >= burn_in] for part in one) for one in replicas]
     if not (late := [one for one in late if len(one.step)]):
@@ -50,7 +58,9 @@ def order_statistics(name: str, replicas: Sequence[Series], count: float, every:
         raise InputError(f"order_parameter = {name} must be a single finite number at each step")
     gaps = np.concatenate([np.diff(one.step) for one in late])
     every = round(np.median(gaps)) if len(gaps) else every
-    return statistics_of([Sampled(one.value, int(one.step[0])) for one in late], count, every, 0)
+    result = statistics_of([Sampled(one.value) for one in late], count, every, 0)
+    first_steps = (int(one.step[-len(kept)]) for one, kept in zip(late, result.kept, strict=True))
+    return dataclasses.replace(result, transient=max(first_steps))
 
 
 def is_turning(row: Row) -> bool:
@@ -60,6 +70,7 @@ def is_turning(row: Row) -> bool:
 
 def add_rotation(report: Report, replicas: Sequence[Series], first_step: int, model: Model, is_steady: bool) -> Average:
     """Average the rotation, and note what a reader must know of it."""
+    report.quiet.add("rotation")
     each = [average([one], first_step) for one in replicas]
     if {math.copysign(1, one.value) for one in each if abs(one.value) > SURELY * one.error} == {-1, 1}:
         report.note("Where replicas turn in both directions, rotation is the size of their rate.")

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,6 @@ SPATIAL = "spatial statistics"  # the subject of what comes from stored fields a
 _ONLY_DRAWN = {"collapse", "extrapolation_laws", "correlation", "structure_factor", "band_profile"}
 _ONLY_DRAWN |= {"pair_correlation", "local_density", "dynamic_structure_factor", *(one.name for one in PICTURES)}
 _PRINTED_IF_SHORT = {"number_fluctuations", "ramp", *(picture.name for picture in PICTURES if picture.is_printed)}
-_OF_NO_ROTATION = ("rotation", "rotation_too_short")  # they are printed only if some order does turn
 _MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 
 
@@ -33,6 +32,7 @@ class Report:
     tables: dict[str, dict[str, Any]] = dataclasses.field(default_factory=ByName)
     notes: list[str] = dataclasses.field(default_factory=list)
     subjects: dict[str, str] = dataclasses.field(default_factory=dict, compare=False)  # of some notes and tables
+    quiet: set[str] = dataclasses.field(default_factory=set, compare=False)  # columns not printed while they are 0
 
     def add_row(self, table: str, /, **row: object) -> None:
         for name, value in row.items():
@@ -57,7 +57,9 @@ class Report:
         notes = list(self.notes)
         if others := [name for name in self.tables if name not in shown]:
             notes.append(f"Tables that are too long to print: {', '.join(others)}.")
-        return "\n\n".join([*(f"{name}\n{_as_text(self.tables[name])}" for name in shown), "\n".join(notes)]).rstrip()
+        return "\n\n".join(
+            [*(f"{name}\n{_as_text(self.tables[name], self.quiet)}" for name in shown), "\n".join(notes)]
+        ).rstrip()
 
     def _tables_within(self, rows: int) -> list[str]:
         return [table for table, columns in self.tables.items() if max(map(len, columns.values())) <= rows]
@@ -112,13 +114,11 @@ def _cell(value: object) -> str:
     return with_error(value, math.nan) if isinstance(value, float) else " ".join(str(value).split())
 
 
-def _as_text(columns: Mapping[str, Sequence[float]]) -> str:
+def _as_text(columns: Mapping[str, Sequence[float]], quiet: Collection[str] = ()) -> str:
     shown = []
-    if (
-        "rotation_error" in columns
-        and not (np.abs(columns["rotation"]) > 4 * np.array(columns["rotation_error"])).any()
-    ):
-        columns = {name: values for name, values in columns.items() if name not in _OF_NO_ROTATION}
+    for name in quiet:
+        if name in columns and not (np.abs(columns[name]) > 4 * np.array(columns[f"{name}_error"])).any():
+            columns = {one: values for one, values in columns.items() if one not in (name, f"{name}_too_short")}
     for name, values in columns.items():
         if not name.endswith("_error") and (not name.endswith("_too_short") or any(values)):
             errors = columns.get(f"{name}_error")

@@ -23,7 +23,7 @@ from .finite_size.landmarks import add_landmarks, note_missing_landmarks
 from .finite_size.power_law import in_fitted_range, is_sound, power_law
 from .finite_size.roles import controls_of, distinguishing, grouped, model_follows_size, size_of
 from .measured import MeasuredRows
-from .order import UNIT_RANGE, add_rotation, averaged_names, disorder_of, mean_count, order_statistics
+from .order import UNIT_RANGE, add_rotation, averaged_names, count_behind, disorder_of, order_statistics
 from .report import Label, Report
 from .series import frozen
 from .series.observables import add_array_average, average, first_averaged, is_drifting
@@ -72,8 +72,8 @@ class SweepPoint:
         series = [self.sweep.series(row) for row in self.rows if self.sweep.table["steps"][row] >= burn_in]
         if not (series := [one for one in series if len(one.step) and one.step[-1] >= burn_in]):
             return None
-        count = mean_count(self.series(OBSERVED_COUNT), self.model.n, burn_in)
-        result = order_statistics(self.order, series, count, make_schedule(self.parameters).observe_every, burn_in)
+        count = count_behind(self.order, self.series(OBSERVED_COUNT), self.model.n, burn_in)
+        result = order_statistics(self.order, series, count, int(self.parameters["observe_every"]), burn_in)
         result = result.ended_by_a_target() if self.parameters.get("target_error", 0) > 0 else result
         if self.order not in ORDER_PARAMETERS:
             return result if self.is_steady else dataclasses.replace(result, too_short=True)

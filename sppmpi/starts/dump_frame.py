@@ -25,10 +25,10 @@ class FileBox(NamedTuple):
 
     corner: Sequence[float]
     sides: list[float]
-    is_periodic: bool
+    periodic: list[bool]  # for each axis
 
     @staticmethod
-    def of(label: str, edges: Numbers, corner: Sequence[float], is_periodic: bool, dimension: int) -> "FileBox":
+    def of(label: str, edges: Numbers, corner: Sequence[float], periodic: Sequence[bool], dimension: int) -> "FileBox":
         """Make the box whose edge vectors are the rows of `edges`."""
         if abs(edges - np.diag(edges.diagonal())).max() > 1e-12 * abs(edges.diagonal()).max():
             raise InputError(f"{label} has a tilted box; sppmpi's is a rectangle")
@@ -38,7 +38,9 @@ class FileBox(NamedTuple):
         if not (np.isfinite([*edges.flat, *corner]).all() and (sides > 0).all()):
             shown = " × ".join(f"{side:g}" for side in sides)
             raise InputError(f"{label} has a box of {shown}; it must be finite, with sides above 0")
-        return FileBox(corner[:dimension], [float(f"{side:.15g}") for side in sides], is_periodic)
+        return FileBox(
+            corner[:dimension], [float(f"{side:.15g}") for side in sides], [*periodic, True, True, True][:dimension]
+        )
 
 
 class DumpFrame(NamedTuple):
@@ -69,7 +71,7 @@ class DumpFrame(NamedTuple):
         if self.follows_others:
             team.warn(f"{path} holds several frames; the start is the last one")
         if self.box:
-            if not self.box.is_periodic:
+            if not all(self.box.periodic):
                 team.warn(f"the box in {path} is not periodic, but sppmpi's is unless you set walls")
             for axis, corner, side in zip(AXIS_NAMES, self.box.corner, self.box.sides, strict=False):
                 rows.values[axis] = rows.values[axis] * side if self.is_scaled else rows.values[axis] - corner

@@ -45,19 +45,19 @@ def refuse_data_file(text: TextFile) -> None:
 
 
 def box_in(label: str, style: str, lines: str, dimension: int) -> FileBox:
-    is_periodic = not set(re.findall(r"\b[pfsm]{2}\b", style)[:dimension]) - {"pp"}
+    periodic = [word == "pp" for word in re.findall(r"\b[pfsm]{2}\b", style)]
     try:
         table = np.array([line.split() for line in lines.split("\n") if line.strip()], float)
     except ValueError:
         table = np.zeros((0, 0))
     if "abc" in style and table.shape == (3, 4):
-        return FileBox.of(label, table[:, :3], table[:, 3].tolist(), is_periodic, dimension)
+        return FileBox.of(label, table[:, :3], table[:, 3].tolist(), periodic, dimension)
     if "abc" in style or table.shape[1] < 2:
         raise InputError(f"{label} is cut short, or its box is not as LAMMPS writes it")
     low, high = table[:dimension, :2].T
     edges = np.diag(high - low)
     edges[-1, 0] += abs(table[:, 2:]).max(initial=0)  # any tilt
-    return FileBox.of(label, edges, low.tolist(), is_periodic, dimension)
+    return FileBox.of(label, edges, low.tolist(), periodic, dimension)
 
 
 def plain_titles(titles: Sequence[str]) -> list[str]:

@@ -59,8 +59,8 @@ def box_in(label: str, keys: dict[str, str], dimension: int) -> FileBox | None:
         return None
     edges = np.array(lattice, float)
     edges = np.diag(edges) if len(edges) < 4 else edges.reshape(-1, round(len(edges) ** 0.5))
-    is_periodic = not any(word[0] in "Ff0" for word in _words(keys.get("pbc", ""))[:dimension])
-    return FileBox.of(label, edges, np.array(origin, float).tolist(), is_periodic, dimension)
+    periodic = [word[0] not in "Ff0" for word in _words(keys.get("pbc", ""))]
+    return FileBox.of(label, edges, np.array(origin, float).tolist(), periodic, dimension)
 
 
 def keys_in(comment: str) -> dict[str, str]:

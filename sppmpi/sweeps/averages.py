@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.order import averaged_names, mean_count, order_statistics
+from ..analysis.order import averaged_names, count_behind, order_statistics
 from ..analysis.series.frozen import is_frozen, without_numbers
 from ..analysis.series.observables import average, first_averaged, is_drifting
 from ..analysis.statistics import METHOD_VERSION
@@ -40,7 +40,7 @@ def averages(row: Parameters, arrays: Arrays) -> Options:
     if burn_in > last_step:
         return {"order": math.nan, "too_short": True, METHOD: METHOD_VERSION}
     check_order_parameter(order, shown_observables(series))
-    count = mean_count([series[OBSERVED_COUNT]] if OBSERVED_COUNT in series else [], row["n"], burn_in)
+    count = count_behind(order, [series[OBSERVED_COUNT]] if OBSERVED_COUNT in series else [], row["n"], burn_in)
     summary = order_statistics(order, [series[stored_observable(order, series)]], count, row["observe_every"], burn_in)
     summary = summary.ended_by_a_target() if "target_error" in row else summary
     first = min(np.searchsorted(arrays["step"], summary.transient), len(arrays["step"]) - 1)

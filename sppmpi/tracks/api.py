@@ -40,15 +40,24 @@ def _placed(table: TrackTable, options: Options) -> tuple[Numbers, Box | None]:
     """Give the positions from the box's corner, and the box unless space is open."""
     position = np.column_stack([table.values[axis] for axis in AXIS_NAMES if axis in table.values])
     dimension, own = position.shape[1], table.box
-    if own and len(own.sides) >= dimension and (own.is_periodic or options.keys() & {"box", "walls"}):
-        position, options = position - own.corner[:dimension], {"box": tuple(own.sides[:dimension])} | options
+    if own and len(own.sides) >= dimension and (any(own.periodic[:dimension]) or options.keys() & {"box", "walls"}):
+        walls = "".join(
+            axis for axis, is_periodic in zip(AXIS_NAMES[:dimension], own.periodic, strict=False) if not is_periodic
+        )
+        position, options = (
+            position - own.corner[:dimension],
+            {"box": tuple(own.sides[:dimension]), "walls": walls} | options,
+        )
     if "box" not in options:
-        if "walls" in options:
+        if options.get("walls", "none") != "none":
             raise InputError("walls needs a box; without one, space is open")
         return position, None
     if len(options["box"]) not in (1, dimension):
         raise InputError(f"box has {len(options['box'])} sides, but {table.label} has {dimension} dimensions")
-    box = Box(tuple(for_each_axis(pick(options, ["box"]), dimension)["box"]), walls=options.get("walls", ""))
+    box = Box(
+        tuple(for_each_axis(pick(options, ["box"]), dimension)["box"]),
+        walls=options.get("walls", "").replace("none", ""),
+    )
     if beyond := box.is_beyond_a_wall(position).sum():
         raise InputError(
             f"{beyond} positions in {table.label} lie beyond a wall; the walls are at 0 and at the box's side"
@@ -70,6 +79,7 @@ def _model(steps: Integers, position: Numbers, box: Box | None, options: Options
     if max(sides) > (most := _MOST_RADII[len(sides)]) * radius:
         what = f"the box is over {most}" if box else f"the group is over {most / _ROOM:.0f}"
         raise InputError(f"{what} times as wide as radius = {radius:g}; give a larger radius, or remove strays")
+    options = omit(options, ["walls"]) | ({"walls": box.walls} if box and box.walls else {})
     return make_model(options | {"n": int(counts.max()), "box": sides, "radius": radius, "eta": 0.0, "speed": 0.0})
 
 
@@ -92,7 +102,6 @@ def import_tracks(
     """
     given = dict(zip(PARAMETERS, (box, walls, dt, radius, alignment), strict=True))
     options, path = read_options(given, PARAMETERS), Path(output)
-    options = omit(options, ["walls"]) if options.get("walls") == "none" else options
     overwrite, progress = read_switch("overwrite", overwrite), read_switch("progress", progress)
     refuse_existing(path, overwrite)
     table = present_rows(read_tracks(source, _stage(progress, "reading")))

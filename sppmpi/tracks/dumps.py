@@ -27,7 +27,7 @@ def _joined(frames: Iterable[TrackTable], label: str) -> TrackTable:
         raise InputError(f"{label} has no frames")
     first = tables[0]
     for table in tables:
-        if table.box != first.box and any(one.box and one.box.is_periodic for one in (table, first)):
+        if table.box != first.box and any(one.box and any(one.box.periodic[:2]) for one in (table, first)):
             raise InputError(f"{table.label} has another box than the first; a periodic box must stay the same")
         if table.columns.names != first.columns.names:
             raise InputError(f"{table.label} has other columns than the first")
@@ -123,7 +123,7 @@ def _gsd_frames(path: Path, show: Show) -> Iterator[TrackTable]:
             values = dict(zip(AXIS_NAMES, position.T, strict=True))
             values |= dict(zip(PARTS, getattr(particles, kind).T.astype(float), strict=False)) if kind else {}
             values["time"] = np.full(len(position), float(frame.configuration.step))
-            yield TrackTable(label, columns, values, FileBox([-side / 2 for side in sides], sides, True))
+            yield TrackTable(label, columns, values, FileBox([-side / 2 for side in sides], sides, [True] * len(sides)))
             show((number + 1) / len(file))
 
 

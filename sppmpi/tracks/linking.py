@@ -52,9 +52,10 @@ def steps_of(table: TrackTable) -> tuple[Integers, int, float]:
         return np.zeros(len(which), np.int64), 1, 1.0
     gaps = np.diff(times)
     usual = float(np.quantile(gaps, 0.5, method="lower"))
-    if (times == np.rint(times)).all() and np.mean(gaps % usual > 0) * len(gaps) <= 1 and times[-1] - times[0] < 2**53:
+    if (times == np.rint(times)).all() and not (gaps[:-1] % usual).any() and times[-1] - times[0] < 2**53:
         steps, every = (times - times[0]).astype(np.int64), int(usual)  # a run's last snapshot may come early
     else:
+        usual = float(gaps[np.rint(gaps / usual) == 1].mean())  # the times may have been rounded
         frames = np.rint(gaps / usual)
         if len(odd := np.flatnonzero((abs(gaps / usual - frames) > _JITTER) | (frames == 0))):
             pair = f"{times[odd[0]]:.10g} and {times[odd[0] + 1]:.10g}"
@@ -122,7 +123,7 @@ def link(table: TrackTable, steps: Integers, position: Numbers, box: Box | None)
     given = _given_headings(table, position.shape[1])
     headings = _filled_in(_unit(velocity) if given is None or np.isnan(given).all() else given[order], ids)
     if not is_sure:
-        warn(f"in {table.label} some move nearly half the box between frames, so displacements are not measured")
+        warn(f"in {table.label} some move nearly half the box between frames, so nothing is taken from the moves")
     if unknown := np.isnan(headings[:, 0]).sum():
         warn(f"{unknown} rows of {table.label} have no heading and show no motion, so they do not count for the order")
     order = np.argsort(steps, kind="stable")

@@ -179,6 +179,26 @@ def test_a_travelling_cloud_of_independent_animals_has_no_structure_and_has_fit_
     assert_fit_for_a_paper(figures_of(tracks))
 
 
+def test_a_channel_keeps_its_periodic_axis_and_gets_walls(tmp_path):
+    positions = walks() * (1, 0.5)
+    write_dump(tmp_path / "file", positions)
+    (tmp_path / "file").write_text((tmp_path / "file").read_text().replace("pp pp pp", "pp ff ff"))
+    tracks = import_tracks(tmp_path / "file", tmp_path / "t")
+    assert_holds(tracks, positions, 8)
+    assert tracks.model.walls == "y"
+
+
+@pytest.mark.parametrize("times", [lambda frame: (frame / 30).round(2), lambda frame: 40 * frame + (frame > 2)])
+def test_rounded_times_and_missing_frames_keep_their_places(tmp_path, times):
+    rng = np.random.default_rng(6)
+    table = as_table(rng.uniform(0, 8, (20, 2)) + rng.normal(0.1, 0.1, (300, 20, 2)).cumsum(axis=0))
+    table = table[(table.frame != 10) & ((table.frame < 100) | (table.frame >= 200))]
+    tracks = import_tracks(table.assign(t=times(table.frame)).drop(columns="frame"), tmp_path / "t", box=8)
+    assert tracks.frame_steps.tolist() == table.frame.unique().tolist()
+    assert sppmpi.analyze(tracks, burn_in=220).rows("points")[0]["transient"] >= 220
+    assert {"msd", "dynamic_structure_factor"} < sppmpi.analyze(tracks).tables.keys()
+
+
 def test_animals_that_never_move_have_a_structure_but_no_order(tmp_path, capsys):
     rows, columns = np.indices((12, 12)).reshape(2, -1)
     lattice = np.column_stack([columns + rows % 2 / 2, rows * 0.75**0.5])

@@ -61,16 +61,17 @@ def add_dynamic_structure_factor(rows: MeasuredRows, run: Run) -> None:
     if len(late) < 2 * _SHORTEST or any(run.model.geometry.closed):
         return
     gaps = np.diff(steps[late])
-    late = late[: 1 + int(np.append(gaps != gaps[0], True).argmax())]  # those that are evenly spaced
+    usual = np.quantile(gaps, 0.5, method="lower")
+    even = np.concatenate([np.arange(1, len(one) + 1) for one in np.split(late, np.flatnonzero(gaps != usual) + 1)])
     most = min(_WAVES, min(run.fields().density.shape) // _LEAST_CELLS) if has_fields else _WAVES
-    if len(late) < 2 * _SHORTEST or not most:
+    if even.max() < _SHORTEST or not most:  # `even` counts the frames since the last that was missing
         return
-    length = int(np.clip(1 << (len(late) * 2 // 9).bit_length() - 1, _SHORTEST, _LONGEST))
-    taper, interval = np.sin(np.pi * np.arange(length) / length) ** 2, float(gaps[0] * run.model.dt)
+    length = int(np.clip(1 << min(len(late) * 2 // 9, int(even.max())).bit_length() - 1, _SHORTEST, _LONGEST))
+    taper, interval = np.sin(np.pi * np.arange(length) / length) ** 2, float(usual * run.model.dt)
     segment, spectra, waves = collections.deque[tuple[Modes, Numbers]](maxlen=length), [], []
     of_fields = (_cells(run.model, fields) for fields in run.fields_in(late))
     of_snapshots = (_particles(run.model, run.observed_pieces(index)) for index in late)
-    for count, points in enumerate(of_fields if has_fields else of_snapshots, 1):
+    for count, points in zip(even, of_fields if has_fields else of_snapshots, strict=True):
         segment.append(_modes(points, box, most))
         if count >= length and count % (length // 2) == 0:
             axis = axis_of_order(np.sum([order for _, order in segment], axis=0), run.model.harmonic)
