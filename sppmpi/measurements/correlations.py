@@ -3,6 +3,7 @@
 With nematic alignment, "velocity" is the unit vector (cos 2θ, sin 2θ), or in three dimensions √(3/2) (e e - 1/3).
 """
 
+import copy
 import dataclasses
 import functools
 import math
@@ -36,6 +37,7 @@ from ..engine.maths.directions import is_an_angle, products, vector_of
 from ..engine.state.box import Closed
 from ..engine.state.particles import Particles
 from ..engine.state.units import TURN, UNIT, Integers, Numbers
+from ..formulas.names import VELOCITY_ORDER
 from ..model import Model
 from .fields import channels, coarse_grain
 from .grids import at_offsets, block_shares, count_variances, padded, whole_rings
@@ -206,6 +208,14 @@ class Correlations(Measurement):
         }
 
     def tabulate(self, averages: Averages) -> None:
+        begun = [steps[0] for steps, _ in averages.series(VELOCITY_ORDER)] * self.model.formulas.sets_any_velocity
+        if (since := int(max(begun, default=0))) > averages.first_step:
+            averages.note(
+                f"an earlier release correlated headings, not velocities, so steps up to {since} are left out."
+            )
+            (averages := copy.copy(averages)).first_step = since + 1
+            if not averages.settled("waves"):
+                return
         counts = averages.count * block_shares(self._cells[::-1])
         # The density takes longer to settle than the order does.
         signals = [np.log1p(one[:, : len(counts)]).mean(axis=1) for one in averages.settled("count_variance")]

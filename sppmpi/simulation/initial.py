@@ -1,5 +1,6 @@
 """First states of particles. Each rank makes or reads a share, which then goes to its owners."""
 
+import os
 from collections.abc import Iterator
 from typing import Protocol, runtime_checkable
 
@@ -37,6 +38,8 @@ class LiveSimulation(Protocol):
 
 def generated(team: Team, model: Model, layout: Layout, seed: int, init: str) -> Iterator[Records]:
     share, aligned = team.share(model.n), init == "aligned"
+    if init == "lattice" and os.path.exists(init):
+        team.warn("init = lattice is the generated lattice; for the file or folder of that name, write ./lattice")
     for start in share[::PIECE]:
         ids = np.arange(start, min(start + PIECE, share.stop))
         words = philox.draw(seed, philox.INITIAL_POSITION, ids).astype(np.int64)

@@ -9,6 +9,9 @@ from scipy.spatial import KDTree, distance
 
 import sppmpi
 from sppmpi import InputError, Simulation
+from sppmpi.analysis.measured import MeasuredRows
+from sppmpi.analysis.report import Report
+from sppmpi.storage.rows import Series
 
 NOISY = {"n": 200, "box": 10, "rule": "turn = normal()", "measure": "wobble = 3 + mean(cos(theta))", "seed": 1}
 RESTING = {
@@ -24,7 +27,7 @@ def swept(output, **study):
 
 def test_a_measure_as_the_order_has_the_statistics_of_its_series(tmp_path):
     simulation = Simulation(**NOISY, order_parameter="wobble", output=tmp_path / "own").run(3000)
-    plain = Simulation(**NOISY, output=tmp_path / "plain").run(3000)
+    plain = Simulation(**NOISY, observed="id < 50", output=tmp_path / "plain").run(3000)
     assert plain.state_hash == simulation.state_hash
     (row,) = sppmpi.analyze(simulation).rows("points", observable="wobble")
     assert sppmpi.analyze(plain, order_parameter="wobble").rows("points", observable="wobble") == [row]
@@ -84,6 +87,8 @@ def test_an_unknown_order_parameter_is_refused_with_the_known_ones(tmp_path):
         with pytest.raises(InputError, match=r"order_parameter = psi is no observable.*wobble"):
             attempt()
     assert not (tmp_path / "s").exists()
+    with pytest.raises(InputError, match="order_parameter = direction is no"):
+        sppmpi.analyze(run, order_parameter="direction")
 
 
 @pytest.mark.parametrize(("observed", "message"), [("", "observed is empty"), ("id < 0", "holds for no particle")])
@@ -145,6 +150,21 @@ def test_a_rotation_is_measured_and_flagged_if_the_direction_cannot_follow_it(tm
     assert simulation.series("direction").value[-1] == pytest.approx(direction, abs=1e-5)
 
 
+def test_correlations_of_headings_from_an_earlier_release_are_not_mixed_with_those_of_velocities():
+    model = Simulation(n=20, box=8, rule="vx = 1; turn = normal()")._system.model
+    steps, rows = np.arange(1, 21), {"velocity_correlation": (3,), "count_variance": (4,), "waves": (2, 1, 2)}
+    rows |= {"density_spectrum": (2, 1), "velocity_spectrum": (2, 1)}
+    series = {
+        name: [Series(steps, steps, np.multiply.outer(1.0 + (steps > 10), np.ones(shape)))]
+        for name, shape in rows.items()
+    }
+    series["_velocity_order"] = [Series(steps[9:], steps[9:], np.ones(11))]
+    MeasuredRows(report := Report(), model, lambda name: series.get(name, []), 0, True, {}).add_tables(
+        {"correlation_every": 1}
+    )
+    assert report.tables["velocity_correlation"]["value"] == [2, 2, 2] and "earlier release" in report.notes[0]
+
+
 def test_a_users_own_name_wins_over_a_built_in_one(tmp_path):
     measure = "direction = 7; rotation = 8; mean_speed = 9"
     simulation = Simulation(n=20, box=5, rule="vx = 1; turn = normal()", measure=measure, output=tmp_path / "r").run(
@@ -161,6 +181,13 @@ def test_a_lattice_keeps_its_particles_apart_and_has_random_headings(n, box):
     nearest = KDTree(frame.position, boxsize=box).query(frame.position, 2)[0][:, 1].min()
     assert nearest > 0.95 * (math.prod(box) / n) ** (1 / len(box))
     assert np.array_equal(frame.heading, Simulation(n=n, box=box, eta=1, seed=5).gather().heading)
+
+
+def test_a_lattice_says_that_it_is_not_the_file_of_its_name(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lattice").write_text("1 1 0\n2 2 0\n")
+    Simulation(n=5, box=5, eta=1, init="lattice")
+    assert "./lattice" in capsys.readouterr().err and len(Simulation(box=5, eta=1, init="./lattice").ids) == 2
 
 
 def test_a_lattice_may_be_asked_for_in_a_file(tmp_path):

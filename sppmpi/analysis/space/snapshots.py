@@ -48,8 +48,11 @@ class _Tables:
         """Measure a run's snapshots after its transient. Each array has a row for each."""
         late = since(run.frame_steps, self.rows.first_step)
         most = int(np.clip(_PARTICLES_READ // run.model.n, _LEAST_READ, _MOST_READ))
-        states = _configurations(run, late[:: -max(len(late) // most, 1)][::-1])
+        states = _configurations(run, chosen := late[:: -max(len(late) // most, 1)][::-1])
         found = [self._of(state) for state in states if bool(state.hull) == bool(self.last.hull)]
+        if len(found) < len(chosen):
+            left_out = "are no compact group" if self.last.hull else "are a compact group, or too few"
+            self.rows.note(f"g(r), ψ₆, defects and the local density leave out the frames whose particles {left_out}.")
         if not found:
             return {}
         # The density takes longer to settle than the order does.
