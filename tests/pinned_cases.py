@@ -193,11 +193,14 @@ def steer(simulation):
         simulation.set(speed=simulation.step / 20)
 
 
+SINCE = ("direction", "rotation", "velocity_order", "mean_speed")  # observables that the pinned release did not have
+
+
 def contents_of_a_run(folder):
     run = sppmpi.open(folder)
     frames = [(frame.step, frame.position, frame.heading, *frame.properties.values()) for frame in run.frames()]
     fields = [run.fields(index) for index in range(len(run.field_steps))]
-    return {name: digest_of(name, *run.series(name)) for name in run.observables} | {
+    return {name: digest_of(name, *run.series(name)) for name in run.observables if name not in SINCE} | {
         "frames": [digest(*frame) for frame in frames],
         "fields": [digest(*one) for one in fields],
         "changes": json.dumps(run.changes),
@@ -207,7 +210,11 @@ def contents_of_a_run(folder):
 def contents_of_a_sweep(folder):
     sweep = sppmpi.open(folder)
     rows = range(len(sweep.table["key"]))
-    series = {name: [digest_of(name, *sweep.series(row, name)) for row in rows] for name in sweep.series_names}
+    series = {
+        name: [digest_of(name, *sweep.series(row, name)) for row in rows]
+        for name in sweep.series_names
+        if name not in SINCE
+    }
     kept = [contents_of_a_run(path) for path in sorted(Path(folder, "points").iterdir()) if path.is_dir()]
     return series | {name: sweep.table[name].tolist() for name in ("key", "state_hash", "steps")} | {"kept": kept}
 

@@ -71,7 +71,9 @@ def test_a_sweep_keeps_its_measures_and_seeks_no_target(tmp_path, capsys):
     assert (table["steps"] == 40).all() and "never changed" in table["reason"][0] and not table["too_short"].any()
     assert np.isnan(report.tables["points"]["order"]).all() and min(report.tables["points"]["m"]) > 0
     assert len(report.notes) == 1 and "vx and vy" in report.notes[0]
-    assert [path.stem for path in sppmpi.plot(sweep)] == ["observable-m"]
+    assert [path.stem for path in sppmpi.plot(sweep)] == [
+        f"observable-{name}" for name in ("m", "mean_speed", "velocity_order")
+    ]
 
 
 def test_only_the_frozen_point_of_a_sweep_is_left_out(tmp_path):

@@ -38,7 +38,8 @@ for name, case in cases.items():
         sim = sppmpi.Simulation.resume(folder / name).run(120, steer, 20)
     else:
         sim = sppmpi.Simulation(**parameters).run(200, steer, 20)
-    names = ["polar_order", "angular_distribution", "seen", *sim._system.observed_names]
+    measures = [one for one in sim._system.observed_names if one[0] != "_"]
+    names = ["polar_order", "angular_distribution", "seen", *measures]
     line = sim.state_hash, hashlib.sha256(b"".join(sim.series(one).value.tobytes() for one in names)).hexdigest()[:32]
     if world.rank == 0:
         print(name, *line)

@@ -17,7 +17,16 @@ def test_a_run_gets_its_pictures_and_a_movie(tmp_path):
         200
     )
     paths = cli_json("plot", tmp_path / "r", ranks=2)
-    assert set(paths) == {"snapshot", "density", "spatial", "series", "distribution", "movie"}
+    assert set(paths) == {
+        "snapshot",
+        "density",
+        "spatial",
+        "series",
+        "distribution",
+        "movie",
+        "pair_correlation",
+        "local_density",
+    }
     assert Image.open(paths["movie"]).n_frames == 5
     assert all(np.asarray(Image.open(path)).std() > 10 for path in paths.values())
     figures = figures_of(tmp_path / "r")

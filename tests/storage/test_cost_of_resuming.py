@@ -134,7 +134,8 @@ def test_ten_stops_leave_a_file_of_the_same_size(made, tmp_path, how, stored):
 def test_an_early_stop_writes_the_particles_once_and_readers_still_get_them(tmp_path):
     simulation = Simulation(**MODEL, unwrapped=True, steps=100, output=(folder := tmp_path / "run"))
     stop_at(simulation, 7)
-    assert (folder / "run.h5").stat().st_size < FRAME
+    with h5py.File(folder / "run.h5") as file:
+        assert file["particles/all/position/value"].id.get_storage_size() == 0
     run, expected = sppmpi.open(folder), simulation.gather()
     assert list(run.frame_steps) == [7] and run.fields().density.mean() == pytest.approx(2)
     np.testing.assert_array_equal(run.frame().position, expected.position)
