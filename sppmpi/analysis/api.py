@@ -1,6 +1,7 @@
 """`sppmpi.analyze`, and the analysis of one run."""
 
 import copy
+import dataclasses
 import functools
 import math
 import os
@@ -32,7 +33,6 @@ from .series.ramps import Ramp, add_ramp
 from .space.dynamic import add_dynamic_structure_factor
 from .space.snapshots import add_snapshot_tables
 from .space.spatial import add_spatial_statistics
-from .statistics import Statistics
 from .study import analyze_sweep
 
 _ORDERS = ("polar_order", "nematic_order")
@@ -122,7 +122,9 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
         if name in ORDER_PARAMETERS:
             results[name] = result = frozen.qualified(result, [run.series(name).value], parameters, is_steady)
             frozen.explain(report, name, result, parameters)
-        report.add_row("points", observable=name, **result.numbers() | ({} if is_steady else _unsteady(result)))
+        elif not is_steady:
+            result = dataclasses.replace(result, too_short=True)
+        report.add_row("points", observable=name, **result.numbers())
     first_step = max(results[order].transient, burn_in)
     if is_steady and not math.isnan(results[order].order):
         signs = evidence_of_jump(results[order], disorder_of(order, run.model.dimension), order in UNIT_RANGE)
@@ -141,10 +143,6 @@ def analyze_run(run: Run, burn_in: int = 0) -> Report:
             report.tables["points"][name] = [value if one else blank for one in is_turning]
     _add_tables(report, run, first_step, is_steady)
     return report
-
-
-def _unsteady(result: Statistics) -> dict[str, bool]:
-    return {} if math.isnan(result.order) else {"too_short": True}
 
 
 def _refuse_theory(result: Run | Sweep) -> None:

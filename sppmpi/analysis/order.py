@@ -12,13 +12,12 @@ from ..measurements.registry import NUMBERS
 from ..model import Model
 from ..storage.rows import Series
 from .finite_size.disorder import binder_of_disorder
-from .report import Report, Row
+from .report import SURELY, Report, Row
 from .series.observables import Average, average
 from .series.series_input import Sampled
 from .statistics import Statistics, statistics_of
 
 UNIT_RANGE = (*ORDER_PARAMETERS, "velocity_order")  # the order parameters that are known to lie between 0 and 1
-SURELY = 4  # errors, for a rotation to count as one
 
 
 def averaged_names(stored: Collection[str], taken: Collection[str]) -> list[str]:

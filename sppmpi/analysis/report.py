@@ -22,6 +22,7 @@ SPATIAL = "spatial statistics"  # the subject of what comes from stored fields a
 _ONLY_DRAWN = {"collapse", "extrapolation_laws", "correlation", "structure_factor", "band_profile"}
 _ONLY_DRAWN |= {"pair_correlation", "local_density", "dynamic_structure_factor", *(one.name for one in PICTURES)}
 _PRINTED_IF_SHORT = {"number_fluctuations", "ramp", *(picture.name for picture in PICTURES if picture.is_printed)}
+SURELY = 4  # errors, for a value to count as different from zero
 _MOST_PRINTED, _MOST_IN_A_REPR = 25, 6  # rows
 
 
@@ -117,7 +118,7 @@ def _cell(value: object) -> str:
 def _as_text(columns: Mapping[str, Sequence[float]], quiet: Collection[str] = ()) -> str:
     shown = []
     for name in quiet:
-        if name in columns and not (np.abs(columns[name]) > 4 * np.array(columns[f"{name}_error"])).any():
+        if name in columns and not (np.abs(columns[name]) > SURELY * np.array(columns[f"{name}_error"])).any():
             columns = {one: values for one, values in columns.items() if one not in (name, f"{name}_too_short")}
     for name, values in columns.items():
         if not name.endswith("_error") and (not name.endswith("_too_short") or any(values)):

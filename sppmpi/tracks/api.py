@@ -25,9 +25,8 @@ from .reading import read_tracks
 from .table import TrackTable
 
 PARAMETERS = ("box", "walls", "dt", "radius", "alignment")
-_ROOM = (
-    4.0  # Open space is held as a periodic box so many times as wide as the group ever is, so that no image is near.
-)
+# Open space is held as a periodic box so many times as wide as the group ever is, so that no image is near.
+_ROOM = 4.0
 _MOST_RADII = {2: 10**5, 3: 2000}  # along a side, by dimension
 
 

@@ -4,11 +4,12 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ...engine.state.units import Numbers
+from ..report import SURELY
 from ..series.frame_series import uncertainty_over_frames
 
 _SMOOTHING = 2.0  # particles; the counts of a crystal would otherwise have a peak each
 _LEAST_RATIO = 1.6  # of the two densities
-_LEAST_DIP, _SURELY = 0.2, 4  # from each peak to the valley: as a share of the peak, and in errors
+_LEAST_DIP = 0.2  # from each peak to the valley, as a share of the peak
 
 
 def _top(heights: Numbers, start: int, stop: int) -> Numbers:
@@ -34,7 +35,7 @@ def two_peaks(replicas: list[Numbers]) -> dict[str, list[Numbers]]:
     valley = low + int(mean[low:high].argmin())
     for peak in (low, high):
         error = uncertainty_over_frames(*(one[:, peak] - one[:, valley] for one in replicas)).error
-        if not mean[peak] - mean[valley] > np.maximum(_LEAST_DIP * mean[peak], _SURELY * error):
+        if not mean[peak] - mean[valley] > np.maximum(_LEAST_DIP * mean[peak], SURELY * error):
             return {}
     if high < _LEAST_RATIO * low:
         return {}
